@@ -1,49 +1,13 @@
 //! The topology laid out flat, for the searches.
 
-use std::cell::OnceCell;
+use std::sync::{Arc as Shared, OnceLock};
 
 use crm_topology::units::{Bandwidth, Span};
 use crm_topology::{LinkId, NodeId, Topology};
 
-use crate::guide::{Estimate, Guide};
+use crate::adjacency::{Adjacency, Arc};
+use crate::distance_bounds::{DistanceBounds, Estimate};
 use crate::{Ask, Miss, Room, Route, Totals};
-
-/// A link as seen from one of its ends.
-#[derive(Debug, Clone, Copy)]
-pub(crate) struct Arc {
-    /// The other end.
-    pub(crate) node: NodeId,
-    pub(crate) link: LinkId,
-}
-
-impl Arc {
-    /// Where a search starts, no link has been taken.
-    pub(crate) const NONE: Self = Self { node: NodeId(u32::MAX), link: LinkId(u32::MAX) };
-}
-
-/// The arcs of all nodes in one array.
-pub(crate) struct Adjacency {
-    starts: Vec<u32>,
-    arcs: Vec<Arc>,
-}
-
-impl Adjacency {
-    fn new(nodes: usize, mut arcs: Vec<(NodeId, Arc)>) -> Self {
-        arcs.sort_by_key(|&(node, _)| node);
-        let starts =
-            (0..=nodes).map(|node| arcs.partition_point(|(at, _)| at.index() < node) as u32).collect();
-        Self { starts, arcs: arcs.into_iter().map(|(_, arc)| arc).collect() }
-    }
-
-    pub(crate) fn node_count(&self) -> usize {
-        self.starts.len() - 1
-    }
-
-    #[inline]
-    pub(crate) fn of(&self, node: NodeId) -> &[Arc] {
-        &self.arcs[self.starts[node.index()] as usize..self.starts[node.index() + 1] as usize]
-    }
-}
 
 /// Something that adds along a path, and for which lower bounds are kept.
 #[derive(Debug, Clone, Copy)]
@@ -59,26 +23,28 @@ pub(crate) enum Measure {
     Exponential,
 }
 
+/// A clone shares every array, and the lower bounds.
+#[derive(Clone)]
 pub(crate) struct Graph {
-    pub(crate) topology: std::sync::Arc<Topology>,
+    pub(crate) topology: Shared<Topology>,
     pub(crate) out: Adjacency,
     pub(crate) into: Adjacency,
     /// The most that each link can ever have free.
-    pub(crate) limits: Vec<Bandwidth>,
+    pub(crate) limits: Shared<[Bandwidth]>,
     /// Whether each link takes new LSPs.
-    pub(crate) is_open: Vec<bool>,
-    pub(crate) metrics: Vec<u32>,
+    pub(crate) is_open: Shared<[bool]>,
+    pub(crate) metrics: Shared<[u32]>,
     /// For each bit per second, scaled to the largest link so that no term underflows.
     pub(crate) alpha: f64,
     /// The largest limit.
     widest: f64,
-    ends: Vec<[NodeId; 2]>,
-    steps: Vec<Totals>,
-    guides: [OnceCell<Guide>; 7],
+    ends: Shared<[[NodeId; 2]]>,
+    steps: Shared<[Totals]>,
+    bounds: Shared<[OnceLock<DistanceBounds>; 7]>,
 }
 
 impl Graph {
-    pub(crate) fn new(topology: std::sync::Arc<Topology>, limits: Vec<Bandwidth>, alpha: f64) -> Self {
+    pub(crate) fn new(topology: Shared<Topology>, limits: Vec<Bandwidth>, alpha: f64) -> Self {
         let ends: Vec<[NodeId; 2]> = topology.links().map(|(_, link)| [link.from, link.to]).collect();
         let seen_from = |side: usize| {
             let arc = |(ends, link): (&[NodeId; 2], u32)| {
@@ -90,14 +56,14 @@ impl Graph {
         Self {
             out: seen_from(0),
             into: seen_from(1),
-            is_open: vec![true; ends.len()],
+            is_open: vec![true; ends.len()].into(),
             metrics: topology.links().map(|(_, link)| link.properties.metric).collect(),
             alpha: alpha / widest,
             widest,
             steps: topology.links().map(|(_, link)| Totals::of_link(&link.properties)).collect(),
-            guides: Default::default(),
-            limits,
-            ends,
+            bounds: Default::default(),
+            limits: limits.into(),
+            ends: ends.into(),
             topology,
         }
     }
@@ -180,29 +146,37 @@ impl Graph {
 
     /// Lower bounds on the measure. They hold as links fill and fail.
     #[inline]
-    pub(crate) fn guide(&self, measure: Measure) -> &Guide {
-        self.guides[measure as usize].get_or_init(|| Guide::new(self, measure))
+    pub(crate) fn bounds(&self, measure: Measure) -> &DistanceBounds {
+        self.bounds[measure as usize].get_or_init(|| {
+            let lengths: Vec<f64> =
+                self.topology.links().map(|(link, _)| self.length(measure, link)).collect();
+            DistanceBounds::new(&self.topology, [&self.out, &self.into], &lengths)
+        })
     }
 
     /// Those from each node to `destination`.
     pub(crate) fn estimate(&self, measure: Measure, destination: NodeId) -> Estimate<'_> {
-        self.guide(measure).towards(self, destination)
+        self.bounds(measure).towards(destination)
     }
 
     /// Lower bounds on those totals of the rest of a path that matter to `ask`.
     pub(crate) fn rest(&self, ask: &Ask) -> Rest<'_> {
-        self.rest_by(ask, Guide::towards)
+        self.rest_by(ask, DistanceBounds::towards)
     }
 
     /// Quick lower bounds on those totals of the whole path.
     pub(crate) fn least_totals(&self, ask: &Ask) -> Totals {
-        self.rest_by(ask, Guide::at_hand).at(ask.source)
+        self.rest_by(ask, DistanceBounds::at_hand).at(ask.source)
     }
 
-    fn rest_by<'a>(&'a self, ask: &Ask, estimate: fn(&'a Guide, &Self, NodeId) -> Estimate<'a>) -> Rest<'a> {
+    fn rest_by<'a>(
+        &'a self,
+        ask: &Ask,
+        estimate: fn(&'a DistanceBounds, NodeId) -> Estimate<'a>,
+    ) -> Rest<'a> {
         let bounds = ask.need.bounds();
         let of = |measure, matters| {
-            if matters { estimate(self.guide(measure), self, ask.destination) } else { Estimate::Zero }
+            if matters { estimate(self.bounds(measure), ask.destination) } else { Estimate::Zero }
         };
         Rest {
             hops: of(Measure::Hops, bounds.hops.is_some() || ask.need.queues()),

@@ -3,7 +3,7 @@
 //! Their time goes in mispredicted branches. This heap has four children to a parent and picks the least without a
 //! branch. Of equal keys the newest comes out first, so a search follows one of many equal paths to its end.
 
-use crate::graph::Arc;
+use crate::adjacency::Arc;
 
 const CHILDREN: usize = 4;
 

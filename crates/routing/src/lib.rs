@@ -4,14 +4,19 @@
 //! [`Room`] that the links have.
 //!
 //! - `sla`, `sizing`: what a client asks for, and the effective bandwidth of that on a path.
-//! - `graph`, `guide`, `heap`: the flat network, cached lower bounds on distances in it, and a queue for its nodes.
+//! - `adjacency`, `heap`, `distance_bounds`, `graph`: the flat network, a queue for its nodes, and cached lower bounds
+//!   on distances in it.
+//! - `budget`: the work that one command may do.
 //! - `search`: the exact search, the published one, and the search for a disjoint pair.
 //! - `schemes`: the ways to choose a path, central and localized.
-//! - `router`, `miss`: the entry point, and why a request found no path.
+//! - `router`, `miss`, `cut`: the entry point, why a request found no path, and the links that keep it out.
 
+mod adjacency;
+mod budget;
 mod cost;
+mod cut;
+mod distance_bounds;
 mod graph;
-mod guide;
 mod heap;
 mod miss;
 mod query;
@@ -22,10 +27,11 @@ mod sizing;
 mod sla;
 mod totals;
 
+pub use budget::{Budget, Mode};
 pub use cost::Cost;
 pub use miss::{Bound, Miss};
 pub use query::{Ask, Room, Route};
-pub use router::{Effort, Mode, Router, Settings};
+pub use router::{Effort, Router, Settings};
 pub use schemes::{SCHEMES, SchemeInfo, SchemeSpec};
 pub use search::{Disjoint, Risk};
 pub use sizing::{Model, Need, Sizer, Sizing};

@@ -6,11 +6,14 @@ use crm_topology::units::{Bandwidth, Span, Time};
 use crm_topology::{LinkId, Topology};
 
 use crate::cost::Objective;
+use crate::cut::links_short_of;
 use crate::graph::Graph;
 use crate::miss::explain;
-use crate::schemes::{Choice, Scheme, Turn};
+use crate::schemes::{self, Choice, PathRequest, Scheme};
 use crate::search::{Found, Search};
-use crate::{Ask, Cost, Disjoint, Miss, Need, Room, Route, SchemeSpec, Sizer, Sizing, Sla, Totals};
+use crate::{
+    Ask, Budget, Cost, Disjoint, Miss, Mode, Need, Room, Route, SchemeSpec, Sizer, Sizing, Sla, Totals,
+};
 
 /// How paths are found and sized.
 #[derive(Debug, Clone, PartialEq)]
@@ -42,15 +45,6 @@ impl Default for Settings {
     }
 }
 
-/// Whether a scheme learns from a request.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Mode {
-    /// The route will be booked.
-    Live,
-    /// Gives what a live request would get now, and changes no later choice.
-    Trial,
-}
-
 /// Running counts of a router's work.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 #[non_exhaustive]
@@ -59,6 +53,8 @@ pub struct Effort {
     pub probes: u64,
     /// Searches that stopped at the work limit.
     pub limit_hits: u64,
+    /// Paths given in live commands when the work allowed had ended before they were proven cheapest.
+    pub unproven: u64,
 }
 
 /// Finds routes in one topology.
@@ -66,9 +62,14 @@ pub struct Router {
     graph: Graph,
     search: Search,
     sizer: Sizer,
+    sizing: Sizing,
+    search_limit: u64,
+    /// The present command; none if each call is a command of its own.
+    budget: Option<Budget>,
     scheme: Box<dyn Scheme>,
     cost: Cost,
     probes: u64,
+    unproven: u64,
 }
 
 impl Router {
@@ -82,8 +83,70 @@ impl Router {
             sizer: Sizer::new(settings.sizing),
             scheme,
             cost,
+            sizing: settings.sizing,
+            search_limit: settings.search_limit,
+            budget: None,
             probes: 0,
+            unproven: 0,
         }
+    }
+
+    /// Starts a command. All searches until the next `begin` share one count of steps, and one `search_limit`.
+    ///
+    /// Until this is first called, each call is a command of its own. In a [`Mode::Trial`] command every call is a
+    /// trial. An interrupted command leaves the scheme as it found it.
+    pub fn begin(&mut self, budget: Budget) {
+        self.budget = Some(budget);
+        self.next_command();
+    }
+
+    /// The steps that the present command has taken.
+    pub fn steps(&self) -> u64 {
+        self.search.counter.steps()
+    }
+
+    /// Counts work done for the command elsewhere. False once it is interrupted or over the `search_limit`.
+    pub fn spend(&mut self, steps: u64) -> bool {
+        let counter = &mut self.search.counter;
+        counter.spend(steps.try_into().unwrap_or(usize::MAX)) && !counter.is_over_limit()
+    }
+
+    /// Whether the command has passed its budget's `interrupt_after`. Its answers then mean nothing: each search
+    /// gives [`Miss::SearchLimit`] or `None` at once.
+    ///
+    /// A scheme that [cannot be forked](Self::can_fork_scheme) cannot unlearn either, so a command is never
+    /// interrupted once it has asked such a scheme to [`choose`](Self::choose).
+    pub fn is_interrupted(&self) -> bool {
+        self.search.counter.is_interrupted()
+    }
+
+    /// A router that gives the same answers as this one, for another thread. It shares the graph and the tables.
+    ///
+    /// It has no command, and its [`Effort`] starts at zero. If the scheme
+    /// [cannot be forked](Self::can_fork_scheme), it has `optimal` in its place.
+    pub fn fork(&self) -> Self {
+        let mut scheme = self.scheme.fork().unwrap_or_else(schemes::exact);
+        scheme.end_command(self.is_interrupted());
+        Self {
+            graph: self.graph.clone(),
+            search: Search::new(self.graph.node_count(), self.search_limit),
+            sizer: Sizer::new(self.sizing),
+            scheme,
+            budget: None,
+            probes: 0,
+            unproven: 0,
+            ..*self
+        }
+    }
+
+    /// Whether a [fork](Self::fork) has a copy of the scheme. The localized schemes have too much state for that.
+    pub fn can_fork_scheme(&self) -> bool {
+        self.scheme.can_fork()
+    }
+
+    /// Whether the scheme finds a path whenever one fits.
+    pub fn scheme_is_exact(&self) -> bool {
+        self.scheme.is_exact()
     }
 
     /// What the SLA needs, as a function of the path.
@@ -93,29 +156,39 @@ impl Router {
 
     /// The route that the scheme gives a new request.
     pub fn choose(&mut self, ask: &Ask, room: &Room, now: Time, mode: Mode) -> Result<Route, Miss> {
-        let (graph, search) = (&self.graph, &mut self.search);
-        let mut turn = Turn { graph, search, ask, room, cost: self.cost, now, mode, probes: 0 };
-        let choice = self.scheme.choose(&mut turn);
-        if mode == Mode::Live {
-            self.probes += turn.probes.max(choice.is_ok().into());
+        self.start_call()?;
+        if !self.scheme.can_fork() {
+            self.search.counter.never_interrupt();
         }
-        match choice {
+        let mode = if self.mode() == Mode::Trial { Mode::Trial } else { mode };
+        let (graph, search) = (&self.graph, &mut self.search);
+        let mut request = PathRequest { graph, search, ask, room, cost: self.cost, now, mode, probes: 0 };
+        let choice = self.scheme.choose(&mut request);
+        let probes = request.probes.max(choice.is_ok().into());
+        let route = match choice {
             Ok(Choice { links, at_least }) => self.graph.route(ask, room, links, at_least),
             Err(miss) => self.finish(ask, room, Err(miss)),
+        };
+        if mode == Mode::Live && !self.is_interrupted() {
+            self.probes += probes;
         }
+        self.end_call(mode, route)
     }
 
     /// The cheapest route that fits, whatever the scheme.
     pub fn best(&mut self, ask: &Ask, room: &Room) -> Result<Route, Miss> {
+        self.start_call()?;
         let found = self.search.optimal(&self.graph, ask, room, Objective::Cost(self.cost));
-        self.finish(ask, room, found)
+        let route = self.finish(ask, room, found);
+        self.end_call(self.mode(), route)
     }
 
     /// The route that fits with the least sum of `weights`, each of which is at least 1.
     pub fn lightest(&mut self, ask: &Ask, room: &Room, weights: &dyn Fn(LinkId) -> f64) -> Option<Route> {
+        self.start_call().ok()?;
         let links =
             self.search.optimal(&self.graph, ask, room, Objective::Weights(&|link, _| weights(link))).ok()?;
-        self.along(ask, room, links).ok()
+        self.end_call(self.mode(), self.along(ask, room, links)).ok()
     }
 
     /// The route along the given links, if it fits.
@@ -130,10 +203,12 @@ impl Router {
 
     /// A working route and a backup.
     pub fn pair(&mut self, ask: &Ask, room: &Room, kind: Disjoint) -> Result<[Route; 2], Miss> {
-        match self.search.pair(&self.graph, ask, room, Objective::Cost(self.cost), kind) {
+        self.start_call()?;
+        let pair = match self.search.pair(&self.graph, ask, room, Objective::Cost(self.cost), kind) {
             Ok([working, backup]) => Ok([self.along(ask, room, working)?, self.along(ask, room, backup)?]),
             Err(miss) => Err(miss.unwrap_or_else(|| explain(&mut self.search, &self.graph, ask, room))),
-        }
+        };
+        self.end_call(self.mode(), pair)
     }
 
     /// The cheapest backup for a working path that is given.
@@ -144,9 +219,36 @@ impl Router {
         kind: Disjoint,
         working: &[LinkId],
     ) -> Result<Route, Miss> {
+        self.start_call()?;
         let risks = kind.risks(&self.graph.topology, working);
         let found = self.search.avoiding(&self.graph, ask, room, Objective::Cost(self.cost), &risks);
-        self.along(ask, room, found.map_err(|miss| miss.unwrap_or(Miss::NoDisjointPair(None)))?)
+        let links = found.map_err(|miss| miss.unwrap_or(Miss::NoDisjointPair(None)));
+        self.end_call(self.mode(), links.and_then(|links| self.along(ask, room, links)))
+    }
+
+    /// For a request that has no path in `room`: the largest [amount](crate::Traffic::amount) of its traffic that
+    /// has one and, if `may_loosen`, the least latency bound in whole microseconds with which all of it has one.
+    ///
+    /// `sla` gives the traffic, and `ask` the bounds. The offer is for one path, as [`best`](Self::best) or an
+    /// [exact scheme](Self::scheme_is_exact) finds it. `None` means that it cannot be worked out directly.
+    pub fn counter_offer(
+        &mut self,
+        _ask: &Ask,
+        _sla: &Sla,
+        _room: &Room,
+        _may_loosen: bool,
+    ) -> Option<(Option<u64>, Option<Span>)> {
+        None
+    }
+
+    /// For a request that has no path in `room`: links and a rate, such that it can have none until one of those
+    /// links has that rate. Each has less now. Closed links are among them, but not those that `room` disallows.
+    ///
+    /// `None` means that no such links are known.
+    pub fn cut(&mut self, ask: &Ask, room: &Room) -> Option<(Vec<LinkId>, Bandwidth)> {
+        self.start_call().ok()?;
+        let least = ask.need.bandwidth(&self.graph.least_totals(ask)).ok()?.max(ask.need.least());
+        Some((links_short_of(&self.graph, &mut self.search.counter, ask, room, least)?, least))
     }
 
     /// Whether `new` costs less than `old` by more than rounding.
@@ -161,7 +263,8 @@ impl Router {
 
     /// Says whether a link takes new LSPs. After a change, a scheme starts to learn afresh.
     pub fn set_open(&mut self, link: LinkId, is_open: bool) {
-        if std::mem::replace(&mut self.graph.is_open[link.index()], is_open) != is_open {
+        if self.graph.is_open[link.index()] != is_open {
+            Arc::make_mut(&mut self.graph.is_open)[link.index()] = is_open;
             self.scheme.forget();
         }
     }
@@ -178,7 +281,33 @@ impl Router {
 
     /// The work done so far.
     pub fn effort(&self) -> Effort {
-        Effort { probes: self.probes, limit_hits: self.search.limit_hits }
+        Effort { probes: self.probes, limit_hits: self.search.limit_hits, unproven: self.unproven }
+    }
+
+    fn mode(&self) -> Mode {
+        self.budget.map_or(Mode::Live, |budget| budget.mode)
+    }
+
+    fn next_command(&mut self) {
+        self.scheme.end_command(self.is_interrupted());
+        self.search.counter.restart(self.budget);
+    }
+
+    fn start_call(&mut self) -> Result<(), Miss> {
+        if self.budget.is_none() {
+            self.next_command();
+        }
+        self.search.unproven = 0;
+        if self.is_interrupted() { Err(Miss::SearchLimit) } else { Ok(()) }
+    }
+
+    /// The outcome of a call, unless it was interrupted.
+    fn end_call<T>(&mut self, mode: Mode, outcome: Result<T, Miss>) -> Result<T, Miss> {
+        if self.is_interrupted() {
+            return Err(Miss::SearchLimit);
+        }
+        self.unproven += u64::from(mode == Mode::Live && outcome.is_ok() && self.search.unproven > 0);
+        outcome
     }
 
     fn finish(&mut self, ask: &Ask, room: &Room, found: Found) -> Result<Route, Miss> {

@@ -4,7 +4,7 @@ use crm_topology::text::Options;
 use crm_topology::units::{Bandwidth, Ratio};
 use crm_topology::{LinkId, NodeId, named_variants};
 
-use super::{Built, Choice, Chosen, Order, Scheme, Turn, stale};
+use super::{Built, Choice, Chosen, Order, PathRequest, Scheme, stale};
 use crate::graph::Measure;
 use crate::{Miss, Totals};
 
@@ -27,6 +27,7 @@ enum Forwarding {
 
 named_variants!(Forwarding, "forwarding", { Source => "source", HopByHop => "hop-by-hop" });
 
+#[derive(Clone)]
 struct Baseline {
     order: Order,
     size: Size,
@@ -55,8 +56,8 @@ pub(super) fn build(options: &mut Options<'_>, order: Order) -> Built {
 }
 
 impl Scheme for Baseline {
-    fn choose(&mut self, turn: &mut Turn<'_>) -> Chosen {
-        let (graph, ask, room) = (turn.graph, turn.ask, turn.room);
+    fn choose(&mut self, request: &mut PathRequest<'_>) -> Chosen {
+        let (graph, ask, room) = (request.graph, request.ask, request.room);
         let mut assumed = graph.rest(ask).at(ask.source);
         if self.size == Size::WorstCase {
             let diameter = || graph.topology.shape().diameter;
@@ -67,7 +68,7 @@ impl Scheme for Baseline {
         let mut least = ask.need.bandwidth(&assumed).map_err(|_| None)?.max(ask.need.least());
         let at_least = if self.size == Size::WorstCase { least } else { Bandwidth::ZERO };
         for _ in 0..MAX_ROUNDS {
-            let links = self.forward(turn, &|link| room.on(link) >= least).ok_or(None)?;
+            let links = self.forward(request, &|link| room.on(link) >= least).ok_or(None)?;
             match graph.fit(ask, room, &links, at_least) {
                 Ok(_) => return Ok(Choice { links, at_least }),
                 Err(Miss::Bandwidth { needed, .. }) => least = needed,
@@ -79,17 +80,21 @@ impl Scheme for Baseline {
 }
 
 impl Baseline {
-    fn forward(&self, turn: &mut Turn<'_>, has_room: &dyn Fn(LinkId) -> bool) -> Option<Vec<LinkId>> {
-        let planned = self.plan(turn, turn.ask.source, has_room)?;
+    fn forward(
+        &self,
+        request: &mut PathRequest<'_>,
+        has_room: &dyn Fn(LinkId) -> bool,
+    ) -> Option<Vec<LinkId>> {
+        let planned = self.plan(request, request.ask.source, has_room)?;
         if self.forwarding == Forwarding::Source {
             return Some(planned);
         }
         // Each node plans for itself, and only the first link of its plan is taken.
-        let (graph, mut links) = (turn.graph, vec![planned[0]]);
+        let (graph, mut links) = (request.graph, vec![planned[0]]);
         while let Some(at) =
-            links.last().map(|&link| graph.head(link)).filter(|&at| at != turn.ask.destination)
+            links.last().map(|&link| graph.head(link)).filter(|&at| at != request.ask.destination)
         {
-            let next = self.plan(turn, at, has_room)?[0];
+            let next = self.plan(request, at, has_room)?[0];
             if links.iter().any(|&link| graph.tail(link) == graph.head(next)) {
                 // The nodes disagree, and would send the flow round a loop.
                 return Some(planned);
@@ -102,23 +107,23 @@ impl Baseline {
     /// With `ngr`, the choice is between the paths that avoid every congested link and one fixed min-hop path.
     fn plan(
         &self,
-        turn: &mut Turn<'_>,
+        request: &mut PathRequest<'_>,
         from: NodeId,
         has_room: &dyn Fn(LinkId) -> bool,
     ) -> Option<Vec<LinkId>> {
-        let Some(threshold) = self.threshold else { return self.order.first(turn, from, has_room) };
-        let (graph, room) = (turn.graph, turn.room);
+        let Some(threshold) = self.threshold else { return self.order.first(request, from, has_room) };
+        let (graph, room) = (request.graph, request.room);
         // A full link shows elastic flows 1 bit/s, since they are never refused.
         let is_congested = |link: LinkId| {
             room.on(link).as_f64() - 1.0 <= (1.0 - threshold) * graph.limits[link.index()].as_f64()
         };
-        let reduced = self.order.first(turn, from, &|link| has_room(link) && !is_congested(link));
+        let reduced = self.order.first(request, from, &|link| has_room(link) && !is_congested(link));
         let is_open = |link: LinkId| graph.is_open[link.index()] && room.is_allowed(link);
         let count = |hops: f64, link| is_open(link).then_some(hops + 1.0);
-        let fixed = turn.search.shortest(graph, from, turn.ask.destination, Some(Measure::Hops), count);
+        let fixed = request.search.shortest(graph, from, request.ask.destination, Some(Measure::Hops), count);
         match (reduced, fixed.filter(|fixed| fixed.iter().all(|&link| has_room(link)))) {
             (Some(reduced), Some(fixed))
-                if self.order.score(turn, &fixed) < self.order.score(turn, &reduced) =>
+                if self.order.score(request, &fixed) < self.order.score(request, &reduced) =>
             {
                 Some(fixed)
             }

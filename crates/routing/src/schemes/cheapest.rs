@@ -2,7 +2,7 @@
 
 use crm_topology::text::Options;
 
-use super::{Built, Chosen, Scheme, Turn, stale};
+use super::{Built, Chosen, PathRequest, Scheme, stale};
 use crate::cost::Objective;
 
 /// The schemes that take the `cost` option.
@@ -16,18 +16,35 @@ pub(super) fn modified_dijkstra(options: &mut Options<'_>, _seed: u64) -> Built 
     stale::wrap(options, ModifiedDijkstra)
 }
 
+/// `optimal` with no options.
+pub(crate) fn exact() -> Box<dyn Scheme> {
+    stale::current(Optimal)
+}
+
+#[derive(Clone)]
 struct Optimal;
 
 impl Scheme for Optimal {
-    fn choose(&mut self, turn: &mut Turn<'_>) -> Chosen {
-        Ok(turn.search.optimal(turn.graph, turn.ask, turn.room, Objective::Cost(turn.cost))?.into())
+    fn is_exact(&self) -> bool {
+        true
+    }
+
+    fn choose(&mut self, request: &mut PathRequest<'_>) -> Chosen {
+        Ok(request
+            .search
+            .optimal(request.graph, request.ask, request.room, Objective::Cost(request.cost))?
+            .into())
     }
 }
 
+#[derive(Clone)]
 struct ModifiedDijkstra;
 
 impl Scheme for ModifiedDijkstra {
-    fn choose(&mut self, turn: &mut Turn<'_>) -> Chosen {
-        Ok(turn.search.modified_dijkstra(turn.graph, turn.ask, turn.room, Objective::Cost(turn.cost))?.into())
+    fn choose(&mut self, request: &mut PathRequest<'_>) -> Chosen {
+        Ok(request
+            .search
+            .modified_dijkstra(request.graph, request.ask, request.room, Objective::Cost(request.cost))?
+            .into())
     }
 }

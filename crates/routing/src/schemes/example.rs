@@ -4,9 +4,10 @@ use crm_topology::LinkId;
 use crm_topology::text::Options;
 use crm_topology::units::Real;
 
-use super::{Built, Chosen, Scheme, Turn, stale};
+use super::{Built, Chosen, PathRequest, Scheme, stale};
 use crate::graph::Measure;
 
+#[derive(Clone)]
 struct LeastLoaded {
     weight: f64,
 }
@@ -18,15 +19,15 @@ pub(super) fn build(options: &mut Options<'_>, _seed: u64) -> Built {
 }
 
 impl Scheme for LeastLoaded {
-    fn choose(&mut self, turn: &mut Turn<'_>) -> Chosen {
-        let (graph, ask, room) = (turn.graph, turn.ask, turn.room);
+    fn choose(&mut self, request: &mut PathRequest<'_>) -> Chosen {
+        let (graph, ask, room) = (request.graph, request.ask, request.room);
         let extend = |cost: f64, link: LinkId| {
             let (free, reservable) = (room.on(link), graph.limits[link.index()]);
             let utilization = (1.0 - free.as_f64() / reservable.as_f64()).max(0.0);
             (free >= ask.need.least()).then_some(cost + 1.0 + self.weight * utilization)
         };
-        // Each link adds at least 1, so the hops that are left can guide the search.
-        let links = turn.search.shortest(graph, ask.source, ask.destination, Some(Measure::Hops), extend);
+        // Each link adds at least 1, so the hops that are left can steer the search.
+        let links = request.search.shortest(graph, ask.source, ask.destination, Some(Measure::Hops), extend);
         links.map(Into::into).ok_or(None)
     }
 }

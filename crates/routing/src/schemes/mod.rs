@@ -19,10 +19,11 @@ use crm_topology::units::{Bandwidth, Span, Time};
 use crate::graph::Graph;
 use crate::search::Search;
 use crate::{Ask, Cost, Miss, Mode, Room, Settings};
+pub(crate) use cheapest::exact;
 use order::Order;
 
 /// One request, and all that a scheme may use to place it.
-pub(crate) struct Turn<'a> {
+pub(crate) struct PathRequest<'a> {
     pub(crate) graph: &'a Graph,
     pub(crate) search: &'a mut Search,
     pub(crate) ask: &'a Ask,
@@ -52,7 +53,25 @@ pub(crate) type Chosen = Result<Choice, Option<Miss>>;
 
 pub(crate) trait Scheme: Send {
     /// In a trial, this must leave alone all that later choices depend on.
-    fn choose(&mut self, turn: &mut Turn<'_>) -> Chosen;
+    fn choose(&mut self, request: &mut PathRequest<'_>) -> Chosen;
+
+    /// A copy of the scheme and all that it has learned, if one can be made.
+    fn fork(&self) -> Option<Box<dyn Scheme>> {
+        None
+    }
+
+    /// Whether [`Self::fork`] gives a copy.
+    fn can_fork(&self) -> bool {
+        false
+    }
+
+    /// Whether it finds a path whenever one fits.
+    fn is_exact(&self) -> bool {
+        false
+    }
+
+    /// A command has ended. If it was interrupted, the scheme unlearns what the command taught it.
+    fn end_command(&mut self, _is_interrupted: bool) {}
 
     /// A link has opened or closed.
     fn forget(&mut self) {}

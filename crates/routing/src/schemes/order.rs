@@ -3,7 +3,7 @@
 use crm_topology::units::Bandwidth;
 use crm_topology::{LinkId, NodeId};
 
-use super::Turn;
+use super::PathRequest;
 use crate::graph::{Graph, Measure};
 use crate::{Room, Traffic};
 
@@ -20,30 +20,33 @@ impl Order {
     /// The first path from `source` in this order, over the links that are `usable`.
     pub(super) fn first(
         self,
-        turn: &mut Turn<'_>,
+        request: &mut PathRequest<'_>,
         source: NodeId,
         usable: &dyn Fn(LinkId) -> bool,
     ) -> Option<Vec<LinkId>> {
-        let (graph, room) = (turn.graph, turn.room);
-        let guide = match self {
+        let (graph, room) = (request.graph, request.room);
+        let measure = match self {
             Self::MinHop | Self::WidestShortest => Some(Measure::Hops),
             Self::ShortestWidest => None,
             Self::ShortestDelay => Some(Measure::Delay),
             Self::ShortestDistance => Some(Measure::Scarcity),
         };
         let extend = |value, link| usable(link).then(|| self.extend(graph, room, value, link));
-        let links = turn.search.shortest(graph, source, turn.ask.destination, guide, extend)?;
+        let links = request.search.shortest(graph, source, request.ask.destination, measure, extend)?;
         if self != Self::ShortestWidest {
             return Some(links);
         }
         // One label a node cannot settle width and then length, so length takes a second search.
         let width = links.iter().map(|&link| room.on(link)).min()?;
-        Self::MinHop.first(turn, source, &|link| usable(link) && room.on(link) >= width)
+        Self::MinHop.first(request, source, &|link| usable(link) && room.on(link) >= width)
     }
 
     /// Less is earlier in the order.
-    pub(super) fn score(self, turn: &Turn<'_>, links: &[LinkId]) -> (f64, usize) {
-        (links.iter().fold(0.0, |value, &link| self.extend(turn.graph, turn.room, value, link)), links.len())
+    pub(super) fn score(self, request: &PathRequest<'_>, links: &[LinkId]) -> (f64, usize) {
+        (
+            links.iter().fold(0.0, |value, &link| self.extend(request.graph, request.room, value, link)),
+            links.len(),
+        )
     }
 
     #[inline]

@@ -12,7 +12,7 @@ use crm_topology::LinkId;
 use crm_topology::text::Options;
 use crm_topology::units::Bandwidth;
 
-use super::{Built, Chosen, Scheme, Turn, stale};
+use super::{Built, Chosen, PathRequest, Scheme, stale};
 use crate::cost::Objective;
 use crate::{Miss, Mode};
 
@@ -22,6 +22,7 @@ const HOP_WEIGHT: f64 = 0.1;
 const SIZE_MEMORY: f64 = 32.0;
 const SCARCITY_MEMORY: f64 = 2.0;
 
+#[derive(Clone)]
 struct Priced {
     /// The price of the last bit of a link that is always full.
     height: f64,
@@ -29,6 +30,8 @@ struct Priced {
     spread: f64,
     /// By link; empty until the first request.
     markets: Vec<Market>,
+    /// What the present command has overwritten, oldest first.
+    undo: Vec<(LinkId, Market)>,
 }
 
 /// What the requests that wanted one link have shown.
@@ -43,7 +46,7 @@ struct Market {
 pub(super) fn build(options: &mut Options<'_>, _seed: u64) -> Built {
     let (height, spread) =
         (options.within("height", 0.0..=10.0, 0.5)?, options.within("spread", 0.1..=10.0, 1.1)?);
-    stale::wrap(options, Priced { height, spread, markets: Vec::new() })
+    stale::wrap(options, Priced { height, spread, markets: Vec::new(), undo: Vec::new() })
 }
 
 impl Priced {
@@ -59,6 +62,7 @@ impl Priced {
 
     fn observe(&mut self, link: LinkId, size: f64, free: f64, limit: f64) {
         let market = &mut self.markets[link.index()];
+        self.undo.push((link, *market));
         market.mean_size +=
             (size - market.mean_size) / if market.mean_size == 0.0 { 1.0 } else { SIZE_MEMORY };
         market.spread = self.spread * (limit * market.mean_size).sqrt();
@@ -69,15 +73,21 @@ impl Priced {
 }
 
 impl Scheme for Priced {
-    fn choose(&mut self, turn: &mut Turn<'_>) -> Chosen {
-        let (graph, room, size) = (turn.graph, turn.room, turn.ask.need.least().as_f64());
+    fn end_command(&mut self, is_interrupted: bool) {
+        for (link, market) in self.undo.drain(..).rev().filter(|_| is_interrupted) {
+            self.markets[link.index()] = market;
+        }
+    }
+
+    fn choose(&mut self, request: &mut PathRequest<'_>) -> Chosen {
+        let (graph, room, size) = (request.graph, request.room, request.ask.need.least().as_f64());
         self.markets.resize(graph.limits.len(), Market::default());
         let limit = |link: LinkId| graph.limits[link.index()].as_f64();
         let price = |link, free: Bandwidth| self.price(link, size, free.as_f64(), limit(link));
         let weight = |link, free| 1.0 + price(link, free) / HOP_WEIGHT;
-        let links = turn.search.optimal(graph, turn.ask, room, Objective::Weights(&weight))?;
+        let links = request.search.optimal(graph, request.ask, room, Objective::Weights(&weight))?;
         let total: f64 = links.iter().map(|&link| price(link, room.on(link))).sum();
-        if turn.mode == Mode::Live {
+        if request.mode == Mode::Live {
             links.iter().for_each(|&link| self.observe(link, size, room.on(link).as_f64(), limit(link)));
         }
         if total > 1.0 {

@@ -1,47 +1,83 @@
 //! The `update` option: a central scheme chooses from link state that is refreshed only so often.
 
+use std::sync::Arc;
+
 use crm_topology::text::Options;
 use crm_topology::units::{Bandwidth, Span, Time};
 
-use super::{Built, Chosen, Scheme, Turn};
+use super::{Built, Chosen, PathRequest, Scheme};
 use crate::{Miss, Mode, Room};
 
-pub(super) fn wrap(options: &mut Options<'_>, scheme: impl Scheme + 'static) -> Built {
-    Ok(match options.within("update", Span::ZERO..=Span::from_secs(86_400), Span::ZERO)? {
-        Span::ZERO => Box::new(scheme),
-        interval => Box::new(Stale { scheme, interval, period: None, free: Vec::new(), flows: Vec::new() }),
-    })
+/// A central scheme, with the `update` option.
+pub(super) fn wrap(options: &mut Options<'_>, scheme: impl Scheme + Clone + 'static) -> Built {
+    let interval = options.within("update", Span::ZERO..=Span::from_secs(86_400), Span::ZERO)?;
+    Ok(Box::new(Central { scheme, interval, state: None, undo: None }))
 }
 
-struct Stale<S> {
+/// A central scheme that always sees the present link state.
+pub(super) fn current(scheme: impl Scheme + Clone + 'static) -> Box<dyn Scheme> {
+    Box::new(Central { scheme, interval: Span::ZERO, state: None, undo: None })
+}
+
+#[derive(Clone)]
+struct Central<S> {
     scheme: S,
+    /// Zero if link state is never out of date.
     interval: Span,
-    /// The number of the interval in which the copy was taken, at its first request.
-    period: Option<u64>,
+    state: Option<Arc<LinkState>>,
+    /// The state before the present command, if that has replaced it.
+    undo: Option<Option<Arc<LinkState>>>,
+}
+
+struct LinkState {
+    /// The number of the interval in which this copy was taken, at its first request.
+    period: u64,
     free: Vec<Bandwidth>,
     flows: Vec<u32>,
 }
 
-impl<S: Scheme> Scheme for Stale<S> {
-    fn choose(&mut self, turn: &mut Turn<'_>) -> Chosen {
-        let period = Some((turn.now - Time::ZERO).nanos() / self.interval.nanos());
-        if period != self.period {
-            if turn.mode == Mode::Trial {
-                return self.scheme.choose(turn);
+impl<S: Scheme + Clone + 'static> Scheme for Central<S> {
+    fn choose(&mut self, request: &mut PathRequest<'_>) -> Chosen {
+        let Some(period) = (request.now - Time::ZERO).nanos().checked_div(self.interval.nanos()) else {
+            return self.scheme.choose(request);
+        };
+        let state = match &self.state {
+            Some(state) if state.period == period => state,
+            _ if request.mode == Mode::Trial => return self.scheme.choose(request),
+            _ => {
+                self.undo.get_or_insert(self.state.take());
+                let (free, flows) = (request.room.free.to_vec(), request.room.flows.to_vec());
+                self.state.insert(Arc::new(LinkState { period, free, flows }))
             }
-            self.period = period;
-            turn.room.free.clone_into(&mut self.free);
-            turn.room.flows.clone_into(&mut self.flows);
-        }
-        let room = Room { free: &self.free, flows: &self.flows, ..*turn.room };
-        match self.scheme.choose(&mut Turn { room: &room, search: turn.search, ..*turn }) {
+        };
+        let room = Room { free: &state.free, flows: &state.flows, ..*request.room };
+        match self.scheme.choose(&mut PathRequest { room: &room, search: request.search, ..*request }) {
             Err(Some(Miss::Bandwidth { .. })) => Err(None),
             chosen => chosen,
         }
     }
 
+    fn fork(&self) -> Option<Box<dyn Scheme>> {
+        Some(Box::new(self.clone()))
+    }
+
+    fn can_fork(&self) -> bool {
+        true
+    }
+
+    fn is_exact(&self) -> bool {
+        self.interval == Span::ZERO && self.scheme.is_exact()
+    }
+
+    fn end_command(&mut self, is_interrupted: bool) {
+        if let Some(before) = self.undo.take().filter(|_| is_interrupted) {
+            self.state = before;
+        }
+        self.scheme.end_command(is_interrupted);
+    }
+
     fn forget(&mut self) {
-        self.period = None;
+        (self.state, self.undo) = (None, None);
         self.scheme.forget();
     }
 }

@@ -167,6 +167,9 @@ impl PairSearch<'_> {
 
     fn avoiding(&mut self, risks: &[Risk]) -> Result<Option<Vec<LinkId>>, Option<Miss>> {
         self.searches += 1;
+        if self.search.counter.is_interrupted() {
+            return Err(Some(Miss::SearchLimit));
+        }
         if self.searches > MAX_SEARCHES {
             self.search.limit_hits += 1;
             return Err(Some(Miss::SearchLimit));

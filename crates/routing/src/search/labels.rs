@@ -4,7 +4,7 @@ use crm_topology::units::Bandwidth;
 use crm_topology::{LinkId, NodeId};
 
 use crate::Totals;
-use crate::graph::Arc;
+use crate::adjacency::Arc;
 
 /// In place of the index of a label.
 pub(super) const NONE: u32 = u32::MAX;

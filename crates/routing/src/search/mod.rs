@@ -1,8 +1,8 @@
 //! Path searches over buffers that are reused from one request to the next.
 
+mod bidirectional;
 mod disjoint;
 mod labels;
-mod meeting;
 mod optimal;
 mod published;
 mod shortest;
@@ -13,9 +13,10 @@ use std::collections::BinaryHeap;
 use crm_topology::{LinkId, NodeId};
 
 use crate::Miss;
+use crate::budget::StepCounter;
+use bidirectional::Bidirectional;
 pub use disjoint::{Disjoint, Risk};
 use labels::Labels;
-use meeting::Meeting;
 
 /// The links of a path, or why there is none. The reason is `None` until someone asks for it to be worked out.
 pub(crate) type Found = Result<Vec<LinkId>, Option<Miss>>;
@@ -36,8 +37,10 @@ pub(crate) struct Search {
     /// Each entry has its rank in the high bits, and a node or label in the low 32.
     queue: BinaryHeap<Reverse<u128>>,
     labels: Labels,
-    meeting: Meeting,
-    work_limit: u64,
+    bidirectional: Bidirectional,
+    pub(crate) counter: StepCounter,
+    /// How many searches gave a path that they had not proven cheapest.
+    pub(crate) unproven: u64,
     /// How many searches stopped at the work limit.
     pub(crate) limit_hits: u64,
 }
@@ -50,8 +53,9 @@ impl Search {
             round: 0,
             queue,
             labels: Labels::default(),
-            meeting: Meeting::new(nodes),
-            work_limit,
+            bidirectional: Bidirectional::new(nodes),
+            counter: StepCounter::new(work_limit),
+            unproven: 0,
             limit_hits: 0,
         }
     }

@@ -59,12 +59,14 @@ impl Search {
         // The commonest cases are compiled apart, with no choice left in their inner loops.
         match (objective, room.adjust, room.allows) {
             (Objective::Cost(Cost::Linear), None, None) => {
-                self.meeting.lightest(graph, ends, measure, |link| plain(Cost::Linear, link))
+                self.bidirectional
+                    .lightest(graph, &mut self.counter, ends, measure, |link| plain(Cost::Linear, link))
             }
             (Objective::Cost(Cost::Metric), None, None) => {
-                self.meeting.lightest(graph, ends, measure, |link| plain(Cost::Metric, link))
+                self.bidirectional
+                    .lightest(graph, &mut self.counter, ends, measure, |link| plain(Cost::Metric, link))
             }
-            _ => self.meeting.lightest(graph, ends, measure, |link| {
+            _ => self.bidirectional.lightest(graph, &mut self.counter, ends, measure, |link| {
                 let free = room.on(link);
                 if free >= least { objective.weight(graph, link, free) } else { f64::INFINITY }
             }),
@@ -88,8 +90,11 @@ impl Search {
         self.push(0, 0.0, 0);
         while let Some((_, index)) = self.pop().filter(|&(rank, _)| beats(rank, &best)) {
             let label = self.labels[index as usize];
-            if work > self.work_limit {
+            if !self.counter.spend(std::mem::take(&mut work) as usize) {
+                return Err(Some(Miss::SearchLimit));
+            } else if self.counter.is_over_limit() {
                 self.limit_hits += 1;
+                self.unproven += u64::from(best.is_some());
                 return best.map(|(_, links)| links).ok_or(Some(Miss::SearchLimit));
             }
             for &arc in graph.out.of(label.node).iter().filter(|_| label.is_live) {

@@ -30,6 +30,9 @@ impl Search {
                 return Ok(labels::path(&self.labels, &label));
             }
             self.labels[index as usize].is_live = false;
+            if !self.counter.spend(graph.out.of(label.node).len()) {
+                break;
+            }
             for &arc in graph.out.of(label.node) {
                 let (known, free) = (self.mark(arc.node), room.on(arc.link));
                 let is_settled = known.is_some_and(|mark| !self.labels[mark.via as usize].is_live);

@@ -3,25 +3,25 @@
 use crm_topology::{LinkId, NodeId};
 
 use super::Search;
+use crate::distance_bounds::Estimate;
 use crate::graph::{Graph, Measure};
-use crate::guide::Estimate;
 
 impl Search {
     /// The path whose value is least. `extend` gives the value after a link, or `None` to prune it.
     ///
-    /// Values start at zero, and each link must add at least its length in `guide`.
+    /// Values start at zero, and each link must add at least its length in `measure`.
     #[inline]
     pub(crate) fn shortest(
         &mut self,
         graph: &Graph,
         source: NodeId,
         destination: NodeId,
-        guide: Option<Measure>,
+        measure: Option<Measure>,
         extend: impl Fn(f64, LinkId) -> Option<f64>,
     ) -> Option<Vec<LinkId>> {
         // A destination that is walled in would otherwise cost a search of the whole network.
         graph.into.of(destination).iter().find_map(|arc| extend(0.0, arc.link))?;
-        let estimate = guide.map_or(Estimate::Zero, |measure| graph.estimate(measure, destination));
+        let estimate = measure.map_or(Estimate::Zero, |measure| graph.estimate(measure, destination));
         self.begin();
         self.set_mark(source, 0, 0.0);
         self.push(estimate.at(source).to_bits(), 0.0, source.0);
@@ -35,6 +35,7 @@ impl Search {
             if is_outdated {
                 continue;
             }
+            self.counter.spend(graph.out.of(node).len()).then_some(())?;
             for arc in graph.out.of(node) {
                 let known = self.mark(arc.node).map_or(f64::INFINITY, |mark| mark.value);
                 if known <= value {

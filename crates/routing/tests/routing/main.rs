@@ -2,6 +2,7 @@
 #![cfg(test)]
 
 mod brute_force;
+mod commands;
 mod examples;
 mod large;
 mod schemes;

@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, VecDeque};
 use crm_topology::{LinkId, NodeId};
 
 use crate::graph::{Graph, Measure};
-use crate::schemes::Turn;
+use crate::schemes::PathRequest;
 
 /// A part of a path for which one node chooses.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
@@ -36,10 +36,10 @@ impl Areas {
     }
 
     /// The borders are where a min-hop path leaves the first area and enters the last.
-    pub(super) fn stretches(&self, turn: &mut Turn<'_>) -> Option<Vec<Stretch>> {
-        let (graph, source, destination) = (turn.graph, turn.ask.source, turn.ask.destination);
+    pub(super) fn stretches(&self, request: &mut PathRequest<'_>) -> Option<Vec<Stretch>> {
+        let (graph, source, destination) = (request.graph, request.ask.source, request.ask.destination);
         let count = |hops: f64, link: LinkId| graph.is_open[link.index()].then_some(hops + 1.0);
-        let path = turn.search.shortest(graph, source, destination, Some(Measure::Hops), count)?;
+        let path = request.search.shortest(graph, source, destination, Some(Measure::Hops), count)?;
         let [first, last] = [source, destination].map(|end| self.0[end.index()]);
         let exit = path.iter().find(|&&link| !self.holds(graph, first, link)).map(|&link| graph.tail(link));
         let entry = path.iter().rfind(|&&link| !self.holds(graph, last, link)).map(|&link| graph.head(link));

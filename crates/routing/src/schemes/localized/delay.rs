@@ -9,7 +9,7 @@ use crm_topology::units::{Bandwidth, Span};
 use crm_topology::{LinkId, named_variants};
 
 use crate::graph::Measure;
-use crate::schemes::Turn;
+use crate::schemes::PathRequest;
 use crate::{Miss, Traffic};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -52,17 +52,22 @@ impl Watch {
         }
     }
 
-    pub(super) fn check(&self, turn: &Turn<'_>, path: &[LinkId], added: Bandwidth) -> Result<(), Miss> {
-        let graph = turn.graph;
+    pub(super) fn check(
+        &self,
+        request: &PathRequest<'_>,
+        path: &[LinkId],
+        added: Bandwidth,
+    ) -> Result<(), Miss> {
+        let graph = request.graph;
         let delay = |link: &LinkId| {
-            let booked = graph.limits[link.index()].saturating_sub(turn.room.free[link.index()]);
+            let booked = graph.limits[link.index()].saturating_sub(request.room.free[link.index()]);
             let booked = if path.contains(link) { booked + added } else { booked };
             let spare = graph.step(*link, false).slowest.saturating_sub(booked);
             graph.length(Measure::Delay, *link) + self.packet_bits * 1e9 / spare.as_f64()
         };
         let is_late =
             |links: &[LinkId], bound: Span| links.iter().map(delay).sum::<f64>() > bound.nanos() as f64;
-        if turn.ask.need.bounds().latency.is_some_and(|bound| is_late(path, bound)) {
+        if request.ask.need.bounds().latency.is_some_and(|bound| is_late(path, bound)) {
             return Err(Miss::Declined("under the present load its path would break the latency bound"));
         }
         let mut sharing =

@@ -11,7 +11,7 @@ use super::areas::{Areas, Stretch};
 use super::{Candidate, Chooser, MakeChooser, Rng, Selector, delay};
 use crate::cost::Objective;
 use crate::graph::Graph;
-use crate::schemes::{Chosen, Scheme, Turn};
+use crate::schemes::{Chosen, PathRequest, Scheme};
 use crate::{Miss, Mode};
 
 /// With more candidate paths than this in all, every source starts afresh.
@@ -84,27 +84,31 @@ impl Localized {
 }
 
 impl Scheme for Localized {
-    fn choose(&mut self, turn: &mut Turn<'_>) -> Chosen {
+    fn choose(&mut self, request: &mut PathRequest<'_>) -> Chosen {
         // Candidates are made for a pair of nodes, and know nothing of one request's constraints.
-        if turn.room.allows.is_some() {
-            return Ok(turn
+        if request.room.allows.is_some() {
+            return Ok(request
                 .search
-                .optimal(turn.graph, turn.ask, turn.room, Objective::Cost(turn.cost))?
+                .optimal(request.graph, request.ask, request.room, Objective::Cost(request.cost))?
                 .into());
         }
         let (whole, parts);
         let stretches: &[Stretch] = if self.has_areas {
-            parts =
-                self.rules.areas.get_or_insert_with(|| Areas::of(turn.graph)).stretches(turn).ok_or(None)?;
+            parts = self
+                .rules
+                .areas
+                .get_or_insert_with(|| Areas::of(request.graph))
+                .stretches(request)
+                .ok_or(None)?;
             &parts
         } else {
-            whole = [Stretch { from: turn.ask.source, to: turn.ask.destination, area: None }];
+            whole = [Stretch { from: request.ask.source, to: request.ask.destination, area: None }];
             &whole
         };
-        if turn.mode == Mode::Trial {
-            return self.memory.excerpt(stretches).place(&self.rules, stretches, turn);
+        if request.mode == Mode::Trial {
+            return self.memory.excerpt(stretches).place(&self.rules, stretches, request);
         }
-        let chosen = self.memory.place(&self.rules, stretches, turn);
+        let chosen = self.memory.place(&self.rules, stretches, request);
         if self.memory.stored_paths > MAX_STORED_PATHS {
             self.forget();
         }
@@ -137,28 +141,28 @@ impl Memory {
         Self { selector: self.selector.clone(), pairs, stored_paths: 0, rng: self.rng.clone() }
     }
 
-    fn place(&mut self, rules: &Rules, stretches: &[Stretch], turn: &mut Turn<'_>) -> Chosen {
+    fn place(&mut self, rules: &Rules, stretches: &[Stretch], request: &mut PathRequest<'_>) -> Chosen {
         let (mut links, mut first_miss) = (Vec::new(), None);
         for attempt in 0.. {
             let (mut picks, mut trunk) = ([0; 3], Ratio::ZERO);
             links.clear();
             for (stretch, path) in stretches.iter().zip(&mut picks) {
-                let (pair, rng) = self.pair(rules, stretch, turn).ok_or(None)?;
+                let (pair, rng) = self.pair(rules, stretch, request).ok_or(None)?;
                 let Some(pick) = pair.chooser.pick(attempt, rng) else { return Err(first_miss) };
                 (*path, trunk) = (pick.path, trunk.max(pick.trunk));
                 links.reserve(pair.paths.longest);
                 links.extend(pair.paths.get(pick.path));
             }
             if stretches.len() > 1 {
-                cut_loops(turn.graph, turn.ask.source, &mut links);
+                cut_loops(request.graph, request.ask.source, &mut links);
             }
-            let outcome = rules.probe(turn, &links, trunk);
+            let outcome = rules.probe(request, &links, trunk);
             for (stretch, &path) in stretches.iter().zip(&picks) {
                 let pair = self.pairs.get_mut(stretch).expect("it made a pick");
                 // A stretch is not blamed for a link of another.
                 let is_accepted = match outcome {
                     Err(Miss::Bandwidth { needed, .. }) => {
-                        pair.paths.get(path).all(|link| turn.room.on(link) >= needed)
+                        pair.paths.get(path).all(|link| request.room.on(link) >= needed)
                     }
                     _ => outcome.is_ok(),
                 };
@@ -177,18 +181,18 @@ impl Memory {
         &mut self,
         rules: &Rules,
         stretch: &Stretch,
-        turn: &mut Turn<'_>,
+        request: &mut PathRequest<'_>,
     ) -> Option<(&mut Pair, &mut Rng)> {
         use std::collections::hash_map::Entry;
         let slot = match self.pairs.entry(*stretch) {
             Entry::Occupied(known) => return Some((known.into_mut(), &mut self.rng)),
             Entry::Vacant(slot) => slot,
         };
-        let (graph, area) = (turn.graph, rules.areas.as_ref().zip(stretch.area));
+        let (graph, area) = (request.graph, rules.areas.as_ref().zip(stretch.area));
         let allows = |link: LinkId| {
             graph.is_open[link.index()] && area.is_none_or(|(areas, area)| areas.holds(graph, area, link))
         };
-        let paths = self.selector.select(graph, turn.search, stretch.from, stretch.to, &allows);
+        let paths = self.selector.select(graph, request.search, stretch.from, stretch.to, &allows);
         let least_hops = paths.first()?.len();
         let describe = |path: &Vec<LinkId>| Candidate {
             is_min_hop: path.len() == least_hops,
@@ -202,17 +206,18 @@ impl Memory {
 
 impl Rules {
     /// Tries to set the request up along a path.
-    fn probe(&self, turn: &mut Turn<'_>, links: &[LinkId], trunk: Ratio) -> Result<(), Miss> {
-        turn.probes += 1;
-        let (needed, _) = turn.graph.fit(turn.ask, turn.room, links, Bandwidth::ZERO)?;
-        let keeps_trunk =
-            |&link: &LinkId| turn.room.on(link) - needed >= turn.graph.limits[link.index()].share(trunk);
+    fn probe(&self, request: &mut PathRequest<'_>, links: &[LinkId], trunk: Ratio) -> Result<(), Miss> {
+        request.probes += 1;
+        let (needed, _) = request.graph.fit(request.ask, request.room, links, Bandwidth::ZERO)?;
+        let keeps_trunk = |&link: &LinkId| {
+            request.room.on(link) - needed >= request.graph.limits[link.index()].share(trunk)
+        };
         if trunk > Ratio::ZERO && !links.iter().all(keeps_trunk) {
             return Err(Miss::Declined(
                 "the alternative path has only the room that is kept for direct traffic",
             ));
         }
-        self.delay.as_ref().map_or(Ok(()), |watch| watch.check(turn, links, needed))
+        self.delay.as_ref().map_or(Ok(()), |watch| watch.check(request, links, needed))
     }
 }
 

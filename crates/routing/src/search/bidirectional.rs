@@ -6,8 +6,10 @@
 
 use crm_topology::{LinkId, NodeId};
 
-use crate::graph::{Arc, Graph, Measure};
-use crate::guide::{Kind, Units};
+use crate::adjacency::Arc;
+use crate::budget::StepCounter;
+use crate::distance_bounds::{Kind, Units};
+use crate::graph::{Graph, Measure};
 use crate::heap::Heap;
 
 /// Arrays of two have the side of the source first, and then that of the destination.
@@ -16,7 +18,7 @@ const BACKWARD: usize = 1;
 const UNSEEN: [f64; 2] = [f64::INFINITY; 2];
 
 /// The buffers of the search.
-pub(super) struct Meeting {
+pub(super) struct Bidirectional {
     /// By node, the weight of the lightest path that each side knows to it.
     weights: Vec<[f64; 2]>,
     /// By node, the last links of those paths.
@@ -43,13 +45,13 @@ struct Rules<W, B> {
 impl<W, B: Fn(NodeId) -> [Units; 2]> Rules<W, B> {
     /// What a side adds to a node's weight to rank it.
     #[inline(always)]
-    fn lean(&self, side: usize, node: NodeId) -> f64 {
+    fn potential(&self, side: usize, node: NodeId) -> f64 {
         let [ahead, behind] = (self.bounds)(node).map(i32::from);
         f64::from(ahead - behind) * ([0.5, -0.5][side] * self.unit)
     }
 }
 
-impl Meeting {
+impl Bidirectional {
     pub(super) fn new(nodes: usize) -> Self {
         let (weights, vias) = (vec![UNSEEN; nodes], vec![[Arc::NONE.link; 2]; nodes]);
         Self {
@@ -69,36 +71,43 @@ impl Meeting {
     pub(super) fn lightest(
         &mut self,
         graph: &Graph,
+        counter: &mut StepCounter,
         ends: [NodeId; 2],
         measure: Measure,
         weigh: impl Fn(LinkId) -> f64,
     ) -> Option<(Vec<LinkId>, f64)> {
-        let (guide, [source, destination]) = (graph.guide(measure), ends);
-        let unit = guide.unit;
-        match &guide.kind {
+        let (distances, [source, destination]) = (graph.bounds(measure), ends);
+        let unit = distances.unit;
+        match &distances.kind {
             Kind::Flat | Kind::Nearby(_) => {
                 let bounds = |_| [0; 2];
-                self.meet(graph, ends, &Rules { weigh, bounds, unit: 0.0, least_step: guide.shortest_link });
+                self.run(
+                    graph,
+                    counter,
+                    ends,
+                    &Rules { weigh, bounds, unit: 0.0, least_step: distances.shortest_link },
+                );
             }
             Kind::Tables(tables) => {
-                let (to, from) = (tables.to(graph, destination), tables.from(graph, source));
+                let (to, from) = (tables.to(destination), tables.from(source));
                 let bounds = |node: NodeId| [to[node.index()], from[node.index()]];
-                self.meet(graph, ends, &Rules { weigh, bounds, unit, least_step: 0.0 });
+                self.run(graph, counter, ends, &Rules { weigh, bounds, unit, least_step: 0.0 });
             }
             Kind::Landmarks(nodes) => {
                 let [start, goal] = ends.map(|end| nodes[end.index()]);
                 let bounds =
                     |node: NodeId| [nodes[node.index()].until(&goal), start.until(&nodes[node.index()])];
-                self.meet(graph, ends, &Rules { weigh, bounds, unit, least_step: 0.0 });
+                self.run(graph, counter, ends, &Rules { weigh, bounds, unit, least_step: 0.0 });
             }
         }
         Some((self.trace(graph, self.middle?), self.best))
     }
 
     #[inline(always)]
-    fn meet(
+    fn run(
         &mut self,
         graph: &Graph,
+        counter: &mut StepCounter,
         ends: [NodeId; 2],
         rules: &Rules<impl Fn(LinkId) -> f64, impl Fn(NodeId) -> [Units; 2]>,
     ) {
@@ -106,7 +115,7 @@ impl Meeting {
         for (side, end) in ends.into_iter().enumerate() {
             let start = Arc { node: end, ..Arc::NONE };
             self.label(side, start, 0.0);
-            self.queues[side].push(rules.lean(side, end), start);
+            self.queues[side].push(rules.potential(side, end), start);
         }
         while self.queues[FORWARD].least_key() + self.queues[BACKWARD].least_key() + rules.least_step
             < self.best
@@ -115,6 +124,10 @@ impl Meeting {
             let is_current = |last: &Arc| self.vias[last.node.index()][side] == last.link;
             let Some(Arc { node, .. }) = self.queues[side].pop().filter(is_current) else { continue };
             let (arcs, here) = ([&graph.out, &graph.into][side], self.weights[node.index()][side]);
+            if !counter.spend(2 * arcs.of(node).len()) {
+                self.middle = None;
+                return;
+            }
             let far_side = self.queues[side ^ 1].least_key() + rules.least_step;
             for &arc in arcs.of(node) {
                 // Backbones are full of chains and spurs, whose nodes offer no choice and so need no place in the queue.
@@ -153,8 +166,8 @@ impl Meeting {
         if least >= own {
             return None;
         }
-        let lean = rules.lean(side, arc.node);
-        let rest = if other < lean + far_side { other } else { lean + far_side };
+        let potential = rules.potential(side, arc.node);
+        let rest = if other < potential + far_side { other } else { potential + far_side };
         if least + rest >= self.best {
             return None;
         }
@@ -166,7 +179,7 @@ impl Meeting {
             (self.middle, self.best) = (Some(arc.node), weight + other);
         }
         self.label(side, arc, weight);
-        Some((weight, weight + lean))
+        Some((weight, weight + potential))
     }
 
     #[inline(always)]

@@ -4,11 +4,11 @@
 //! falls by more than the length of a link from one of its ends to the other, which a search from both ends relies on.
 
 use std::borrow::Cow;
-use std::cell::{OnceCell, RefCell};
+use std::sync::{Mutex, OnceLock, PoisonError};
 
-use crm_topology::{LinkId, NodeId};
+use crm_topology::{LinkId, NodeId, Topology};
 
-use crate::graph::{Adjacency, Arc, Graph, Measure};
+use crate::adjacency::{Adjacency, Arc};
 use crate::heap::Heap;
 
 /// Tables take the square of the node count: 32 MiB for each measure at this size, or twice that if directions differ.
@@ -20,7 +20,7 @@ const LEAST_SHARE: f64 = 0.6;
 /// The nodes that are nearby, as a multiple of the root of the node count.
 const NEARBY: usize = 4;
 
-/// A distance in the units of its guide.
+/// A distance in the units of its [`DistanceBounds`].
 pub(crate) type Units = u16;
 /// A typical distance is at least half of this, however far the farthest node is.
 const TYPICAL: f64 = 256.0;
@@ -28,14 +28,14 @@ const TYPICAL: f64 = 256.0;
 const FAR: Units = Units::MAX - 1;
 const UNREACHABLE: Units = Units::MAX;
 
-type Table = OnceCell<Box<[Units]>>;
+type Table = OnceLock<Box<[Units]>>;
 
 /// One node's distances to each landmark, and the complements of those from each, in one cache line.
 #[derive(Debug, Clone, Copy, Default)]
 #[repr(align(64))]
-pub(crate) struct Bearings([Units; 2 * LANDMARKS]);
+pub(crate) struct LandmarkDistances([Units; 2 * LANDMARKS]);
 
-impl Bearings {
+impl LandmarkDistances {
     /// By the triangle inequality, the way to `goal` is no shorter than this.
     #[inline]
     pub(crate) fn until(&self, goal: &Self) -> Units {
@@ -44,7 +44,7 @@ impl Bearings {
 }
 
 /// The bounds for one measure.
-pub(crate) struct Guide {
+pub(crate) struct DistanceBounds {
     /// A power of two, so that multiples of it are exact.
     pub(crate) unit: f64,
     /// No link is shorter.
@@ -57,7 +57,7 @@ pub(crate) enum Kind {
     Flat,
     Tables(Tables),
     /// Goldberg and Harrelson, "Computing the shortest path: A* search meets graph theory".
-    Landmarks(Vec<Bearings>),
+    Landmarks(Vec<LandmarkDistances>),
     Nearby(Nearby),
 }
 
@@ -66,14 +66,15 @@ pub(crate) enum Kind {
 pub(crate) struct Nearby {
     lengths: Lengths,
     /// A refusal or a disjoint pair takes several searches to one destination.
-    latest: RefCell<Option<(NodeId, Vec<Units>)>>,
+    latest: Mutex<Option<(NodeId, Vec<Units>)>>,
 }
 
 impl Nearby {
-    fn to(&self, graph: &Graph, node: NodeId) -> Vec<Units> {
-        let mut latest = self.latest.borrow_mut();
+    fn to(&self, node: NodeId) -> Vec<Units> {
+        let mut latest = self.latest.lock().unwrap_or_else(PoisonError::into_inner);
+        let into = &self.lengths.into;
         latest.take_if(|(destination, _)| *destination != node);
-        let find = || (node, self.lengths.of_nearest(&graph.into, node, NEARBY * graph.node_count().isqrt()));
+        let find = || (node, self.lengths.of_nearest(into, node, NEARBY * into.node_count().isqrt()));
         latest.get_or_insert_with(find).1.clone()
     }
 }
@@ -87,16 +88,16 @@ pub(crate) struct Tables {
 
 impl Tables {
     #[inline]
-    pub(crate) fn to(&self, graph: &Graph, node: NodeId) -> &[Units] {
-        fetched(self.to[node.index()].get_or_init(|| self.lengths.distances(&graph.into, node)))
+    pub(crate) fn to(&self, node: NodeId) -> &[Units] {
+        fetched(self.to[node.index()].get_or_init(|| self.lengths.distances(&self.lengths.into, node)))
     }
 
     #[inline]
-    pub(crate) fn from(&self, graph: &Graph, node: NodeId) -> &[Units] {
+    pub(crate) fn from(&self, node: NodeId) -> &[Units] {
         if self.lengths.is_symmetric {
-            return self.to(graph, node);
+            return self.to(node);
         }
-        fetched(self.from[node.index()].get_or_init(|| self.lengths.distances(&graph.out, node)))
+        fetched(self.from[node.index()].get_or_init(|| self.lengths.distances(&self.lengths.out, node)))
     }
 }
 
@@ -112,7 +113,7 @@ fn fetched(table: &[Units]) -> &[Units] {
 pub(crate) enum Estimate<'a> {
     Zero,
     Table(Cow<'a, [Units]>, f64),
-    Landmarks { nodes: &'a [Bearings], goal: &'a Bearings, unit: f64 },
+    Landmarks { nodes: &'a [LandmarkDistances], goal: &'a LandmarkDistances, unit: f64 },
 }
 
 impl Estimate<'_> {
@@ -128,30 +129,29 @@ impl Estimate<'_> {
     }
 }
 
-impl Guide {
-    pub(crate) fn new(graph: &Graph, measure: Measure) -> Self {
-        let exact: Vec<f64> = graph.topology.links().map(|(link, _)| graph.length(measure, link)).collect();
-        let nodes = graph.node_count();
-        let hub = (0..nodes as u32).map(NodeId).max_by_key(|&node| graph.out.of(node).len());
+impl DistanceBounds {
+    pub(crate) fn new(topology: &Topology, [out, into]: [&Adjacency; 2], exact: &[f64]) -> Self {
+        let nodes = out.node_count();
+        let hub = (0..nodes as u32).map(NodeId).max_by_key(|&node| out.of(node).len());
         let Some(hub) = hub.filter(|_| exact.iter().any(|&length| length > 0.0)) else {
             return Self { unit: 1.0, shortest_link: 0.0, kind: Kind::Flat };
         };
-        let unit = unit(distances(&graph.out, hub, usize::MAX, |link| exact[link.index()]));
-        let lengths = Lengths::new(graph, &exact, unit);
+        let unit = unit(distances(out, hub, usize::MAX, |link| exact[link.index()]));
+        let lengths = Lengths::new(topology, [out, into], exact, unit);
         let kind = if nodes <= MAX_TABLE_NODES {
             Kind::Tables(Tables { lengths, to: vec![Table::new(); nodes], from: vec![Table::new(); nodes] })
         } else {
-            survey(graph, &lengths, hub)
-                .map_or(Kind::Nearby(Nearby { lengths, latest: RefCell::default() }), Kind::Landmarks)
+            place_landmarks(&lengths, hub)
+                .map_or(Kind::Nearby(Nearby { lengths, latest: Mutex::default() }), Kind::Landmarks)
         };
-        Self { unit, shortest_link: exact.into_iter().fold(f64::MAX, f64::min), kind }
+        Self { unit, shortest_link: exact.iter().copied().fold(f64::MAX, f64::min), kind }
     }
 
-    pub(crate) fn towards(&self, graph: &Graph, destination: NodeId) -> Estimate<'_> {
+    pub(crate) fn towards(&self, destination: NodeId) -> Estimate<'_> {
         match &self.kind {
             Kind::Flat => Estimate::Zero,
-            Kind::Tables(tables) => Estimate::Table(tables.to(graph, destination).into(), self.unit),
-            Kind::Nearby(nearby) => Estimate::Table(nearby.to(graph, destination).into(), self.unit),
+            Kind::Tables(tables) => Estimate::Table(tables.to(destination).into(), self.unit),
+            Kind::Nearby(nearby) => Estimate::Table(nearby.to(destination).into(), self.unit),
             Kind::Landmarks(nodes) => {
                 Estimate::Landmarks { nodes, goal: &nodes[destination.index()], unit: self.unit }
             }
@@ -159,8 +159,8 @@ impl Guide {
     }
 
     /// The same, or none if they would cost a search for each request.
-    pub(crate) fn at_hand(&self, graph: &Graph, destination: NodeId) -> Estimate<'_> {
-        if matches!(self.kind, Kind::Nearby(_)) { Estimate::Zero } else { self.towards(graph, destination) }
+    pub(crate) fn at_hand(&self, destination: NodeId) -> Estimate<'_> {
+        if matches!(self.kind, Kind::Nearby(_)) { Estimate::Zero } else { self.towards(destination) }
     }
 }
 
@@ -176,18 +176,20 @@ fn unit(mut distances: Vec<f64>) -> f64 {
 
 /// The length of each link, in units.
 struct Lengths {
+    out: Adjacency,
+    into: Adjacency,
     units: Vec<Units>,
     /// Whether each link has a reverse of the same length, so that distances to a node are those from it.
     is_symmetric: bool,
 }
 
 impl Lengths {
-    fn new(graph: &Graph, exact: &[f64], unit: f64) -> Self {
+    fn new(topology: &Topology, [out, into]: [&Adjacency; 2], exact: &[f64], unit: f64) -> Self {
         let units: Vec<Units> = exact.iter().map(|length| (length / unit) as Units).collect();
-        let is_symmetric = graph.topology.links().all(|(id, link)| {
+        let is_symmetric = topology.links().all(|(id, link)| {
             link.reverse.is_some_and(|reverse| units[reverse.index()] == units[id.index()])
         });
-        Self { units, is_symmetric }
+        Self { out: out.clone(), into: into.clone(), units, is_symmetric }
     }
 
     fn distances(&self, arcs: &Adjacency, origin: NodeId) -> Box<[Units]> {
@@ -205,10 +207,10 @@ impl Lengths {
 }
 
 /// Places each landmark as far as it can be from those before it. Gives none if they are of little use.
-fn survey(graph: &Graph, lengths: &Lengths, hub: NodeId) -> Option<Vec<Bearings>> {
-    let mut nodes = vec![Bearings::default(); graph.node_count()];
-    let from_hub = lengths.distances(&graph.out, hub);
-    let reached = || (0..graph.node_count()).filter(|&node| from_hub[node] != UNREACHABLE);
+fn place_landmarks(lengths: &Lengths, hub: NodeId) -> Option<Vec<LandmarkDistances>> {
+    let mut nodes = vec![LandmarkDistances::default(); lengths.out.node_count()];
+    let from_hub = lengths.distances(&lengths.out, hub);
+    let reached = || (0..lengths.out.node_count()).filter(|&node| from_hub[node] != UNREACHABLE);
     let mut nearest = from_hub.clone();
     for place in 0..LANDMARKS {
         if place == TRIAL_LANDMARKS {
@@ -218,10 +220,10 @@ fn survey(graph: &Graph, lengths: &Lengths, hub: NodeId) -> Option<Vec<Bearings>
             }
         }
         let landmark = NodeId(reached().max_by_key(|&node| nearest[node])? as u32);
-        let to = lengths.distances(&graph.into, landmark);
-        let from = if lengths.is_symmetric { to.clone() } else { lengths.distances(&graph.out, landmark) };
-        for (node, Bearings(bearings)) in nodes.iter_mut().enumerate() {
-            (bearings[place], bearings[LANDMARKS + place]) = (to[node], !from[node]);
+        let to = lengths.distances(&lengths.into, landmark);
+        let from = if lengths.is_symmetric { to.clone() } else { lengths.distances(&lengths.out, landmark) };
+        for (node, LandmarkDistances(distances)) in nodes.iter_mut().enumerate() {
+            (distances[place], distances[LANDMARKS + place]) = (to[node], !from[node]);
             nearest[node] = nearest[node].min(from[node]);
         }
     }
@@ -258,23 +260,25 @@ mod tests {
     use crm_topology::units::Bandwidth;
 
     use super::*;
+    use crate::graph::{Graph, Measure};
 
-    /// The guide for delay, and the share of the true distances that it bounds. It must overestimate none.
+    /// The kind of bounds for delay, and the share of the true distances that it bounds. It must overestimate none.
     fn checked(recipe: &str) -> (Kind, f64) {
         let capacity = Bandwidth::from_bps(1_000_000);
         let topology = generate(recipe, capacity).unwrap();
         let graph = Graph::new(topology.clone().into(), vec![capacity; topology.link_count()], 10.0);
-        let guide = Guide::new(&graph, Measure::Delay);
+        let delays: Vec<f64> = topology.links().map(|(link, _)| graph.length(Measure::Delay, link)).collect();
+        let bounds = DistanceBounds::new(&topology, [&graph.out, &graph.into], &delays);
         let (mut estimated, mut exact) = (0.0, 0.0);
         for (goal, _) in topology.nodes().step_by(97) {
             let table = distances(&graph.into, goal, usize::MAX, |link| graph.length(Measure::Delay, link));
-            let estimate = guide.towards(&graph, goal);
+            let estimate = bounds.towards(goal);
             for (node, _) in topology.nodes() {
                 assert!(estimate.at(node) <= table[node.index()]);
                 (estimated, exact) = (estimated + estimate.at(node), exact + table[node.index()]);
             }
         }
-        (guide.kind, estimated / exact)
+        (bounds.kind, estimated / exact)
     }
 
     #[test]
