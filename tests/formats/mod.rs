@@ -1,19 +1,35 @@
 //! What a release stored, every later one opens whole.
 //!
-//! Each folder here is named for a format version, and never changes. It holds one site that uses every kind of record,
-//! as a data directory, as a backup, and as the keys of etcd; and what that release printed for it.
+//! Each folder here is named for a format version, and never changes. It holds one site as a data directory, as a
+//! backup, and as the keys of etcd; and what that release printed for it. Together, the sites of a format use every
+//! kind of record and every field.
+
+mod records;
 
 use std::fs;
+use std::net::UdpSocket;
 use std::path::{Path, PathBuf};
 use std::process::Command;
+use std::sync::LazyLock;
 
 use serde_json::Value;
 
 use crate::failover::etcd::Etcd;
 use crate::harness::{Daemon, Ran, Site, eventually, repository};
 
+/// Sites of a format, beside the one that has its bare number.
+const FURTHER_SITES: [&str; 1] = ["1b"];
+
+/// Stands for `AGENT` in a config. It never answers, so the stored state of its links stays.
+static SNMP_AGENT: LazyLock<UdpSocket> = LazyLock::new(|| UdpSocket::bind("127.0.0.1:0").unwrap());
+
+fn folder(name: &str) -> PathBuf {
+    repository().join("tests/formats").join(name)
+}
+
 fn formats() -> impl Iterator<Item = PathBuf> {
-    (1..=crm_store::FORMAT_VERSION).map(|version| repository().join(format!("tests/formats/{version}")))
+    let first_sites = (1..=crm_store::FORMAT_VERSION).map(|version| folder(&version.to_string()));
+    first_sites.chain(FURTHER_SITES.map(folder))
 }
 
 fn site(folder: &Path, files: &[&str]) -> Site {
@@ -22,7 +38,15 @@ fn site(folder: &Path, files: &[&str]) -> Site {
         fs::create_dir_all(site.path(file).parent().unwrap()).unwrap();
         fs::copy(folder.join(file), site.path(file)).unwrap();
     }
+    let agent = SNMP_AGENT.local_addr().unwrap().to_string();
+    site.write("crm.toml", site.read("crm.toml").replace("AGENT", &agent));
+    site.write("community", "public");
     site
+}
+
+/// A daemon on a copy of a site's data directory.
+pub(crate) fn serve_directory(name: &str) -> Daemon {
+    Daemon::serve(site(&folder(name), &["crm-data/crm.db"]), "--config crm.toml")
 }
 
 /// A later release may print more fields.
