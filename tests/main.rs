@@ -18,4 +18,5 @@ mod security;
 mod sensors;
 mod simulate;
 mod start;
+mod surface;
 mod topology;

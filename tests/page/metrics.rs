@@ -12,7 +12,7 @@ use crate::harness::{Daemon, Site, TRIANGLE, eventually, repository};
 const NEEDS_AN_AGENT: &str = "crm_link_measured_bytes_per_second";
 
 /// By name, the type and the labels.
-type Families = BTreeMap<String, (String, BTreeSet<String>)>;
+pub(crate) type Families = BTreeMap<String, (String, BTreeSet<String>)>;
 
 pub(super) fn read(file: &str) -> String {
     std::fs::read_to_string(repository().join(file)).unwrap()
@@ -63,7 +63,7 @@ fn scraped(text: &str) -> Families {
 }
 
 /// From rows such as ``| `crm_reservations` | gauge | `state` | Live LSPs |``.
-fn documented() -> Families {
+pub(crate) fn documented() -> Families {
     let row = |line: &str| {
         let cells: Vec<_> = line.split('|').map(|cell| cell.trim().replace('`', "")).collect();
         let labels = cells[3].split(", ").filter(|label| !label.is_empty()).map(String::from).collect();

@@ -2,7 +2,7 @@
 
 mod api;
 mod browser;
-mod metrics;
+pub(crate) mod metrics;
 mod prometheus;
 mod webdriver;
 
