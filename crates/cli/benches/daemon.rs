@@ -3,20 +3,13 @@
 //! Arguments name topology files. Without any, it is the built-in backbone and a generated network.
 #![expect(clippy::disallowed_methods, reason = "a benchmark reads the clock")]
 
-#[allow(dead_code, reason = "the benchmark of the search uses the rest")]
-#[path = "../../routing/benches/peers/drivers.rs"]
-mod drivers;
 mod rig;
 
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
-use anyhow::{Result, anyhow, ensure};
-use crm_daemon::input::TopologySource;
-use crm_topology::NodeId;
-use crm_topology::units::Bandwidth;
+use anyhow::{Result, ensure};
 use futures_util::{StreamExt, TryStreamExt, stream};
-use rand::{RngExt, SeedableRng};
 use rig::{Daemon, TINY_FLOWS, median, number};
 use tonic_health::pb::HealthCheckRequest;
 use tonic_health::pb::health_client::HealthClient;
@@ -40,28 +33,6 @@ fn health_checks_per_second(daemon: &Daemon) -> Result<f64> {
     })
 }
 
-/// LEMON's Dijkstra by the topology's metrics, on the empty network, between pairs that are drawn as `load` draws them.
-fn lemon_searches_per_second(topology: &str) -> Result<f64> {
-    let capacity = Bandwidth::from_bps(100_000_000_000);
-    let topology =
-        TopologySource { path: topology.into(), capacity: Some(capacity), encoding: None }.load()?.topology;
-    let (mut rng, nodes) = (rand_pcg::Pcg64Mcg::seed_from_u64(1), topology.node_count() as u32);
-    let request = |_| {
-        let (source, onward) = (rng.random_range(0..nodes), rng.random_range(1..nodes));
-        drivers::Request {
-            source: NodeId(source),
-            destination: NodeId((source + onward) % nodes),
-            bandwidth: Bandwidth::from_bps(1_500),
-            latency: None,
-        }
-    };
-    let (requests, free) =
-        (Vec::from_iter((0..SEARCHES).map(request)), vec![capacity; topology.link_count()]);
-    let answers =
-        drivers::LEMON.build().and_then(|driver| driver.start(&topology, &free, &requests)?.run(0..SEARCHES));
-    Ok(SEARCHES as f64 / answers.map_err(|problem| anyhow!("{problem}"))?.seconds)
-}
-
 /// The rates of health checks, unary admissions and streamed admissions on a new daemon, and of LEMON's searches.
 fn rates(topology: &str) -> Result<[f64; 4]> {
     let directory = rig::directory()?;
@@ -73,7 +44,7 @@ fn rates(topology: &str) -> Result<[f64; 4]> {
         health_checks_per_second(&daemon)?,
         unary,
         rate("--requests 150000")?,
-        lemon_searches_per_second(topology)?,
+        rig::lemon::searches_per_second(topology, SEARCHES)?,
     ])
 }
 

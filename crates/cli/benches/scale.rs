@@ -1,18 +1,19 @@
-//! 50,000 nodes, 500,000 two-way links and 1,000,000 LSPs: memory, a restart, and costs beside those at 100,000.
+//! 50,000 nodes, 500,000 two-way links and 1,000,000 LSPs: memory, a restart, edits, and costs beside those at 100,000.
 #![expect(clippy::disallowed_methods, reason = "a benchmark reads the clock")]
 
 mod rig;
 
 use std::time::{Duration, Instant};
 
-use anyhow::{Result, ensure};
+use anyhow::{Context, Result, ensure};
 use crm_proto::v1::network_service_client::NetworkServiceClient;
 use crm_proto::v1::reservation_service_client::ReservationServiceClient;
-use crm_proto::v1::{self, bulk_request, bulk_response, reserve_response};
+use crm_proto::v1::{self, bulk_request};
 use crm_topology::units::Span;
-use futures_util::{FutureExt, TryStreamExt, stream};
+use futures_util::FutureExt;
 use rand::{RngExt, SeedableRng};
-use rig::Daemon;
+use rig::probe::Probe;
+use rig::{Daemon, bulk};
 
 const NODES: u64 = 50_000;
 const NETWORK: &str = "random:50000:degree=20";
@@ -36,27 +37,7 @@ async fn book(daemon: &Daemon, numbers: std::ops::Range<u64>) -> Result<()> {
             ..Default::default()
         })
     };
-    send(daemon, numbers.map(request)).await
-}
-
-async fn send(
-    daemon: &Daemon,
-    commands: impl Iterator<Item = bulk_request::Command> + Send + 'static,
-) -> Result<()> {
-    let requests = stream::iter(commands.map(|command| v1::BulkRequest { command: Some(command) }));
-    let mut answers =
-        ReservationServiceClient::new(daemon.channel().await?).bulk(requests).await?.into_inner();
-    while let Some(v1::BulkResponse { answer }) = answers.try_next().await? {
-        let is_refused = matches!(
-            &answer,
-            Some(bulk_response::Answer::Reserve(v1::ReserveResponse {
-                outcome: Some(reserve_response::Outcome::Refusal(_)),
-                ..
-            }))
-        );
-        ensure!(!is_refused && !matches!(answer, Some(bulk_response::Answer::Error(_))), "{answer:?}");
-    }
-    Ok(())
+    bulk::send(daemon, "", numbers.map(request)).await
 }
 
 async fn live(daemon: &Daemon) -> Result<u64> {
@@ -85,7 +66,7 @@ async fn costs(daemon: &Daemon, size: u64) -> Result<[f64; 3]> {
         })
     };
     let started = Instant::now();
-    send(daemon, sample.map(renew)).await?;
+    bulk::send(daemon, "", sample.map(renew)).await?;
     ensure!(live(daemon).await? == size + SAMPLE, "some expired before all were renewed");
     let wait = tokio::time::sleep(Duration::from_millis(4_500) + started.elapsed());
     let expiry = cost(daemon, SAMPLE, wait.map(Ok)).await?;
@@ -103,6 +84,31 @@ async fn costs(daemon: &Daemon, size: u64) -> Result<[f64; 3]> {
         Ok(())
     };
     Ok([admission, expiry, cost(daemon, PAGES, list).await?])
+}
+
+/// Times edits of the topology, and what another caller waits meanwhile.
+fn print_edits(daemon: &Daemon) -> Result<()> {
+    let run = |arguments: &str| rig::run(&format!("--server {} {arguments}", daemon.grpc));
+    let lsp = run("show lsp-0")?;
+    let used = lsp["links"][0].as_str().context("it has a path")?;
+    let directions = run(&format!("links {used}"))?;
+    let counts = directions.as_array().into_iter().flatten().filter_map(|link| link["reservations"].as_u64());
+    let touched: u64 = counts.sum();
+    println!(
+        "| Edit | LSPs on the link | Took (s) | Another caller's longest wait (ms) |\n|---|--:|--:|--:|"
+    );
+    for (what, lsps, edit) in [
+        ("Add a link", 0, "link add n2 n3 --name spare --capacity 1G --metric 1000000"),
+        ("Change its capacity", 0, "link set spare --capacity 2G"),
+        ("Change a used link's capacity", touched, &format!("link set {used} --capacity 200G")),
+        ("Remove that link", touched, &format!("link remove {used}")),
+    ] {
+        let (probe, started) = (Probe::start(daemon, "", ["n0", "n1"])?, Instant::now());
+        run(edit)?;
+        let seconds = started.elapsed().as_secs_f64();
+        println!("| {what} | {lsps} | {seconds:.3} | {:.1} |", probe.finish()?.milliseconds(1.0));
+    }
+    Ok(())
 }
 
 #[tokio::main(flavor = "current_thread")]
@@ -142,5 +148,5 @@ async fn main() -> Result<()> {
         seconds / empty_seconds,
         daemon.peak_mebibytes()?
     );
-    Ok(())
+    print_edits(&daemon)
 }

@@ -1,6 +1,10 @@
 //! Runs the real daemon for a benchmark, and reads what it costs. The costs come from `/proc`, so this needs Linux.
 #![allow(dead_code, reason = "each benchmark takes a part")]
 
+pub mod bulk;
+pub mod lemon;
+pub mod probe;
+
 use std::fs;
 use std::io::{BufRead, BufReader, Read, Write};
 use std::net::TcpStream;
@@ -39,9 +43,35 @@ pub fn directory() -> Result<TempDir> {
     Ok(tempfile::tempdir_in(env!("CARGO_TARGET_TMPDIR"))?)
 }
 
-/// `mpls-crm --json`, with arguments that are split at spaces.
+/// A path from a variable. Cargo runs a benchmark in its crate, so a relative one is taken from the repository's root.
+fn path_in(variable: &str) -> Option<PathBuf> {
+    std::env::var_os(variable).map(|path| Path::new(env!("CARGO_MANIFEST_DIR")).join("../..").join(path))
+}
+
+/// A file in the folder of public topologies; or without that folder, the recipe that stands in for it.
+pub fn public_topology(file: &str, recipe: &str) -> String {
+    path_in("CRM_BENCH_TOPOLOGIES")
+        .map_or(recipe.to_owned(), |folder| folder.join(file).display().to_string())
+}
+
+/// The rows whose names contain one of the arguments, or all if there is none.
+pub fn chosen<T>(rows: &[T], name: impl Fn(&T) -> &str) -> Result<Vec<&T>> {
+    let (arguments, names) = (arguments(), Vec::from_iter(rows.iter().map(&name)));
+    for argument in &arguments {
+        ensure!(
+            names.iter().any(|name| name.contains(argument)),
+            "{argument} is in none of {}",
+            names.join(", ")
+        );
+    }
+    let is_chosen = |row: &&T| arguments.is_empty() || arguments.iter().any(|part| name(row).contains(part));
+    Ok(rows.iter().filter(is_chosen).collect())
+}
+
+/// `mpls-crm --json`, with arguments that are split at spaces. `CRM_BENCH_BINARY` names another build, such as a release.
 pub fn command(arguments: &str) -> Command {
-    let mut command = Command::new(env!("CARGO_BIN_EXE_mpls-crm"));
+    let binary = path_in("CRM_BENCH_BINARY").unwrap_or_else(|| env!("CARGO_BIN_EXE_mpls-crm").into());
+    let mut command = Command::new(binary);
     command.arg("--json").args(arguments.split_whitespace());
     command
 }
