@@ -2,7 +2,6 @@
 
 use std::sync::Arc;
 
-use crm_ledger::Event;
 use crm_topology::units::Time;
 use parking_lot::Mutex;
 use tokio::sync::{Semaphore, broadcast};
@@ -14,9 +13,10 @@ use crate::metrics::Metrics;
 use crate::page::Page;
 use crate::routers::Routers;
 use crate::sensors::Readings;
+use crate::site::{SiteChange, TopologyEdit};
 use crate::standing::Standing;
 use crate::view::View;
-use crate::writer::{Core, Notice, Queue, Unserved};
+use crate::writer::{Core, Effects, Notice, Queue, Unserved};
 use crate::{Config, clock};
 
 /// How far a watcher may fall behind.
@@ -40,8 +40,8 @@ pub(crate) struct Shared {
     pub(crate) started: Time,
     pub(crate) stopping: CancellationToken,
     pub(crate) scrapes: Arc<Semaphore>,
-    /// Reloads take turns, so that an older reading of the file never follows a newer.
-    reloads: tokio::sync::Mutex<()>,
+    /// Changes of topology take turns, so that an older reading of the file never follows a newer.
+    topology_changes: tokio::sync::Mutex<()>,
 }
 
 impl Shared {
@@ -62,7 +62,7 @@ impl Shared {
             store_error: Mutex::new(None),
             stopping: CancellationToken::new(),
             scrapes: Semaphore::new(1).into(),
-            reloads: Default::default(),
+            topology_changes: Default::default(),
             routers: Routers::new(),
             readings: Default::default(),
             page: Default::default(),
@@ -103,16 +103,40 @@ impl Shared {
         &self,
         caller: Option<&Caller>,
         discard_edits: bool,
-    ) -> Result<(Vec<String>, Vec<Event>), Failure> {
-        let (_turn, source) = (self.reloads.lock().await, self.config.topology.clone());
+    ) -> Result<(Vec<String>, Effects), Failure> {
+        let (_turn, source) = (self.topology_changes.lock().await, self.config.topology.clone());
         let loaded = grpc::blocking(move || source.load()).await?.map_err(Failure::File)?;
-        let reload =
-            move |core: &mut Core, now| core.observe(|core| core.reload(loaded.topology, discard_edits, now));
         let description = if discard_edits { "topology reload --discard-edits" } else { "topology reload" };
-        let (warnings, events) = match caller {
-            Some(caller) => self.queue.run_for(caller, description.to_owned(), reload).await?,
-            None => self.queue.run(reload).await??,
-        };
-        Ok(([loaded.warnings, warnings].concat(), events))
+        let change = SiteChange::Reload { file: loaded.topology.into(), discard_edits };
+        let (warnings, effects) =
+            self.change_site(caller.map(|caller| (caller, description.to_owned())), change).await?;
+        Ok(([loaded.warnings, warnings].concat(), effects))
+    }
+
+    /// Edits the topology. The description is for the audit log.
+    pub(crate) async fn edit(
+        &self,
+        caller: &Caller,
+        description: String,
+        edit: TopologyEdit,
+    ) -> Result<Effects, Failure> {
+        let _turn = self.topology_changes.lock().await;
+        Ok(self.change_site(Some((caller, description)), SiteChange::Edit(edit)).await?.1)
+    }
+
+    /// Builds the new topology away from the writer, which then has only the reservations that it touches to move.
+    async fn change_site(
+        &self,
+        caller: Option<(&Caller, String)>,
+        change: SiteChange,
+    ) -> Result<(Vec<String>, Effects), Failure> {
+        let (site, network) =
+            self.queue.run(|core, _| (core.site.clone(), core.ledger.network().clone())).await?;
+        let (asked, policy) = (change.clone(), self.config.policy.clone());
+        let mut prepared = grpc::blocking(move || asked.prepare(&site, network, &policy)).await??;
+        let warnings = std::mem::take(&mut prepared.warnings);
+        let effects =
+            self.queue.operate(caller, move |core, now| core.change_site(change, prepared, now)).await?;
+        Ok((warnings, effects))
     }
 }

@@ -77,17 +77,8 @@ impl View {
     /// Follows the ledger's pending events, and gives what each has replaced.
     pub(crate) fn update(&self, ledger: &Ledger, edits: usize) -> Vec<Option<Arc<Reservation>>> {
         let mut current = self.current.lock();
-        // An edit and its undoing in one batch leave the same topology, and events that are numbered in another.
-        let is_other = |topology| !Arc::ptr_eq(topology, ledger.network().topology());
-        if is_other(current.moment.network.topology())
-            || ledger.events().iter().any(|event| is_other(&event.reservation.topology))
-        {
-            drop(current);
-            let replaced = ledger.events().iter().map(|event| self.replace(event)).collect();
-            self.reset(ledger, edits);
-            return replaced;
-        }
-        (current.moment.network, current.moment.edits) = (ledger.network().clone(), edits);
+        current.set_network(ledger.network());
+        current.moment.edits = edits;
         let follow = |event: &Event| {
             if event.change.is_end() {
                 current.moment.by_serial.remove(&event.reservation.terms.serial);
@@ -96,7 +87,16 @@ impl View {
             }
             self.replace(event).inspect(|old| current.tally(old, -1))
         };
-        ledger.events().iter().map(follow).collect()
+        let replaced = ledger.events().iter().map(follow).collect();
+        for [old, new] in ledger.renumbered() {
+            // A later event may have replaced it already.
+            if let Some(mut shown) = self.by_key.get_mut(old.key()).filter(|shown| Arc::ptr_eq(shown, old)) {
+                *shown = new.clone();
+                current.add(new);
+                current.tally(old, -1);
+            }
+        }
+        replaced
     }
 
     fn replace(&self, Event { change, reservation, .. }: &Event) -> Option<Arc<Reservation>> {
@@ -107,7 +107,7 @@ impl View {
         }
     }
 
-    /// Takes the ledger as a whole, when its links are numbered anew or it was loaded again.
+    /// Takes the ledger as a whole, when it was loaded again.
     pub(crate) fn reset(&self, ledger: &Ledger, edits: usize) {
         let fresh = Current::of(ledger, edits);
         self.by_key.retain(|key, _| ledger.get(key).is_some());
@@ -134,6 +134,19 @@ impl Current {
         current
     }
 
+    /// After a change of topology, moves the load of each link to its new number. As in the ledger, a link that has
+    /// changed starts empty.
+    fn set_network(&mut self, network: &Arc<Network>) {
+        let before = std::mem::replace(&mut self.moment.network, network.clone());
+        if !before.is_same_plant(network) {
+            let old =
+                std::mem::replace(&mut self.loads, vec![Load::default(); network.topology().link_count()]);
+            for ((link, _), load) in before.topology().links().zip(old) {
+                network.link_now(before.topology(), link).inspect(|link| self.loads[link.index()] = load);
+            }
+        }
+    }
+
     fn add(&mut self, reservation: &Arc<Reservation>) {
         self.moment.by_serial.insert(reservation.terms.serial, reservation.clone());
         self.tally(reservation, 1);
@@ -152,7 +165,7 @@ impl Current {
             bump(&mut counts.unprotected);
         }
         if state == State::Active {
-            reservation.for_each_hold(|link, bandwidth| {
+            self.moment.network.for_each_hold(reservation, |link, bandwidth| {
                 let Load { by_class, reservations } = &mut self.loads[link.index()];
                 let booked = &mut by_class[reservation.class.index];
                 *booked = if sign > 0 { *booked + bandwidth } else { *booked - bandwidth };

@@ -1,22 +1,33 @@
 //! Admission of a new request.
 
+use std::borrow::Cow;
 use std::sync::Arc;
 
-use crm_routing::{Miss, Mode, Traffic};
-use crm_topology::units::Time;
+use crm_routing::{Route, Traffic};
+use crm_topology::units::{Bandwidth, Time};
 
 use crate::books::Window;
-use crate::plan::{Case, Method, Placement};
+use crate::defer::{Problem, Stop};
+use crate::plan::{Goal, Placement};
 use crate::request::traffic_field;
-use crate::{Cause, Change, Class, Denial, Fault, Ledger, Offer, Request, Reservation, Terms};
+use crate::{
+    Cause, Change, Class, Deferred, Denial, Fault, Ledger, Plan, Repair, Request, Reservation, Terms,
+};
 
 /// How a request or a resize is to be answered.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub struct Flags {
     /// Answer as usual, and change nothing.
     pub dry_run: bool,
-    /// With a refusal, look for a counter-offer. That takes some tens of searches.
+    /// With a refusal, look for a counter-offer.
     pub offer: bool,
+}
+
+impl Flags {
+    /// Those of a dry run, if the route needs more than `most`.
+    pub(crate) fn within(self, most: Bandwidth, working: &Route) -> Self {
+        Self { dry_run: self.dry_run || working.bandwidth > most, ..self }
+    }
 }
 
 /// A command that succeeded.
@@ -34,7 +45,33 @@ pub struct Granted {
 impl Ledger {
     /// Finds a path for the request, and books it.
     pub fn reserve(&mut self, request: Request, flags: Flags, now: Time) -> Result<Granted, Denial> {
-        self.advance(now);
+        self.admit(Cow::Owned(request), flags, Bandwidth::MAX, None, now).map_err(Stop::into_denial)
+    }
+
+    /// [`Self::reserve`] within a budget. After [`Deferred::Search`], `plan` is what that search made.
+    ///
+    /// If the working path needs more than `most`, the request is answered as a dry run.
+    pub fn try_reserve(
+        &mut self,
+        request: &Request,
+        flags: Flags,
+        most: Bandwidth,
+        plan: Option<&Plan>,
+        now: Time,
+    ) -> Result<Result<Granted, Denial>, Deferred> {
+        self.attempt(|ledger| ledger.admit(Cow::Borrowed(request), flags, most, plan, now))
+    }
+
+    #[inline]
+    fn admit(
+        &mut self,
+        request: Cow<'_, Request>,
+        flags: Flags,
+        most: Bandwidth,
+        plan: Option<&Plan>,
+        now: Time,
+    ) -> Result<Granted, Stop> {
+        self.catch_up(Some(&request.key), now);
         if let Some(existing) = self.get(&request.key) {
             return Ok(repeat(existing, &request)?);
         }
@@ -42,13 +79,10 @@ impl Ledger {
         let (end, class) = self.check(&request, now)?;
         let signaling = self.first_signaling(&request)?;
         let window = Window { start: request.start.filter(|&start| start > now).unwrap_or(Time::ZERO), end };
-        let case = self.case(&request, &request.sla, class.index, window)?;
-        let mode = if flags.dry_run { Mode::Trial } else { Mode::Live };
-        let Placement { working, backup, victims } =
-            match self.place_or_preempt(&case, Method::Scheme(now, mode)) {
-                Ok(placement) => placement,
-                Err(miss) => return Err(self.refuse(&case, miss, flags, now)),
-            };
+        let case = self.case(&request, request.sla, class.index, window)?;
+        let problem = Problem { case: &case, goal: Goal::Admit(now, flags), replaced: None };
+        let Placement { working, backup, victims } = self.plan(&problem, plan)??;
+        let flags = flags.within(most, &working);
         let terms = Terms {
             traffic: request.sla.traffic,
             policer_bytes: case.ask.need.policer_bytes(),
@@ -58,7 +92,7 @@ impl Ledger {
             has_started: !window.is_future(),
             trouble: None,
             signaling,
-            request,
+            request: request.into_owned(),
         };
         let reservation = Reservation {
             terms,
@@ -91,7 +125,12 @@ impl Ledger {
         self.remove_all(&victims);
         let reservation = self.commit(reservation, change, None);
         if !victims.is_empty() {
-            self.settle(victims.clone(), Cause::Preemption);
+            let mut repair = Repair::default();
+            self.settle(victims.clone(), Cause::Preemption, &mut repair);
+            match self.allowance {
+                Some(_) => self.for_victims.append(repair),
+                None => drop(self.finish(repair)),
+            }
         }
         Granted { reservation, is_repeat: false, preempted: victims }
     }
@@ -127,19 +166,6 @@ impl Ledger {
             (None, _) => &classes.list()[classes.list().len() - 1],
         };
         Ok((end, class.clone()))
-    }
-
-    fn refuse(&mut self, case: &Case<'_>, miss: Miss, flags: Flags, now: Time) -> Denial {
-        let wants_offer = flags.offer && miss != Miss::SearchLimit;
-        let mut refusal = self.refusal(case, miss);
-        if wants_offer {
-            refusal.offer = Offer::find(case.request.sla, true, |sla| {
-                let case =
-                    self.case(case.request, sla, case.class, case.window).map_err(|_| Miss::NoRoute)?;
-                self.place(&case, Method::Scheme(now, Mode::Trial))
-            });
-        }
-        Denial::Refused(refusal)
     }
 }
 

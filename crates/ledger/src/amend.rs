@@ -1,20 +1,42 @@
-//! Renewing and resizing. The reservation is taken out while it is planned, so its own bandwidth counts once.
+//! Renewing and resizing. The reservation's own bookings are left out while it is planned, so they count once.
 
 use std::sync::Arc;
 
-use crm_routing::{Miss, Sla, Traffic};
-use crm_topology::units::{Span, Time};
+use crm_routing::Traffic;
+use crm_topology::units::{Bandwidth, Span, Time};
 
-use crate::plan::{Case, Method, Placement};
+use crate::defer::{Problem, Stop};
+use crate::plan::{Goal, Placement};
 use crate::request::{check_traffic, end_after};
-use crate::{Change, Denial, Fault, Flags, Granted, Key, Ledger, Offer, Origin, Reservation};
+use crate::{Change, Deferred, Denial, Fault, Flags, Granted, Key, Ledger, Origin, Plan, Reservation};
 
 impl Ledger {
     /// Makes a reservation end `duration` from now; with none, it stays until it is released.
     pub fn renew(&mut self, key: &Key, duration: Option<Span>, now: Time) -> Result<Granted, Denial> {
-        self.advance(now);
+        self.change_end(key, duration, None, now).map_err(Stop::into_denial)
+    }
+
+    /// [`Self::renew`] within a budget. After [`Deferred::Search`], `plan` is what that search made.
+    pub fn try_renew(
+        &mut self,
+        key: &Key,
+        duration: Option<Span>,
+        plan: Option<&Plan>,
+        now: Time,
+    ) -> Result<Result<Granted, Denial>, Deferred> {
+        self.attempt(|ledger| ledger.change_end(key, duration, plan, now))
+    }
+
+    fn change_end(
+        &mut self,
+        key: &Key,
+        duration: Option<Span>,
+        plan: Option<&Plan>,
+        now: Time,
+    ) -> Result<Granted, Stop> {
+        self.catch_up(Some(key), now);
         let old = self.require_of_client(key)?;
-        let mut new = Reservation::clone(&old);
+        let mut new = Arc::unwrap_or_clone(self.network().renumber(&old));
         new.terms.end = end_after(now, duration)?;
         if new.terms.end <= new.window().start {
             let problem =
@@ -25,7 +47,7 @@ impl Ledger {
             self.remove(&old);
             return Ok(self.grant(new, Vec::new(), Change::Renewed, Flags::default()));
         }
-        self.amend(old, new, Change::Renewed, Flags::default())
+        self.amend(&old, new, (Change::Renewed, Flags::default()), Bandwidth::MAX, plan)
     }
 
     /// Changes a reservation's traffic. It stays on its path if that has room, and otherwise moves.
@@ -36,13 +58,40 @@ impl Ledger {
         flags: Flags,
         now: Time,
     ) -> Result<Granted, Denial> {
-        self.advance(now);
+        self.change_traffic(key, traffic, flags, Bandwidth::MAX, None, now).map_err(Stop::into_denial)
+    }
+
+    /// [`Self::resize`] within a budget. After [`Deferred::Search`], `plan` is what that search made.
+    ///
+    /// If the working path needs more than `most`, the resize is answered as a dry run.
+    pub fn try_resize(
+        &mut self,
+        key: &Key,
+        traffic: Traffic,
+        flags: Flags,
+        most: Bandwidth,
+        plan: Option<&Plan>,
+        now: Time,
+    ) -> Result<Result<Granted, Denial>, Deferred> {
+        self.attempt(|ledger| ledger.change_traffic(key, traffic, flags, most, plan, now))
+    }
+
+    fn change_traffic(
+        &mut self,
+        key: &Key,
+        traffic: Traffic,
+        flags: Flags,
+        most: Bandwidth,
+        plan: Option<&Plan>,
+        now: Time,
+    ) -> Result<Granted, Stop> {
+        self.catch_up(Some(key), now);
         check_traffic(traffic)?;
         let old = self.require_of_client(key)?;
-        let mut new = Reservation::clone(&old);
+        let mut new = Arc::unwrap_or_clone(self.network().renumber(&old));
         new.terms.traffic = traffic;
         new.terms.policer_bytes = self.router.need(&new.sla()).policer_bytes();
-        self.amend(old, new, Change::Resized, flags)
+        self.amend(&old, new, (Change::Resized, flags), most, plan)
     }
 
     fn require_of_client(&self, key: &Key) -> Result<Arc<Reservation>, Fault> {
@@ -53,53 +102,22 @@ impl Ledger {
         }
     }
 
+    /// `new` has the new terms, and the old routes.
     fn amend(
         &mut self,
-        old: Arc<Reservation>,
+        old: &Arc<Reservation>,
         new: Reservation,
-        change: Change,
-        flags: Flags,
-    ) -> Result<Granted, Denial> {
-        let case = self.case_of(&new)?;
-        let is_resized = new.terms.traffic != old.terms.traffic;
-        self.remove(&old);
-        let placed = match self.in_place(&case, &old, is_resized) {
-            Some(placement) => Ok(placement),
-            None => self.place_or_preempt(&case, Method::keeping(&old)),
-        };
-        let answer = match placed {
-            Ok(Placement { working, backup, victims }) => {
-                Ok(self.grant(new.on(Some(working), backup), victims, change, flags))
-            }
-            Err(miss) => {
-                let wants_offer = flags.offer && miss != Miss::SearchLimit;
-                let mut refusal = self.refusal(&case, miss);
-                if wants_offer {
-                    refusal.offer = Offer::find(new.sla(), false, |sla| self.would_resize(&case, &old, sla));
-                }
-                Err(Denial::Refused(refusal))
-            }
-        };
-        if answer.is_err() || flags.dry_run {
-            self.insert(old);
+        (change, flags): (Change, Flags),
+        most: Bandwidth,
+        plan: Option<&Plan>,
+    ) -> Result<Granted, Stop> {
+        let (case, goal) = (self.case_of(&new)?, Goal::Amend(self.network().renumber(old), flags));
+        let Placement { working, backup, victims } =
+            self.plan(&Problem { case: &case, goal, replaced: Some(old) }, plan)??;
+        let flags = flags.within(most, &working);
+        if !flags.dry_run {
+            self.remove(old);
         }
-        answer
-    }
-
-    fn in_place(&self, case: &Case<'_>, old: &Reservation, is_resized: bool) -> Option<Placement> {
-        let working = self.refit(case, old.working.as_ref()?, is_resized)?;
-        let backup = match &old.backup {
-            Some(backup) => Some(self.refit(case, backup, is_resized)?),
-            None => None,
-        };
-        Some(Placement::new(working, backup))
-    }
-
-    fn would_resize(&mut self, case: &Case<'_>, old: &Reservation, sla: &Sla) -> Result<Placement, Miss> {
-        let case = self.case(case.request, sla, case.class, case.window).map_err(|_| Miss::NoRoute)?;
-        match self.in_place(&case, old, true) {
-            Some(placement) => Ok(placement),
-            None => self.place(&case, Method::keeping(old)),
-        }
+        Ok(self.grant(new.on(Some(working), backup), victims, change, flags))
     }
 }

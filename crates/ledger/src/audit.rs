@@ -13,7 +13,8 @@ use crate::{ClassModel, Constraints, Element, Ledger, LinkState, Origin, Policy,
 
 /// All that is wrong with the ledger, in words; nothing if it is sound.
 ///
-/// Bandwidths are checked against the present sizing settings, so those must not have changed since admission.
+/// Bandwidths are checked against the present sizing settings, so those must not have changed since admission. No
+/// [`Repair`](crate::Repair) may be under way.
 pub fn audit(ledger: &Ledger) -> Vec<String> {
     let topology = ledger.network().topology();
     let mut sizer = Sizer::new(ledger.policy().routing.sizing);
@@ -21,6 +22,7 @@ pub fn audit(ledger: &Ledger) -> Vec<String> {
     let mut steps = vec![Vec::new(); topology.link_count()];
     let mut reported = vec![Bandwidth::ZERO; topology.link_count()];
     for reservation in ledger.reservations() {
+        let reservation = &*ledger.network().renumber(reservation);
         let request = &reservation.terms.request;
         let start = if reservation.terms.has_started { Time::ZERO } else { reservation.start() };
         let routes = reservation.working.iter().chain(&reservation.backup);

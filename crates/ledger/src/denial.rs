@@ -141,6 +141,11 @@ impl Refusal {
         }
     }
 
+    /// Whether more free room might have admitted it.
+    pub(crate) fn may_be_for_room(&self) -> bool {
+        !matches!(self.miss, Miss::NoRoute | Miss::Exceeds { .. })
+    }
+
     fn write_bound(&self, f: &mut fmt::Formatter<'_>, bound: Bound, best: &Totals) -> fmt::Result {
         let Bounds { latency, jitter, loss, hops } = self.bounds;
         let (most, found) = match bound {

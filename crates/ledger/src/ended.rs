@@ -62,11 +62,17 @@ impl Memory {
         self.numbers.remove(key);
     }
 
+    /// Forgets up to `most` ends, and gives whether more are as old.
     #[inline]
-    pub(crate) fn forget_older(&mut self, window: Span, now: Time) {
-        while self.queue.front().is_some_and(|oldest| oldest.at + window <= now) {
+    pub(crate) fn forget_older(&mut self, window: Span, most: usize, now: Time) -> bool {
+        let has_old = |memory: &Self| memory.queue.front().is_some_and(|oldest| oldest.at + window <= now);
+        for _ in 0..most {
+            if !has_old(self) {
+                return false;
+            }
             self.forget_oldest();
         }
+        has_old(self)
     }
 
     pub(crate) fn len(&self) -> usize {

@@ -20,7 +20,7 @@ pub enum Change {
     Started,
     /// Its working route changed.
     Moved,
-    /// It is on the same route, whose links now offer something else.
+    /// It is on the same route, whose links now offer something else; or it is down, and the reason has been found.
     Updated,
     /// Its backup became its working route.
     Switched,

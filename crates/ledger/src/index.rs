@@ -5,12 +5,13 @@ use std::sync::Arc;
 
 use hashbrown::HashTable;
 
+use crate::books::Slots;
 use crate::{Key, Reservation};
 
 #[derive(Clone, Default)]
 pub(crate) struct Index {
-    /// Each with the hash of its key, so that growing the table reads no reservation.
-    table: HashTable<(u64, Arc<Reservation>)>,
+    /// Each with the hash of its key, so that growing the table reads no reservation, and its slots in the books.
+    table: HashTable<(u64, Arc<Reservation>, Slots)>,
     hasher: foldhash::fast::RandomState,
 }
 
@@ -22,25 +23,26 @@ impl Index {
     #[inline]
     pub(crate) fn get(&self, key: &Key) -> Option<&Arc<Reservation>> {
         let hash = self.hasher.hash_one(key);
-        self.table.find(hash, |(other, held)| *other == hash && held.key() == key).map(|(_, held)| held)
+        self.table.find(hash, |(other, held, _)| *other == hash && held.key() == key).map(|(_, held, _)| held)
     }
 
     /// Its key must not be in use.
     #[inline]
-    pub(crate) fn insert(&mut self, reservation: Arc<Reservation>) {
+    pub(crate) fn insert(&mut self, reservation: Arc<Reservation>, slots: Slots) {
         let hash = self.hasher.hash_one(reservation.key());
-        self.table.insert_unique(hash, (hash, reservation), |(hash, _)| *hash);
+        self.table.insert_unique(hash, (hash, reservation, slots), |(hash, ..)| *hash);
     }
 
     #[inline]
-    pub(crate) fn remove(&mut self, reservation: &Reservation) {
+    pub(crate) fn remove(&mut self, reservation: &Reservation) -> Slots {
         let hash = self.hasher.hash_one(reservation.key());
-        let entry = self.table.find_entry(hash, |(other, held)| {
+        let entry = self.table.find_entry(hash, |(other, held, _)| {
             *other == hash && held.terms.serial == reservation.terms.serial
         });
-        entry
-            .unwrap_or_else(|_| panic!("the reservation {} is not in the ledger", reservation.key()))
-            .remove();
+        let entry =
+            entry.unwrap_or_else(|_| panic!("the reservation {} is not in the ledger", reservation.key()));
+        let ((.., slots), _) = entry.remove();
+        slots
     }
 }
 

@@ -1,43 +1,53 @@
 //! The ledger's state, and the two steps of which every change is made: take a reservation out, and put one in.
 
-use std::collections::BTreeMap;
-use std::sync::Arc;
+use std::sync::{Arc, Weak};
 
-use crm_routing::{Effort, Router};
+use crm_routing::{Effort, Mode, Router, Sla};
 use crm_topology::Topology;
 use crm_topology::units::{Bandwidth, Span, Time};
 
-use crate::books::Books;
+use crate::books::{Books, Window};
+use crate::defer::Headroom;
 use crate::index::Index;
+use crate::plan::{Case, Planner};
 use crate::repair::Healing;
 use crate::routers::Palette;
+use crate::timers::Timers;
+use crate::topology_change::{Rebooking, Renumbering};
 use crate::{
-    Cause, Change, Ended, Event, Fault, Key, LinkState, Network, Origin, Outages, Policy, Reservation,
-    SignalState, ended,
+    Cause, Change, Ended, Event, Fault, Key, Network, Origin, Outages, Policy, Repair, Request, Reservation,
+    SignalState, Wait, ended,
 };
 
-/// Reservations by an instant and their serial.
-type Timers = BTreeMap<(Time, u64), Arc<Reservation>>;
+/// How many holds one call of [`Ledger::upkeep`] enters in the calendar, and how many reservations it renumbers.
+const HOLDS_PER_UPKEEP: usize = 20_000;
+const RENUMBERED_PER_UPKEEP: usize = 512;
 
 /// Every reservation, and the books of every link.
 ///
 /// Each command takes the present time, and first starts and expires what is due. A command that is denied changes
 /// nothing else.
+///
+/// A plain command runs to its end, however long that takes. A `try_` or `begin_` command does a few milliseconds of
+/// the same work, and gives the rest back as a [`Deferred`](crate::Deferred) or a [`Repair`].
 pub struct Ledger {
-    pub(crate) policy: Policy,
+    pub(crate) policy: Arc<Policy>,
     pub(crate) books: Books,
     pub(crate) router: Router,
     pub(crate) reservations: Index,
-    /// Every reservation, even one that never ends.
-    pub(crate) ends: Timers,
-    starts: Timers,
-    /// No timer is due before this.
-    quiet_until: Time,
+    pub(crate) timers: Timers,
     pub(crate) healing: Healing,
     pub(crate) palette: Palette,
     pub(crate) ended: ended::Memory,
     pub(crate) next_serial: u64,
     pub(crate) events: Vec<Event>,
+    /// The steps that the present command has left, if it is one that can be deferred.
+    pub(crate) allowance: Option<u64>,
+    pub(crate) headroom: Weak<Headroom>,
+    /// What is left to do for the victims of such commands.
+    pub(crate) for_victims: Repair,
+    pub(crate) rebooking: Rebooking,
+    pub(crate) renumbering: Renumbering,
 }
 
 impl Ledger {
@@ -47,23 +57,22 @@ impl Ledger {
     }
 
     pub(crate) fn on(network: Arc<Network>, policy: Policy) -> Self {
-        let topology = network.topology();
-        let limits = topology.links().map(|(link, _)| network.reservable(link)).collect();
-        let mut router = Router::new(topology.clone(), limits, &policy.routing);
-        topology.links().for_each(|(link, _)| router.set_open(link, network.state(link) == LinkState::Up));
         Self {
-            policy,
+            router: network.router(&policy),
+            policy: policy.into(),
             books: Books::new(network),
-            router,
             reservations: Index::default(),
-            ends: Timers::new(),
-            starts: Timers::new(),
-            quiet_until: Time::NEVER,
+            timers: Timers::default(),
             healing: Healing::default(),
             palette: Palette::default(),
             ended: ended::Memory::default(),
             next_serial: 1,
             events: Vec::new(),
+            allowance: None,
+            headroom: Weak::new(),
+            for_victims: Repair::default(),
+            rebooking: Rebooking::default(),
+            renumbering: Renumbering::default(),
         }
     }
 
@@ -89,7 +98,7 @@ impl Ledger {
 
     /// Every reservation, the soonest to end first.
     pub fn reservations(&self) -> impl ExactSizeIterator<Item = &Arc<Reservation>> {
-        self.ends.values()
+        self.timers.ends.values()
     }
 
     /// The router's work since the topology last changed.
@@ -104,45 +113,20 @@ impl Ledger {
 
     /// Takes the events.
     pub fn drain_events(&mut self) -> std::vec::Drain<'_, Event> {
+        self.renumbering.done.clear();
         self.events.drain(..)
     }
 
-    /// When [`Self::advance`] next has something to do.
-    pub fn next_timer(&self) -> Time {
-        first(&self.ends).min(first(&self.starts))
-    }
-
-    /// Expires and starts what is due, in order. What ends at an instant makes way for what starts at it.
-    #[inline]
-    pub fn advance(&mut self, now: Time) {
-        self.ended.forget_older(self.policy.retry_window, now);
-        self.books.close_idle_calendar();
-        if now >= self.quiet_until {
-            self.run_timers(now);
-        }
-    }
-
-    fn run_timers(&mut self, now: Time) {
-        loop {
-            let is_end = first(&self.ends) <= first(&self.starts);
-            let next = if is_end { &self.ends } else { &self.starts }.first_key_value();
-            let Some((_, due)) = next.filter(|((at, _), _)| *at <= now && *at < Time::NEVER) else { break };
-            let due = due.clone();
-            self.remove(&due);
-            if is_end {
-                self.end(due, Change::Expired, now);
-            } else {
-                let mut started = Arc::unwrap_or_clone(due);
-                started.terms.has_started = true;
-                self.commit(started, Change::Started, None);
-            }
-        }
-        self.quiet_until = self.next_timer();
+    /// Does a slice of the work that `try_` and `begin_` commands leave to the ledger itself: making the calendar, and
+    /// renumbering. Gives whether more is waiting.
+    pub fn upkeep(&mut self) -> bool {
+        let is_opening = self.books.is_calendar_opening() && !self.books.open_calendar(HOLDS_PER_UPKEEP);
+        is_opening || self.renumber_some(RENUMBERED_PER_UPKEEP)
     }
 
     /// Ends a reservation, and gives it as it was. Gives `None` if it had just ended, so that a retry succeeds.
     pub fn release(&mut self, key: &Key, now: Time) -> Result<Option<Arc<Reservation>>, Fault> {
-        self.advance(now);
+        self.catch_up(Some(key), now);
         match self.require(key) {
             Ok(reservation) => {
                 self.remove(&reservation);
@@ -194,35 +178,30 @@ impl Ledger {
     }
 
     pub(crate) fn insert(&mut self, reservation: Arc<Reservation>) {
-        let (terms, window) = (&reservation.terms, reservation.window());
-        if window.is_future() {
-            self.open_calendar();
-            self.starts.insert((window.start, terms.serial), reservation.clone());
-            self.quiet_until = self.quiet_until.min(window.start);
-        } else if let (Some(latency), Some(route)) = (terms.request.sla.bounds.latency, &reservation.working)
+        let terms = &reservation.terms;
+        if let (Some(latency), Some(route)) = (terms.request.sla.bounds.latency, &reservation.working)
+            && terms.has_started
+            && Arc::ptr_eq(&reservation.topology, self.books.network().topology())
         {
             self.router.booked(terms.serial, &route.links, latency);
         }
-        self.books.book(&reservation);
+        let slots = self.books.book(&reservation);
         self.healing.add(&reservation);
         self.palette.add(&reservation);
-        self.quiet_until = self.quiet_until.min(terms.end);
-        self.ends.insert((terms.end, terms.serial), reservation.clone());
-        self.reservations.insert(reservation);
+        self.timers.add(&reservation);
+        self.reservations.insert(reservation, slots);
     }
 
     pub(crate) fn remove(&mut self, reservation: &Reservation) {
         let terms = &reservation.terms;
-        if !terms.has_started {
-            self.starts.remove(&(reservation.start(), terms.serial));
-        } else if terms.request.sla.bounds.latency.is_some() {
+        if terms.has_started && terms.request.sla.bounds.latency.is_some() {
             self.router.released(terms.serial);
         }
-        self.books.unbook(reservation);
+        let slots = self.reservations.remove(reservation);
+        self.books.unbook(reservation, slots);
         self.healing.remove(reservation);
         self.palette.remove(reservation);
-        self.ends.remove(&(terms.end, terms.serial));
-        self.reservations.remove(reservation);
+        self.timers.remove(reservation);
     }
 
     #[inline]
@@ -232,11 +211,31 @@ impl Ledger {
         }
     }
 
-    pub(crate) fn open_calendar(&mut self) {
-        self.books.open_calendar(self.ends.values());
+    /// Makes the calendar if the window needs it. Within a budget, that may be left to [`Self::upkeep`].
+    #[inline]
+    pub(crate) fn open_calendar_for(&mut self, window: Window) -> Result<(), Wait> {
+        let most = self.allowance.map_or(usize::MAX, |_| HOLDS_PER_UPKEEP);
+        if window.is_future() && !self.books.open_calendar(most) { Err(Wait::Calendar) } else { Ok(()) }
     }
-}
 
-fn first(timers: &Timers) -> Time {
-    timers.first_key_value().map_or(Time::NEVER, |((at, _), _)| *at)
+    /// A planner for work that runs to its end.
+    pub(crate) fn planner(&mut self) -> Planner<'_> {
+        Planner::new(&self.books, &mut self.router, &self.policy, Mode::Live, None)
+    }
+
+    #[inline]
+    pub(crate) fn case<'a>(
+        &mut self,
+        request: &'a Request,
+        sla: Sla,
+        class: usize,
+        window: Window,
+    ) -> Result<Case<'a>, Fault> {
+        Case::new(request, sla, (class, window), (self.books.network(), &self.policy), &mut self.router)
+    }
+
+    /// The case of a reservation as it stands; a fault if one of its ends has left the topology.
+    pub(crate) fn case_of<'a>(&mut self, reservation: &'a Reservation) -> Result<Case<'a>, Fault> {
+        Case::of(reservation, (self.books.network(), &self.policy), &mut self.router)
+    }
 }

@@ -23,6 +23,8 @@ pub struct Policy {
     pub retry_window: Span,
     /// The most reservations at once.
     pub max_reservations: usize,
+    /// The steps of search that a `try_` or `begin_` command may take before it is deferred; at least 1.
+    pub writer_steps: u64,
     /// The colours that reservations are given, if head-ends are to set them up.
     pub colors: Option<RangeInclusive<u32>>,
 }
@@ -35,6 +37,7 @@ impl Default for Policy {
             reservable: Ratio::ONE,
             retry_window: Span::from_secs(120),
             max_reservations: 2_000_000,
+            writer_steps: 150_000,
             colors: None,
         }
     }
@@ -76,6 +79,8 @@ impl Policy {
             Count(self.max_reservations as u64),
         );
         self.max_reservations = most.0 as usize;
+        self.writer_steps =
+            fields.within("writer_steps", Count(1)..=Count(100_000_000), Count(self.writer_steps)).0;
         let model = fields.get("class_model").unwrap_or_default();
         let listed: Vec<Class> = fields.tables("classes").filter_map(read_class).collect();
         match Classes::new(model, if listed.is_empty() { Classes::standard() } else { listed }) {

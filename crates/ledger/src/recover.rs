@@ -1,4 +1,4 @@
-//! A ledger from stored records. A change of topology goes the same way, by names.
+//! A ledger from stored records.
 
 use std::sync::Arc;
 
@@ -6,7 +6,9 @@ use crm_routing::{Route, Totals};
 use crm_topology::units::{Bandwidth, Time};
 use crm_topology::{Name, Topology};
 
-use crate::{Cause, Change, Ended, Event, Fault, Ledger, Network, Outages, Policy, Reservation, Terms};
+use crate::{
+    Cause, Change, Ended, Event, Fault, Ledger, Network, Outages, Policy, Repair, Reservation, Terms,
+};
 
 /// A route by the names of its links.
 #[derive(Debug, Clone, PartialEq)]
@@ -76,18 +78,8 @@ impl Ledger {
         Ok(ledger)
     }
 
-    /// Takes a changed topology, under the same rules as a restart. If it is at fault, nothing changes.
-    pub fn set_topology(&mut self, topology: Arc<Topology>, now: Time) -> Result<(), Fault> {
-        self.advance(now);
-        let network =
-            Network::new(topology, &self.policy, self.network().outages().clone())?.after(self.network());
-        let old = std::mem::replace(self, Self::on(network.into(), self.policy.clone()));
-        (self.ended, self.events, self.next_serial) = (old.ended, old.events, old.next_serial);
-        self.take_in(old.ends.values().map(|reservation| Stored::from(&**reservation)), now)
-    }
-
     fn take_in(&mut self, stored: impl Iterator<Item = Stored>, now: Time) -> Result<(), Fault> {
-        let (mut live, first_event) = (Vec::new(), self.events.len());
+        let mut live = Vec::new();
         for stored in stored {
             self.next_serial = self.next_serial.max(stored.terms.serial + 1);
             let mut reservation = self.resolve(stored)?;
@@ -107,11 +99,11 @@ impl Ledger {
             }
             live.push(reservation);
         }
-        self.settle(live, Cause::Topology);
-        self.heal_all();
-        // The change is to blame even for one that was preempted by another which it displaced.
-        let downs = self.events[first_event..].iter_mut().filter(|event| event.change == Change::Down);
-        downs.for_each(|event| event.cause = Some(Cause::Topology));
+        let mut repair = Repair::default();
+        self.settle(live, Cause::Topology, &mut repair);
+        repair.then_heal(&mut self.healing);
+        self.finish(repair);
+        self.blame_topology(0);
         Ok(())
     }
 

@@ -129,7 +129,7 @@ impl Reservation {
     #[inline]
     pub fn for_each_hold(&self, mut visit: impl FnMut(LinkId, Bandwidth)) {
         let two_way = self.terms.request.is_two_way();
-        for route in self.working.iter().chain(&self.backup) {
+        for route in self.routes() {
             for &link in &route.links {
                 visit(link, route.bandwidth);
                 if two_way && let Some(reverse) = self.topology.link(link).reverse {
@@ -137,6 +137,12 @@ impl Reservation {
                 }
             }
         }
+    }
+
+    /// Its working route, and then its backup.
+    #[inline]
+    pub(crate) fn routes(&self) -> impl Iterator<Item = &Route> {
+        self.working.iter().chain(&self.backup)
     }
 
     /// What steers traffic into it.

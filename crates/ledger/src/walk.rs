@@ -43,7 +43,7 @@ impl Ledger {
     ) -> bool {
         let from = cursor.after.map_or(Bound::Unbounded, Bound::Excluded);
         let mut steps = 0;
-        for (&(end, serial), reservation) in self.ends.range((from, Bound::Unbounded)).take(most) {
+        for (&(end, serial), reservation) in self.timers.ends.range((from, Bound::Unbounded)).take(most) {
             cursor.after = Some((end, serial));
             steps += 1;
             if serial < cursor.serial_limit {

@@ -92,7 +92,6 @@ impl WhatIf {
 
     /// Tries each failure of these kinds, the busiest first, for as long as `go_on` allows.
     pub fn rank(&mut self, kinds: &[Disjoint], mut go_on: impl FnMut() -> bool) -> Ranking {
-        self.ledger.open_calendar();
         let topology = self.ledger.network().topology().clone();
         let mut risks = BTreeMap::<_, Vec<LinkId>>::new();
         for (id, link) in topology.links() {
@@ -104,7 +103,7 @@ impl WhatIf {
             }
         }
         let carried = |links: &[LinkId]| {
-            links.iter().flat_map(|&link| self.ledger.books.holds(link, 0)).map(|hold| hold.bandwidth).sum()
+            links.iter().flat_map(|&link| self.ledger.books.holds(link)).map(|hold| hold.bandwidth).sum()
         };
         let loaded = risks.into_iter().map(|(risk, mut links)| {
             links.sort_unstable();
@@ -142,7 +141,8 @@ impl WhatIf {
             .iter()
             .map(|&link| (Element::Link(network.topology().link(link).name.clone()), LinkState::Down));
         ledger.set_outages(network.outages().clone().into_iter().chain(failed).collect());
-        ledger.evict(links);
+        let repair = ledger.evict(links);
+        ledger.finish(repair);
         let events = Event::condensed(&std::mem::take(&mut ledger.events));
         events.iter().for_each(|event| ledger.remove(&event.reservation));
         events.iter().for_each(|event| ledger.insert(self.before[event.reservation.key()].clone()));

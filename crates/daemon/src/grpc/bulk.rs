@@ -62,6 +62,7 @@ async fn feed(
         .map(|message| message.map(permitted))
         .ready_chunks(CHUNK_COMMANDS.min(shared.config.queue_limit));
     let (mut chunks, mut interrupted) = (pin!(chunks), pin!(shared.interruption(caller)));
+    let sequence = shared.queue.sequence();
     loop {
         let chunk = tokio::select! {
             biased;
@@ -77,7 +78,7 @@ async fn feed(
         slot.send(
             shared
                 .queue
-                .stream(caller, commands)
+                .stream(caller, sequence, commands)
                 .await
                 .map(move |answers| respond(count, answers, &counter))
                 .boxed(),

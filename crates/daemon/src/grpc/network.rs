@@ -2,20 +2,22 @@
 
 use std::time::Duration;
 
-use crm_ledger::{Element, Event, Fault, Key, WhatIf};
+use crm_ledger::{Element, Event, Fault, Repair, WhatIf};
 use crm_proto::v1::network_service_server::NetworkService;
 use crm_proto::{Keyword, read, v1};
 use crm_routing::Disjoint;
 use crm_topology::text::quoted;
+use crm_topology::units::Time;
 use tonic::{Request, Response};
 
 use super::impact::{capped, impact};
 use super::{Api, Failure, Reply, blocking, caller, edits, listing, reply};
 use crate::access::Caller;
 use crate::clock;
+use crate::writer::{Core, Effects};
 
-/// Other commands get their turn between so many moves.
-const REOPTIMIZED_PER_JOB: usize = 128;
+/// If the caller goes away, re-optimisation ends within so many reservations.
+const REOPTIMIZED_PER_JOB: usize = 1_024;
 const MAX_RANKING_TIME: Duration = Duration::from_secs(20);
 const DEFAULT_RANKED: usize = 10;
 
@@ -29,20 +31,39 @@ impl Api {
         blocking(move || (work(WhatIf::new(ledger)), place).0).await
     }
 
-    async fn reoptimize_all(&self, caller: &Caller) -> Result<Vec<Event>, Failure> {
-        let mut all: Vec<_> = self.shared.view.moment().by_serial.values().cloned().collect();
-        all.sort_by_key(|reservation| reservation.terms.request.priority.setup());
-        let mut events = Vec::new();
-        for chunk in all.chunks(REOPTIMIZED_PER_JOB) {
-            let keys: Vec<Key> = chunk.iter().map(|reservation| reservation.key().clone()).collect();
-            // One that has ended meanwhile needs no move.
-            let moved = self.write(caller, "reoptimize".to_owned(), move |core, now| {
-                core.observe(|core| Ok(keys.iter().flat_map(|key| core.ledger.reoptimize(key, now)).count()))
-            });
-            events.extend(moved.await?.1);
-        }
-        Ok(events)
+    /// Makes an operator's change, and waits for the repair that follows. The description is for the audit log.
+    async fn operate(
+        &self,
+        caller: &Caller,
+        description: String,
+        change: impl FnOnce(&mut Core, Time) -> Result<Repair, Fault> + Send + 'static,
+    ) -> Result<Effects, Failure> {
+        let effects = self.shared.queue.operate(Some((caller, description)), change).await;
+        effects.inspect_err(|failure| failure.count(&self.shared))
     }
+
+    async fn reoptimize_all(&self, caller: &Caller) -> Result<Effects, Failure> {
+        let moment = self.shared.view.moment();
+        let mut left = blocking(move || {
+            let mut all: Vec<_> = moment.by_serial.values().cloned().collect();
+            all.sort_by_cached_key(|reservation| reservation.terms.request.priority.setup());
+            all.into_iter()
+        })
+        .await?;
+        let mut effects = Effects::default();
+        while left.len() > 0 {
+            let repair = Repair::reoptimize(left.by_ref().take(REOPTIMIZED_PER_JOB));
+            effects
+                .events
+                .extend(self.operate(caller, "reoptimize".to_owned(), |_, _| Ok(repair)).await?.events);
+        }
+        Ok(effects)
+    }
+}
+
+/// Summing up takes as long as the change has moved reservations.
+async fn summary(Effects { events, stuck }: Effects) -> Result<Option<v1::Impact>, Failure> {
+    blocking(move || impact(Event::condensed(&events), &stuck)).await
 }
 
 fn kind(field: &'static str, number: i32) -> Result<Disjoint, Failure> {
@@ -84,12 +105,9 @@ impl NetworkService for Api {
         let (element, state) = edits::state(request.into_inner()).map_err(Failure::from)?;
         let kind = if matches!(element, Element::Node(_)) { "node" } else { "link" };
         let description = format!("{kind} {state} {}", quoted(element.name()));
-        let (stuck, events) = self
-            .write(&caller, description, move |core, now| {
-                core.observe(|core| core.set_state(element, state, now))
-            })
-            .await?;
-        Ok(Response::new(v1::SetStateResponse { impact: impact(events, &stuck) }))
+        let effects =
+            self.operate(&caller, description, move |core, now| core.set_state(element, state, now)).await?;
+        Ok(Response::new(v1::SetStateResponse { impact: summary(effects).await? }))
     }
 
     async fn edit_topology(
@@ -98,37 +116,34 @@ impl NetworkService for Api {
     ) -> Reply<v1::EditTopologyResponse> {
         let (caller, description) = (caller(&request), describe(request.get_ref()));
         let edit = edits::edit(request.into_inner()).map_err(Failure::from)?;
-        let ((), events) = self
-            .write(&caller, description, move |core, now| core.observe(|core| core.edit(edit, now)))
-            .await?;
-        Ok(Response::new(v1::EditTopologyResponse { impact: impact(events, &[]) }))
+        let effects = self.shared.edit(&caller, description, edit).await;
+        let effects = effects.inspect_err(|failure| failure.count(&self.shared))?;
+        Ok(Response::new(v1::EditTopologyResponse { impact: summary(effects).await? }))
     }
 
     async fn reload_topology(
         &self,
         request: Request<v1::ReloadTopologyRequest>,
     ) -> Reply<v1::ReloadTopologyResponse> {
-        let (warnings, events) =
+        let (warnings, effects) =
             self.shared.reload(Some(&caller(&request)), request.get_ref().discard_edits).await?;
         Ok(Response::new(v1::ReloadTopologyResponse {
-            impact: impact(events, &[]),
+            impact: summary(effects).await?,
             warnings: capped(warnings.into_iter()),
         }))
     }
 
     async fn reoptimize(&self, request: Request<v1::ReoptimizeRequest>) -> Reply<v1::ReoptimizeResponse> {
         let (caller, v1::ReoptimizeRequest { name, owner }) = (caller(&request), request.into_inner());
-        let events = if name.is_empty() && owner.is_empty() {
+        let effects = if name.is_empty() && owner.is_empty() {
             self.reoptimize_all(&caller).await?
         } else {
             let key = read::key(&owner, &name).map_err(Failure::from)?;
-            self.write(&caller, format!("reoptimize {key}"), move |core, now| {
-                core.observe(|core| core.ledger.reoptimize(&key, now))
-            })
-            .await?
-            .1
+            let description = format!("reoptimize {key}");
+            self.operate(&caller, description, move |core, now| core.ledger.begin_reoptimize(&key, now))
+                .await?
         };
-        Ok(Response::new(v1::ReoptimizeResponse { impact: impact(events, &[]) }))
+        Ok(Response::new(v1::ReoptimizeResponse { impact: summary(effects).await? }))
     }
 
     async fn what_if(&self, request: Request<v1::WhatIfRequest>) -> Reply<v1::WhatIfResponse> {

@@ -67,6 +67,5 @@ fn run(
     caller.account().spend()?;
     let (mut command, now) = (bulk::check(message)?, clock::now());
     caller.confine(&mut command)?;
-    let refused = usage.check(caller, &command, ledger, now)?;
-    Ok(caller.redact(refused.unwrap_or_else(|| command.run(ledger, now))))
+    Ok(caller.redact(usage.run(caller, command, ledger, now)?))
 }

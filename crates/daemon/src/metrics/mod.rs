@@ -8,6 +8,7 @@ mod links;
 use std::time::Duration;
 
 use crm_ledger::{Cause, Change, Denial, Event, Granted, Reason};
+use crm_routing::Effort;
 use crm_topology::named_variants;
 use metrics::{
     Counter, Histogram, counter, describe_counter, describe_gauge, describe_histogram, gauge, histogram,
@@ -52,8 +53,10 @@ pub(crate) struct Metrics {
     pub(crate) commit_duration: Histogram,
     pub(crate) commit_failures: Counter,
     pub(crate) queue_rejections: Counter,
-    pub(crate) search_limit_hits: Counter,
-    pub(crate) probes: Counter,
+    search_limit_hits: Counter,
+    unproven_paths: Counter,
+    offloaded_plans: Counter,
+    probes: Counter,
     pub(crate) missed_notices: Counter,
     pub(crate) activity: Activity,
 }
@@ -115,6 +118,14 @@ impl Metrics {
                     "crm_search_limit_hits_total",
                     "Searches that stopped at their work limit.",
                 ),
+                unproven_paths: described(
+                    "crm_unproven_paths_total",
+                    "Paths that were taken before the search had proven them the cheapest.",
+                ),
+                offloaded_plans: described(
+                    "crm_offloaded_plans_total",
+                    "Plans that were too long for the writer, and were made on another thread.",
+                ),
                 probes: described("crm_probes_total", "Paths on which the scheme tried to set a request up."),
                 missed_notices: described(
                     "crm_watch_missed_notices_total",
@@ -135,6 +146,19 @@ impl Metrics {
         counter.increment(1);
         self.decision_duration.record(took);
         self.activity.decided(operation, answer);
+    }
+
+    /// Counts what a router has done since its counts were `before`.
+    pub(crate) fn count_effort(&self, effort: Effort, before: Effort) {
+        self.probes.increment(effort.probes - before.probes);
+        self.search_limit_hits.increment(effort.limit_hits - before.limit_hits);
+        self.unproven_paths.increment(effort.unproven - before.unproven);
+    }
+
+    /// Counts a plan that was made away from the writer.
+    pub(crate) fn planned(&self, effort: Effort) {
+        self.offloaded_plans.increment(1);
+        self.count_effort(effort, Effort::default());
     }
 
     pub(crate) fn stored(&self, event: &Event) {

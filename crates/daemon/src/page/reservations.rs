@@ -32,26 +32,26 @@ pub(super) struct Search {
 /// The newest first. `next` is the `before` of the following page.
 pub(super) fn search(shared: &Shared, caller: &Caller, search: Search) -> Result<Value, Problem> {
     let moment = shared.view.moment();
-    let topology = moment.network.topology();
     let words: Vec<String> = search.words.split_whitespace().map(str::to_lowercase).collect();
     if words.len() > MAX_WORDS {
         return Err(Fault::invalid("words", format!("a search has at most {MAX_WORDS}")).into());
     }
     let is_in_state = state_test(&search.state)?;
     let link = read::optional_name("link", &search.link)?;
-    let link = link.map(|name| topology.directions(&name).collect::<Vec<_>>());
-    let node = read::optional_name("node", &search.node)?.map(|name| (topology.find_node(&name), name));
+    let node = read::optional_name("node", &search.node)?;
     let matches = |reservation: &Reservation| {
-        let (request, routes) = (&reservation.terms.request, reservation.working.iter());
-        let links = || routes.clone().chain(&reservation.backup).flat_map(|route| &route.links);
+        let request = &reservation.terms.request;
+        let routes = || reservation.working.iter().chain(&reservation.backup);
         let (key, class) = (&request.key, &reservation.class.name);
         let texts =
             || [&key.name, &request.source, &request.destination, class].into_iter().chain(&key.owner);
         is_in_state(reservation)
-            && link.as_ref().is_none_or(|directions| links().any(|link| directions.contains(link)))
-            && node.as_ref().is_none_or(|(id, name)| {
-                [&request.source, &request.destination].contains(&name)
-                    || links().any(|&link| Some(topology.link(link).to) == *id)
+            && link
+                .as_ref()
+                .is_none_or(|link| routes().any(|route| reservation.links(route).any(|own| own == link)))
+            && node.as_ref().is_none_or(|node| {
+                [&request.source, &request.destination].contains(&node)
+                    || routes().any(|route| reservation.nodes(route).any(|own| own == node))
             })
             && words.iter().all(|word| texts().any(|text| contains(text, word)))
             && caller.may_see(key)

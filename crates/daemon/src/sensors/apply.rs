@@ -30,14 +30,14 @@ pub(super) struct Observation {
 pub(crate) struct Unbooked(BTreeMap<Name, Vec<(Name, Bandwidth)>>);
 
 impl Core {
-    /// Takes what the routers now say. Only a change of shape builds a new ledger; a withdrawal is a link state.
+    /// Takes what the routers now say. Only a change of shape changes the topology; a withdrawal is a link state.
     pub(super) fn learn(&mut self, learned: Arc<Learned>, now: Time) -> Result<(), Fault> {
         let site = self.site.with_learned(learned);
         let known: BTreeSet<&String> = self.site.base.warnings.iter().collect();
         let news = site.base.warnings.iter().filter(|warning| !known.contains(warning));
         news.take(MAX_WARNINGS_LOGGED).for_each(|warning| warn!("{warning}"));
         if !Arc::ptr_eq(&site.base, &self.site.base) && site.base.topology != self.site.base.topology {
-            return self.adopt(site, now);
+            return self.set_site(site, now).map(|repair| self.repairs.push(repair));
         }
         self.site = site;
         self.change_holds(|_| (), now);
@@ -123,7 +123,7 @@ impl Core {
             self.site.layout.sensed.holds = holds.into();
         }
         if !states.is_empty() {
-            self.ledger.set_link_states(&states, now);
+            self.repairs.push(self.ledger.begin_link_states(&states, now));
             self.notices
                 .extend(states.into_iter().map(|(link, state)| Notice::State(Element::Link(link), state)));
         }

@@ -12,7 +12,7 @@ use super::{Site, fragment};
 const MAX_EDITS: usize = 10_000;
 
 /// The properties that are to change.
-#[derive(Debug, Default)]
+#[derive(Debug, Clone, Default)]
 pub(crate) struct LinkPatch {
     pub(crate) capacity: Option<Bandwidth>,
     pub(crate) reservable: Option<Ratio>,
@@ -25,7 +25,7 @@ pub(crate) struct LinkPatch {
     pub(crate) class_limits: Vec<(Name, Ratio)>,
 }
 
-#[derive(Debug)]
+#[derive(Debug, Clone)]
 pub(crate) enum TopologyEdit {
     AddNode(Node),
     AddLink { name: Name, ends: [Name; 2], is_one_way: bool, patch: LinkPatch },

@@ -2,6 +2,7 @@
 //!
 //! An edit stands until the file itself changes the same link or node. Then the file wins.
 
+mod change;
 mod edit;
 mod learned;
 
@@ -15,6 +16,7 @@ use crm_topology::text::quoted;
 use crm_topology::units::Bandwidth;
 use crm_topology::{BuildError, Builder, Link, Node, Topology};
 
+pub(crate) use change::{PreparedSite, SiteChange};
 pub(crate) use edit::{LinkPatch, TopologyEdit};
 
 /// A file, and what is laid over it.

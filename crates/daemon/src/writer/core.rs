@@ -3,23 +3,21 @@
 use std::sync::Arc;
 
 use crm_ledger::{
-    Denial, Element, Event, Fault, Flags, Granted, Key, Ledger, LinkState, Request, Reservation,
+    Deferred, Denial, Element, Fault, Flags, Granted, Key, Ledger, LinkState, Plan, Repair, Request,
+    Reservation, TopologyChange,
 };
 use crm_routing::{Effort, Traffic};
 use crm_store::Store;
 use crm_topology::Topology;
-use crm_topology::units::{Span, Time};
+use crm_topology::units::{Bandwidth, Span, Time};
 use tracing::{info, warn};
 
 use super::Notice;
+use crate::StartError;
 use crate::metrics::{Metrics, Operation};
 use crate::pcep::Signaller;
 use crate::sensors::Unbooked;
-use crate::site::{Site, TopologyEdit};
-use crate::{StartError, clock};
-
-/// How many reservations that are down or lack a backup are tried with each batch.
-const HEALED_PER_BATCH: usize = 32;
+use crate::site::{PreparedSite, Site, SiteChange};
 
 /// What a client can do to one reservation.
 #[derive(Debug)]
@@ -40,6 +38,7 @@ impl Command {
         matches!(self, Self::Reserve(_, flags) | Self::Resize(_, _, flags) if flags.dry_run)
     }
 
+    /// Runs it to its end, however long that takes.
     pub(crate) fn run(self, ledger: &mut Ledger, now: Time) -> Answer {
         match self {
             Self::Reserve(request, flags) => {
@@ -63,6 +62,8 @@ pub(crate) struct Core {
     pub(crate) unbooked: Unbooked,
     /// For the watchers, beside the ledger's events.
     pub(crate) notices: Vec<Notice>,
+    /// Those that the sensors have begun, until the writer queues them.
+    pub(crate) repairs: Vec<Repair>,
     metrics: Arc<Metrics>,
     /// How much of the router's work is in the metrics.
     counted: Effort,
@@ -86,71 +87,84 @@ impl Core {
         let ledger = Ledger::recover(site.topology()?, config.policy.clone(), records, now)?;
         let pce = Signaller::new(config, store.identity(), &ledger);
         let (unbooked, counted) = (Unbooked::default(), Effort::default());
-        let mut core = Self { ledger, site, pce, unbooked, notices: Vec::new(), metrics, counted };
+        let mut core =
+            Self { ledger, site, pce, unbooked, notices: Vec::new(), repairs: Vec::new(), metrics, counted };
         core.follow_sensors(now);
         store.commit(&core.ledger, &core.site.layout, now)?;
         warnings.iter().for_each(|warning| warn!("{warning}"));
         Ok(core)
     }
 
-    pub(crate) fn execute(&mut self, command: Command, now: Time) -> Answer {
-        self.pce.follow(&mut self.ledger, now);
-        let is_dry_run = command.is_dry_run();
-        let (started, answer) = (clock::stopwatch(), command.run(&mut self.ledger, now));
-        if let (Answer::Decided(operation, decision), false) = (&answer, is_dry_run) {
-            self.metrics.decided(*operation, decision, started.elapsed());
-        }
-        answer
-    }
-
-    /// Runs `change`, and gives with its result what it did to each reservation.
-    pub(crate) fn observe<T>(
+    /// Runs a command within the writer's budget. One whose path needs more than `most` is answered, and not booked.
+    pub(crate) fn execute(
         &mut self,
-        change: impl FnOnce(&mut Self) -> Result<T, Fault>,
-    ) -> Result<(T, Vec<Event>), Fault> {
-        let before = self.ledger.events().len();
-        change(self).map(|result| (result, Event::condensed(&self.ledger.events()[before..])))
+        command: &Command,
+        most: Bandwidth,
+        plan: Option<&Plan>,
+        now: Time,
+    ) -> Result<Answer, Deferred> {
+        let ledger = &mut self.ledger;
+        self.pce.follow(ledger, now);
+        Ok(match command {
+            Command::Reserve(request, flags) => {
+                Answer::Decided(Operation::Reserve, ledger.try_reserve(request, *flags, most, plan, now)?)
+            }
+            Command::Renew(key, duration) => {
+                Answer::Decided(Operation::Renew, ledger.try_renew(key, *duration, plan, now)?)
+            }
+            Command::Resize(key, traffic, flags) => {
+                Answer::Decided(Operation::Resize, ledger.try_resize(key, *traffic, *flags, most, plan, now)?)
+            }
+            Command::Release(key) => Answer::Released(ledger.release(key, now)),
+        })
     }
 
-    /// Gives the reservations that could not leave what was drained.
     pub(crate) fn set_state(
         &mut self,
         element: Element,
         state: LinkState,
         now: Time,
-    ) -> Result<Vec<Arc<Reservation>>, Fault> {
+    ) -> Result<Repair, Fault> {
         if self.defer_state(&element, state) {
-            return Ok(Vec::new());
+            return Ok(Repair::default());
         }
-        let stuck = self.ledger.set_state(element.clone(), state, now)?;
+        let repair = self.ledger.begin_state(element.clone(), state, now)?;
         match &element {
             Element::Link(name) => info!(link = &**name, "link {state}"),
             Element::Node(name) => info!(node = &**name, "node {state}"),
         }
         self.notices.push(Notice::State(element, state));
-        Ok(stuck)
+        Ok(repair)
     }
 
-    pub(crate) fn edit(&mut self, edit: TopologyEdit, now: Time) -> Result<(), Fault> {
-        self.adopt(self.site.edited(self.ledger.network().topology(), edit)?, now)
-    }
-
-    /// Takes the topology file as it now is, and gives warnings about it.
-    pub(crate) fn reload(
+    /// Takes a change that was `prepared` elsewhere. If the routers have changed the site since, it is prepared again.
+    pub(crate) fn change_site(
         &mut self,
-        file: Topology,
-        discard_edits: bool,
+        change: SiteChange,
+        prepared: PreparedSite,
         now: Time,
-    ) -> Result<Vec<String>, Fault> {
-        let mut layout = self.site.layout.clone();
-        layout.edits.retain(|_, _| !discard_edits);
-        let (site, warnings) = Site::new(file.into(), self.site.capacity, layout);
-        self.adopt(site, now).map(|()| warnings)
+    ) -> Result<Repair, Fault> {
+        let PreparedSite { mut site, change: topology, learned, .. } = prepared;
+        if Arc::ptr_eq(&learned, &self.site.layout.sensed.learned) {
+            site.layout.sensed.holds = self.site.layout.sensed.holds.clone();
+            if let Some(repair) = self.take_topology(site, topology, now) {
+                return Ok(repair);
+            }
+        }
+        let again = change.prepare(&self.site, self.ledger.network().clone(), self.ledger.policy())?;
+        Ok(self.take_topology(again.site, again.change, now).expect("it was prepared for this network"))
+    }
+
+    /// Prepares another site's topology, and takes it.
+    pub(crate) fn set_site(&mut self, site: Site, now: Time) -> Result<Repair, Fault> {
+        let change =
+            TopologyChange::new(self.ledger.network().clone(), site.topology()?, self.ledger.policy())?;
+        Ok(self.take_topology(site, change, now).expect("it was prepared for this network"))
     }
 
     /// Does a slice of the work that no command asks for, before a commit. Gives whether more is waiting.
     pub(super) fn upkeep(&mut self, now: Time) -> bool {
-        self.ledger.heal(HEALED_PER_BATCH) | self.pce.work(&mut self.ledger, now)
+        self.ledger.upkeep() | self.pce.work(&mut self.ledger, now)
     }
 
     /// Tells the routers and the sensors what has just been stored. It comes before the events are drained.
@@ -162,18 +176,18 @@ impl Core {
     /// Adds the router's latest work to the metrics.
     pub(super) fn count_effort(&mut self) {
         let before = std::mem::replace(&mut self.counted, self.ledger.effort());
-        self.metrics.probes.increment(self.counted.probes - before.probes);
-        self.metrics.search_limit_hits.increment(self.counted.limit_hits - before.limit_hits);
+        self.metrics.count_effort(self.counted, before);
     }
 
-    pub(crate) fn adopt(&mut self, site: Site, now: Time) -> Result<(), Fault> {
-        let topology = site.topology()?;
+    /// None if the change was prepared for a topology that has since been replaced.
+    fn take_topology(&mut self, site: Site, change: TopologyChange, now: Time) -> Option<Repair> {
         self.count_effort();
-        self.ledger.set_topology(topology.clone(), now)?;
+        let repair = self.ledger.begin_topology(change, now)?;
         (self.site, self.counted) = (site, Effort::default());
+        let topology = self.ledger.network().topology();
         info!(nodes = topology.node_count(), links = topology.link_count(), "topology changed");
         self.notices.push(Notice::Topology);
         self.follow_sensors(now);
-        Ok(())
+        Some(repair)
     }
 }

@@ -2,11 +2,12 @@
 
 use std::sync::Arc;
 
-use crm_ledger::Fault;
-use crm_topology::units::Time;
+use crm_ledger::{Deferred, Plan, Wait};
+use crm_topology::units::{Bandwidth, Time};
 
+use super::background::Background;
 use super::{Answer, Command, Core, Usage};
-use crate::access::{Caller, Trail};
+use crate::access::{Caller, Denied, Trail};
 use crate::grpc::Failure;
 use crate::shared::Shared;
 
@@ -14,58 +15,70 @@ pub(super) struct Desk {
     pub(super) core: Core,
     pub(super) shared: Arc<Shared>,
     pub(super) usage: Usage,
+    pub(super) background: Background,
     /// None if there is no audit log.
     trail: Option<Trail>,
 }
 
 impl Desk {
     pub(super) fn new(core: Core, shared: Arc<Shared>) -> Self {
-        Self { core, usage: Usage::default(), trail: shared.access.audit.trail(), shared }
+        let mut usage = Usage::default();
+        // Counting takes as long as there are reservations, so it is not left to a tenant's first request.
+        if shared.config.access.is_some() {
+            usage.start(&core.ledger);
+        }
+        Self { core, usage, background: Background::default(), trail: shared.access.audit.trail(), shared }
     }
 
-    /// Runs a command that the caller is permitted.
+    /// Runs a command that the caller is permitted. `plan` is what a planner made of it when it was last deferred.
     pub(super) fn execute(
         &mut self,
         caller: &Caller,
-        command: Command,
+        command: &Command,
+        plan: Option<&Plan>,
         now: Time,
-    ) -> Result<Answer, Failure> {
-        if caller.tenant().is_none() {
-            return Ok(self.core.execute(command, now));
+    ) -> Result<Result<Answer, Failure>, Deferred> {
+        let started = crate::clock::stopwatch();
+        let allowed = match self.usage.check(caller, command, &self.core.ledger, now) {
+            Ok(allowed) => allowed,
+            Err(denied) => return self.over_quota(denied),
+        };
+        let most = allowed.map_or(Bandwidth::MAX, |allowed| allowed.most());
+        let answer = self.core.execute(command, most, plan, now)?;
+        if let Some(denied) = allowed.and_then(|allowed| allowed.check_answer(&answer).err()) {
+            return self.over_quota(denied);
         }
-        let (started, is_dry_run) = (crate::clock::stopwatch(), command.is_dry_run());
-        let refused = self.usage.check(caller, &command, &mut self.core.ledger, now)?;
-        if let (Some(Answer::Decided(operation, decision)), false) = (&refused, is_dry_run) {
+        if let (Answer::Decided(operation, decision), false) = (&answer, command.is_dry_run()) {
             self.shared.metrics.decided(*operation, decision, started.elapsed());
         }
-        Ok(caller.redact(refused.unwrap_or_else(|| self.core.execute(command, now))))
+        Ok(Ok(if caller.tenant().is_some() { caller.redact(answer) } else { answer }))
     }
 
-    /// Puts all that `work` changes down to the caller.
+    /// Reservations that are due to end may yet free some of the quota.
+    fn over_quota(&self, denied: Denied) -> Result<Result<Answer, Failure>, Deferred> {
+        if self.core.ledger.is_over(Wait::Timers) {
+            Ok(Err(denied.into()))
+        } else {
+            Err(Deferred::Wait(Wait::Timers))
+        }
+    }
+
+    /// Puts all that `work` changes down to the caller, or with none to the daemon.
     pub(super) fn on_behalf<T>(
         &mut self,
-        caller: &Caller,
+        caller: Option<&Caller>,
         now: Time,
         work: impl FnOnce(&mut Self) -> T,
     ) -> T {
         self.note(None, now);
         let result = work(self);
-        self.note(Some(caller), now);
+        self.note(caller, now);
         result
     }
 
-    pub(super) fn operate<T>(
-        &mut self,
-        caller: &Caller,
-        description: &str,
-        now: Time,
-        work: impl FnOnce(&mut Core, Time) -> Result<T, Fault>,
-    ) -> Result<T, Fault> {
-        self.on_behalf(caller, now, |desk| {
-            let done = work(&mut desk.core, now)?;
-            desk.trail.iter_mut().for_each(|trail| trail.command(caller, description, now));
-            Ok(done)
-        })
+    /// Tells the audit log what an operator asked for.
+    pub(super) fn note_command(&mut self, caller: &Caller, description: &str, now: Time) {
+        self.trail.iter_mut().for_each(|trail| trail.command(caller, description, now));
     }
 
     /// Writes the batch to the audit log. It comes after the commit, and before the events are drained.

@@ -1,36 +1,69 @@
 //! The writer's end of the queue. Clients take turns, so one that sends much, or sends slow work, delays only itself.
+//!
+//! A job that must wait, for a planner or for the ledger, is set aside so that the rest of its lane can go on.
 
 use std::collections::VecDeque;
-use std::sync::mpsc::{Receiver, RecvTimeoutError};
+use std::sync::mpsc::Receiver;
 use std::time::{Duration, Instant};
 
+use crm_ledger::{Ledger, Wait};
 use crm_topology::units::Time;
 use foldhash::HashMap;
 
 use super::Unserved;
 use super::desk::Desk;
+use super::planners::{LongWork, Planners};
 use crate::clock;
 
 const TURN: Duration = Duration::from_millis(1);
 
+/// How a job's turn has ended.
+pub(super) enum Step<T> {
+    Done(T),
+    /// Its time is up.
+    More,
+    Wait(Wait),
+    /// It can go on once a planner has done this. If its lane has a planner at work already, this is dropped, and the
+    /// job runs again when that planner is free.
+    Offload(LongWork),
+}
+
+/// The time that a job has on the writer.
+#[derive(Clone, Copy)]
+pub(super) struct Slice {
+    pub(super) now: Time,
+    pub(super) until: Instant,
+    /// Whether the daemon is stopping, so that work which a restart takes up again is to be left.
+    pub(super) is_stopping: bool,
+}
+
 pub(super) trait Job: Send {
-    /// Works until it is done, or until about that instant. Once it is done, gives how many commands it was.
-    fn run(&mut self, desk: &mut Desk, now: Time, until: Instant) -> Option<usize>;
+    /// Once it is done, gives how many commands it was.
+    fn run(&mut self, desk: &mut Desk, slice: Slice) -> Step<usize>;
 
     /// Comes after the commit, or in place of the run.
     fn answer(self: Box<Self>, commit: Result<(), Unserved>);
 }
 
-/// The jobs of one lane keep their order. The number is that of a client's account.
+/// Lanes take turns, and each has at most one planner at work. The number is that of a client's account.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub(super) enum Lane {
+    /// What routers and sensors say.
     Daemon,
+    /// Repairs that no command waits for.
+    Repairs,
     Calls(u64),
     Streams(u64),
 }
 
+/// Jobs that must keep their order share one: those of a stream.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub(crate) struct Sequence(pub(super) u64);
+
 pub(super) enum Message {
-    Job(Lane, Box<dyn Job>),
+    Job(Lane, Sequence, Box<dyn Job>),
+    /// A planner has done the work of this sequence's first job.
+    Planned(Lane, Sequence),
     Stop,
 }
 
@@ -41,52 +74,98 @@ pub(super) struct Batch {
     pub(super) commands: usize,
 }
 
+type Jobs = VecDeque<(Sequence, Box<dyn Job>)>;
+
 pub(crate) struct Inbox {
     receiver: Receiver<Message>,
-    waiting: HashMap<Lane, VecDeque<Box<dyn Job>>>,
-    /// Each lane that has jobs, the next first.
+    ready: HashMap<Lane, Jobs>,
+    /// Each lane that has jobs ready, the next first.
     turns: VecDeque<Lane>,
+    /// The sequences whose first job cannot go on yet.
+    set_aside: HashMap<Sequence, (Lane, Jobs)>,
+    /// Those of them that wait for the ledger.
+    waits: Vec<(Wait, Sequence)>,
+    planners: Planners,
     must_stop: bool,
 }
 
 impl Inbox {
-    pub(super) fn new(receiver: Receiver<Message>) -> Self {
-        Self { receiver, waiting: HashMap::default(), turns: VecDeque::new(), must_stop: false }
+    pub(super) fn new(receiver: Receiver<Message>, planners: Planners) -> Self {
+        let (ready, turns, set_aside, waits) = Default::default();
+        Self { receiver, ready, turns, set_aside, waits, planners, must_stop: false }
     }
 
     /// Whether a stop has come, and all that came before it is done.
     pub(super) fn is_finished(&self) -> bool {
-        self.must_stop && self.turns.is_empty()
+        self.must_stop && self.turns.is_empty() && self.set_aside.is_empty()
+    }
+
+    pub(super) fn is_stopping(&self) -> bool {
+        self.must_stop
     }
 
     /// Sleeps for up to this long, if there is nothing to do.
     pub(super) fn wait(&mut self, most: Duration) {
-        if self.turns.is_empty() && !self.must_stop {
-            match self.receiver.recv_timeout(most) {
-                Ok(message) => self.sort(message),
-                Err(error) => self.must_stop = error == RecvTimeoutError::Disconnected,
-            }
+        if self.turns.is_empty()
+            && !self.is_finished()
+            && let Ok(message) = self.receiver.recv_timeout(most)
+        {
+            self.sort(message);
         }
     }
 
-    /// Gives the next lane its turn. Gives false if no lane has a job.
+    pub(super) fn push(&mut self, lane: Lane, sequence: Sequence, job: Box<dyn Job>) {
+        match self.set_aside.get_mut(&sequence) {
+            Some((_, earlier)) => earlier.push_back((sequence, job)),
+            None => self.ready_in(lane).push_back((sequence, job)),
+        }
+    }
+
+    /// Takes back the jobs whose wait is over, and the next of each lane whose planner is free.
+    pub(super) fn resume(&mut self, ledger: &Ledger) {
+        let over: Vec<_> = self.waits.extract_if(.., |(wait, _)| ledger.is_over(*wait)).collect();
+        for (_, sequence) in over {
+            if let Some((lane, jobs)) = self.set_aside.remove(&sequence) {
+                // Only a stream's later jobs need to come behind, and none of those is in the lane.
+                self.ready_in(lane).extend(jobs);
+            }
+        }
+        self.planners.next_for_idle_lanes().into_iter().for_each(|sequence| self.put_first(sequence));
+    }
+
+    /// Gives the next lane its turn. Gives false if no lane has a job that is ready.
     pub(super) fn take_turn(&mut self, desk: &mut Desk, now: Time, batch: &mut Batch) -> bool {
         self.receive();
         let Some(lane) = self.turns.pop_front() else { return false };
-        let (jobs, until) =
-            (self.waiting.get_mut(&lane).expect("a lane with a turn has jobs"), clock::stopwatch() + TURN);
-        while let Some(commands) = jobs.front_mut().and_then(|job| job.run(desk, now, until)) {
-            batch.jobs.extend(jobs.pop_front());
-            batch.commands += commands;
-            if clock::stopwatch() >= until {
+        let mut jobs = self.ready.remove(&lane).expect("a lane with a turn has jobs");
+        let slice = Slice { now, until: clock::stopwatch() + TURN, is_stopping: self.must_stop };
+        let mut unfinished = None;
+        while let Some((sequence, mut job)) = jobs.pop_front() {
+            match job.run(desk, slice) {
+                Step::Done(commands) => {
+                    batch.jobs.push(job);
+                    batch.commands += commands;
+                }
+                Step::More if matches!(lane, Lane::Streams(_)) => jobs.push_front((sequence, job)),
+                Step::More => unfinished = Some((sequence, job)),
+                Step::Wait(wait) => {
+                    self.waits.push((wait, sequence));
+                    self.put_aside(lane, (sequence, job), &mut jobs);
+                }
+                Step::Offload(work) => {
+                    self.planners.start_or_queue(lane, sequence, work);
+                    self.put_aside(lane, (sequence, job), &mut jobs);
+                }
+            }
+            if unfinished.is_some() || clock::stopwatch() >= slice.until {
                 break;
             }
         }
-        if jobs.is_empty() {
-            self.waiting.remove(&lane);
-        } else {
-            // Those that came during its turn go before its next.
+        if !jobs.is_empty() || unfinished.is_some() {
+            // The lanes and calls that came during this turn go before what is left of it.
+            self.ready.insert(lane, jobs);
             self.receive();
+            self.ready_in(lane).extend(unfinished);
             self.turns.push_back(lane);
         }
         true
@@ -97,8 +176,11 @@ impl Inbox {
         let started = clock::stopwatch();
         loop {
             self.receive();
-            let jobs = self.turns.drain(..).filter_map(|lane| self.waiting.remove(&lane)).flatten();
-            jobs.for_each(|job| job.answer(Err(answer.clone())));
+            self.waits.clear();
+            self.planners.clear_queues();
+            let ready = self.turns.drain(..).filter_map(|lane| self.ready.remove(&lane));
+            let jobs = self.set_aside.drain().map(|(_, (_, jobs))| jobs).chain(ready).flatten();
+            jobs.for_each(|(_, job)| job.answer(Err(answer.clone())));
             match time.checked_sub(started.elapsed()) {
                 Some(left) if !self.must_stop => self.wait(left),
                 _ => return,
@@ -106,20 +188,47 @@ impl Inbox {
         }
     }
 
+    /// Sets a job aside, with those of `rest` that must follow it.
+    fn put_aside(&mut self, lane: Lane, first: (Sequence, Box<dyn Job>), rest: &mut Jobs) {
+        let (sequence, mut jobs) = (first.0, Jobs::from([first]));
+        if matches!(lane, Lane::Streams(_)) {
+            let (own, others) = rest.drain(..).partition::<Jobs, _>(|(other, _)| *other == sequence);
+            jobs.extend(own);
+            *rest = others;
+        }
+        self.set_aside.insert(sequence, (lane, jobs));
+    }
+
+    /// Takes a sequence back, to the front of its lane.
+    fn put_first(&mut self, sequence: Sequence) {
+        if let Some((lane, jobs)) = self.set_aside.remove(&sequence) {
+            let ready = self.ready_in(lane);
+            jobs.into_iter().rev().for_each(|job| ready.push_front(job));
+        }
+    }
+
+    /// The jobs of a lane, to which the caller adds one.
+    fn ready_in(&mut self, lane: Lane) -> &mut Jobs {
+        self.ready.entry(lane).or_insert_with(|| {
+            self.turns.push_back(lane);
+            Jobs::new()
+        })
+    }
+
     fn receive(&mut self) {
-        while let Some(message) = (!self.must_stop).then(|| self.receiver.try_recv().ok()).flatten() {
+        while let Ok(message) = self.receiver.try_recv() {
             self.sort(message);
         }
     }
 
     fn sort(&mut self, message: Message) {
         match message {
-            Message::Job(lane, job) => {
-                let begin = || {
-                    self.turns.push_back(lane);
-                    VecDeque::new()
-                };
-                self.waiting.entry(lane).or_insert_with(begin).push_back(job);
+            Message::Job(.., job) if self.must_stop => job.answer(Err(Unserved::Stopping)),
+            Message::Job(lane, sequence, job) => self.push(lane, sequence, job),
+            Message::Planned(lane, sequence) => {
+                self.put_first(sequence);
+                // The next in the queue comes before it, or a stream of slow commands would keep the planner.
+                self.planners.finished(lane).into_iter().for_each(|next| self.put_first(next));
             }
             Message::Stop => self.must_stop = true,
         }

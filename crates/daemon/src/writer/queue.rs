@@ -1,19 +1,20 @@
 //! The bounded queue to the writer.
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::mpsc::{self, Sender};
-use std::time::Instant;
 
-use crm_ledger::Fault;
+use crm_ledger::{Fault, Repair};
 use crm_topology::units::Time;
 use parking_lot::RwLock;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, oneshot};
 
 use super::desk::Desk;
-use super::inbox::{Inbox, Job, Lane, Message};
+use super::inbox::{Inbox, Job, Lane, Message, Sequence, Slice, Step};
+use super::planners::Planners;
+use super::tasks::{Commands, Effects, Once, Operation, Task};
 use super::{Answer, Command, Core};
 use crate::access::Caller;
-use crate::clock;
 use crate::grpc::Failure;
 use crate::standing::Standby;
 
@@ -30,63 +31,6 @@ pub(crate) enum Unserved {
     Stopping,
 }
 
-/// What a job does, a turn at a time.
-trait Task: Send + 'static {
-    type Output: Send + 'static;
-
-    /// Gives the output once all is done.
-    fn work(&mut self, desk: &mut Desk, now: Time, until: Instant) -> Option<Self::Output>;
-}
-
-/// Work that is done in one step.
-struct Once<F>(Option<F>);
-
-impl<T: Send + 'static, F: FnOnce(&mut Desk, Time) -> T + Send + 'static> Task for Once<F> {
-    type Output = T;
-
-    fn work(&mut self, desk: &mut Desk, now: Time, _: Instant) -> Option<T> {
-        self.0.take().map(|work| work(desk, now))
-    }
-}
-
-/// A caller's commands, in order. One that is at fault already keeps its place among the answers.
-struct Commands {
-    caller: Caller,
-    left: std::vec::IntoIter<Result<Command, Failure>>,
-    answers: Vec<Result<Answer, Failure>>,
-}
-
-/// The clock is read after so many commands.
-const COMMANDS_PER_LOOK: usize = 4;
-
-impl Commands {
-    fn new(caller: &Caller, commands: Vec<Result<Command, Failure>>) -> Self {
-        Self {
-            caller: caller.clone(),
-            answers: Vec::with_capacity(commands.len()),
-            left: commands.into_iter(),
-        }
-    }
-}
-
-impl Task for Commands {
-    type Output = Vec<Result<Answer, Failure>>;
-
-    fn work(&mut self, desk: &mut Desk, now: Time, until: Instant) -> Option<Self::Output> {
-        desk.on_behalf(&self.caller, now, |desk| {
-            loop {
-                let some = self.left.by_ref().take(COMMANDS_PER_LOOK);
-                self.answers.extend(some.map(|command| desk.execute(&self.caller, command?, now)));
-                if self.left.len() == 0 {
-                    return Some(std::mem::take(&mut self.answers));
-                } else if clock::stopwatch() >= until {
-                    return None;
-                }
-            }
-        })
-    }
-}
-
 struct Work<T: Task> {
     task: T,
     output: Option<T::Output>,
@@ -96,9 +40,11 @@ struct Work<T: Task> {
 }
 
 impl<T: Task> Job for Work<T> {
-    fn run(&mut self, desk: &mut Desk, now: Time, until: Instant) -> Option<usize> {
-        self.output = Some(self.task.work(desk, now, until)?);
-        Some(self.places.0.num_permits())
+    fn run(&mut self, desk: &mut Desk, slice: Slice) -> Step<usize> {
+        self.task.work(desk, slice).map(|output| {
+            self.output = Some(output);
+            self.places.0.num_permits().max(1)
+        })
     }
 
     fn answer(self: Box<Self>, commit: Result<(), Unserved>) {
@@ -115,6 +61,7 @@ pub(crate) struct Queue {
     unary: Arc<Semaphore>,
     streams: Arc<Semaphore>,
     limit: usize,
+    sequences: AtomicU64,
     /// Set while the writer can store nothing, so that nobody waits for it.
     closed: RwLock<Option<Unserved>>,
 }
@@ -123,11 +70,17 @@ impl Queue {
     pub(crate) fn new(limit: usize) -> (Self, Inbox) {
         let (sender, receiver) = mpsc::channel();
         let [unary, streams] = [(); 2].map(|()| Semaphore::new(limit).into());
-        (Self { sender, unary, streams, limit, closed: None.into() }, Inbox::new(receiver))
+        let inbox = Inbox::new(receiver, Planners::new(sender.clone()));
+        (Self { sender, unary, streams, limit, sequences: 0.into(), closed: None.into() }, inbox)
     }
 
     pub(crate) fn depth(&self) -> usize {
         2 * self.limit - self.unary.available_permits() - self.streams.available_permits()
+    }
+
+    /// One that no job has yet.
+    pub(crate) fn sequence(&self) -> Sequence {
+        Sequence(self.sequences.fetch_add(1, Ordering::Relaxed))
     }
 
     /// Runs some work of the daemon's own, and gives its result once that is on disk. A full queue is refused at once.
@@ -136,7 +89,7 @@ impl Queue {
         work: impl FnOnce(&mut Core, Time) -> T + Send + 'static,
     ) -> Result<T, Unserved> {
         let task = Once(Some(|desk: &mut Desk, now| work(&mut desk.core, now)));
-        self.send(Lane::Daemon, (self.unary_place()?, None), task).await
+        self.send((Lane::Daemon, self.sequence()), (self.unary_place()?, None), task).await
     }
 
     /// Waits for room for so many of the daemon's own commands, queues them, and gives their result to wait for.
@@ -146,7 +99,11 @@ impl Queue {
         work: F,
     ) -> impl Future<Output = Result<T, Unserved>> + use<T, F> {
         let task = Once(Some(|desk: &mut Desk, now| work(&mut desk.core, now)));
-        self.send(Lane::Daemon, (take(&self.streams, commands.min(self.limit)).await, None), task)
+        self.send(
+            (Lane::Daemon, self.sequence()),
+            (take(&self.streams, commands.min(self.limit)).await, None),
+            task,
+        )
     }
 
     /// Runs an operator's work as [`Self::run`] does. If it succeeds, the audit log has it under `description`.
@@ -157,9 +114,28 @@ impl Queue {
         work: impl FnOnce(&mut Core, Time) -> Result<T, Fault> + Send + 'static,
     ) -> Result<T, Failure> {
         let (account, actor) = (caller.account(), caller.clone());
-        let task = Once(Some(move |desk: &mut Desk, now| desk.operate(&actor, &description, now, work)));
+        let task = Once(Some(move |desk: &mut Desk, now| {
+            desk.on_behalf(Some(&actor), now, |desk| {
+                work(&mut desk.core, now).inspect(|_| desk.note_command(&actor, &description, now))
+            })
+        }));
         let places = (self.unary_place()?, Some(account.waiting.take()?));
-        Ok(self.send(Lane::Calls(account.number), places, task).await??)
+        Ok(self.send((Lane::Calls(account.number), self.sequence()), places, task).await??)
+    }
+
+    /// Makes a change to the network, and works off the repair that follows from it between other commands.
+    ///
+    /// `caller` comes with what the audit log calls the change, and is none if the daemon makes it by itself.
+    pub(crate) async fn operate(
+        &self,
+        caller: Option<(&Caller, String)>,
+        change: impl FnOnce(&mut Core, Time) -> Result<Repair, Fault> + Send + 'static,
+    ) -> Result<Effects, Failure> {
+        let account = caller.as_ref().map(|(caller, _)| caller.account());
+        let places = (self.unary_place()?, account.map(|account| account.waiting.take()).transpose()?);
+        let lane = account.map_or(Lane::Daemon, |account| Lane::Calls(account.number));
+        let task = Operation::new(caller.map(|(caller, description)| (caller.clone(), description)), change);
+        self.send((lane, self.sequence()), places, task).await?
     }
 
     /// Runs one command, within its caller's rights.
@@ -167,19 +143,20 @@ impl Queue {
         caller.permit(&mut command)?;
         let (account, task) = (caller.account(), Commands::new(caller, vec![Ok(command)]));
         let places = (self.unary_place()?, Some(account.waiting.take()?));
-        self.send(Lane::Calls(account.number), places, task).await?.remove(0)
+        self.send((Lane::Calls(account.number), self.sequence()), places, task).await?.remove(0)
     }
 
     /// Waits for room for commands of a stream, which the caller is known to be permitted. Gives their answers to wait for.
     pub(crate) async fn stream(
         &self,
         caller: &Caller,
+        stream: Sequence,
         commands: Vec<Result<Command, Failure>>,
     ) -> impl Future<Output = Result<Vec<Result<Answer, Failure>>, Unserved>> + use<> {
         let (account, count) = (caller.account(), commands.len().min(self.limit));
         let share = take(&account.backlog, count).await;
         let places = (take(&self.streams, count).await, Some(share));
-        self.send(Lane::Streams(account.number), places, Commands::new(caller, commands))
+        self.send((Lane::Streams(account.number), stream), places, Commands::new(caller, commands))
     }
 
     /// Turns all work away with this answer; or, with none, takes work again.
@@ -197,7 +174,7 @@ impl Queue {
 
     fn send<T: Task>(
         &self,
-        lane: Lane,
+        (lane, sequence): (Lane, Sequence),
         places: (OwnedSemaphorePermit, Option<OwnedSemaphorePermit>),
         task: T,
     ) -> impl Future<Output = Result<T::Output, Unserved>> + use<T> {
@@ -205,7 +182,7 @@ impl Queue {
         let job = Box::new(Work { task, output: None, reply, places });
         match &*self.closed.read() {
             Some(unserved) => job.answer(Err(unserved.clone())),
-            None => drop(self.sender.send(Message::Job(lane, job))),
+            None => drop(self.sender.send(Message::Job(lane, sequence, job))),
         }
         async { answer.await.unwrap_or(Err(Unserved::Stopping)) }
     }

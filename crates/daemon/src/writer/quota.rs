@@ -38,7 +38,7 @@ impl Holdings {
     }
 }
 
-/// Follows one ledger. It costs nothing until a tenant with a quota first asks.
+/// Follows one ledger. It costs nothing until it is started, or a tenant with a quota first asks.
 #[derive(Default)]
 pub(crate) struct Usage {
     by_owner: Option<HashMap<Name, Holdings>>,
@@ -46,22 +46,60 @@ pub(crate) struct Usage {
     seen: usize,
 }
 
+/// What a tenant's quota leaves for one request or resize.
+#[derive(Clone, Copy)]
+pub(crate) struct Allowed {
+    quota: Bandwidth,
+    left: Bandwidth,
+    /// What the reservation has now, if it is being resized.
+    freed: Bandwidth,
+}
+
+impl Allowed {
+    /// A tenant that is over a lowered quota may still shrink.
+    pub(crate) fn most(self) -> Bandwidth {
+        self.left.max(self.freed)
+    }
+
+    fn check(self, needed: Bandwidth) -> Result<(), Denied> {
+        if needed > self.most() {
+            Err(Denied::Quota { needed, left: self.left, quota: self.quota })
+        } else {
+            Ok(())
+        }
+    }
+
+    /// Fails if the answer grants more than [`Self::most`].
+    pub(crate) fn check_answer(self, answer: &Answer) -> Result<(), Denied> {
+        match answer {
+            Answer::Decided(_, Ok(granted)) => self.check(granted.reservation.bandwidth()),
+            _ => Ok(()),
+        }
+    }
+}
+
 impl Usage {
+    /// Counts what every owner holds.
+    pub(crate) fn start(&mut self, ledger: &Ledger) {
+        self.follow(ledger);
+    }
+
     /// Fails if the command would take its caller past its quota.
     ///
-    /// What calls or a burst need depends on the path, so they are tried first. If that is denied, this is the answer.
+    /// What calls or a burst need depends on the path. For those it gives the bound that the path must keep.
+    #[inline]
     pub(crate) fn check(
         &mut self,
         caller: &Caller,
         command: &Command,
-        ledger: &mut Ledger,
+        ledger: &Ledger,
         now: Time,
-    ) -> Result<Option<Answer>, Denied> {
+    ) -> Result<Option<Allowed>, Denied> {
         let Some((tenant, Quota { bandwidth, reservations })) = caller.quota() else { return Ok(None) };
-        ledger.advance(now);
+        let live = |key| ledger.get(key).filter(|reservation| reservation.terms.end > now);
         let (traffic, replaced) = match command {
-            Command::Reserve(request, _) if ledger.get(&request.key).is_none() => (request.sla.traffic, None),
-            Command::Resize(key, traffic, _) if let Some(old) = ledger.get(key) => {
+            Command::Reserve(request, _) if live(&request.key).is_none() => (request.sla.traffic, None),
+            Command::Resize(key, traffic, _) if let Some(old) = live(key) => {
                 (*traffic, Some(old.terms.serial))
             }
             _ => return Ok(None),
@@ -71,19 +109,29 @@ impl Usage {
             return Err(Denied::Limit(Limit::Quota, most as u64));
         }
         let Some(quota) = bandwidth else { return Ok(None) };
-        let needed = match traffic {
-            Traffic::Rate(rate) => rate,
-            _ => match rehearsal(command).run(ledger, now) {
-                Answer::Decided(_, Ok(granted)) => granted.reservation.bandwidth(),
-                denied => return Ok(Some(denied)),
-            },
-        };
         let freed = replaced.and_then(|serial| held.by_serial.get(&serial).copied()).unwrap_or_default();
         let others =
             Bandwidth::from_bps((held.total_bps - u128::from(freed.bps())).try_into().unwrap_or(u64::MAX));
-        let left = quota.saturating_sub(others);
-        // A tenant that is over a lowered quota may still shrink.
-        if needed > left.max(freed) { Err(Denied::Quota { needed, left, quota }) } else { Ok(None) }
+        let allowed = Allowed { quota, left: quota.saturating_sub(others), freed };
+        match traffic {
+            Traffic::Rate(rate) => allowed.check(rate).map(|()| None),
+            _ => Ok(Some(allowed)),
+        }
+    }
+
+    /// Runs a command to its end within its caller's quota, on a ledger that is a copy.
+    pub(crate) fn run(
+        &mut self,
+        caller: &Caller,
+        command: Command,
+        ledger: &mut Ledger,
+        now: Time,
+    ) -> Result<Answer, Denied> {
+        ledger.advance(now);
+        if let Some(allowed) = self.check(caller, &command, ledger, now)? {
+            allowed.check_answer(&rehearsal(&command).run(ledger, now))?;
+        }
+        Ok(command.run(ledger, now))
     }
 
     /// Must come just before the ledger's events are drained.

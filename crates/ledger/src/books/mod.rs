@@ -1,16 +1,28 @@
 //! What each link has booked.
+//!
+//! - `holders`: by whom.
+//! - `calendar`, `timeline`: at what times.
+//! - `per_link`: amounts that snapshots share.
 
 mod calendar;
+mod holders;
+mod per_link;
+mod timeline;
 
 use std::sync::Arc;
 
 use crm_topology::LinkId;
 use crm_topology::units::{Bandwidth, Time};
+use parking_lot::RwLock;
 
 use crate::classes::{Limit, MAX_CLASSES};
 use crate::{LinkState, Network, Reservation};
-use calendar::Calendar;
-pub(crate) use calendar::Hold;
+use calendar::{Calendar, LinkCalendar};
+use holders::Holders;
+pub(crate) use holders::{Hold, Slots};
+use per_link::PerLink;
+
+const PRIORITIES: usize = 8;
 
 /// The time for which something is booked. It includes its start, and not its end.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -30,18 +42,6 @@ impl Window {
     }
 }
 
-/// What each class has booked on one link at one instant.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
-pub(crate) struct Usage([Bandwidth; MAX_CLASSES]);
-
-impl Usage {
-    /// What counts against the limit.
-    pub(crate) fn under(&self, limit: Limit) -> Bandwidth {
-        let counted = self.0.iter().enumerate().filter(|&(class, _)| limit.covers(class));
-        counted.map(|(_, &booked)| booked).sum()
-    }
-}
-
 /// What one link carries that the ledger did not admit.
 #[derive(Debug, Clone, Copy, Default)]
 pub(crate) struct Outside {
@@ -53,20 +53,28 @@ pub(crate) struct Outside {
     pub(crate) vacating: Bandwidth,
 }
 
+/// A clone is a snapshot for planning on another thread, and costs as much as there are links, whatever is booked.
+/// Its amounts stay as they were; its lists of holders are shared, and go on changing.
+#[derive(Clone)]
 pub(crate) struct Books {
     network: Arc<Network>,
     /// What is booked now.
     booked: Vec<Bandwidth>,
-    /// The same by class; empty if no class is limited, and all then count as the first.
-    by_class: Vec<Usage>,
+    /// The same by class, for the links that limit a class.
+    by_class: PerLink<[Bandwidth; MAX_CLASSES]>,
+    /// The same by hold priority. The lowest is left out, since it yields to every request that preempts.
+    by_priority: PerLink<[Bandwidth; PRIORITIES - 1]>,
     /// What a new request may have now: the rest of the reservable bandwidth, or zero if the link is not up.
     free: Vec<Bandwidth>,
     /// Empty until some link has any.
     outside: Vec<Outside>,
-    /// Kept only while future bookings or preemption need it.
+    holders: Arc<RwLock<Holders>>,
+    /// Covers every link whenever a reservation has a future start.
     calendar: Option<Calendar>,
+    /// How many reservations have a future start.
+    scheduled: usize,
     /// How many reservations have each hold priority.
-    by_hold: [usize; 8],
+    priority_counts: [usize; PRIORITIES],
 }
 
 impl Books {
@@ -74,15 +82,49 @@ impl Books {
         let links = network.topology().link_count();
         let mut books = Self {
             booked: vec![Bandwidth::ZERO; links],
-            by_class: vec![Usage::default(); if network.has_class_limits() { links } else { 0 }],
+            by_class: PerLink::default(),
+            by_priority: PerLink::default(),
             free: vec![Bandwidth::ZERO; links],
             outside: Vec::new(),
+            holders: RwLock::new(Holders::new(links)).into(),
             calendar: None,
-            by_hold: [0; 8],
+            scheduled: 0,
+            priority_counts: [0; PRIORITIES],
             network,
         };
         (0..links as u32).for_each(|link| books.refresh(LinkId(link)));
         books
+    }
+
+    /// Takes a changed topology. `sources` has the old number of each link that keeps its bookings; the others start
+    /// empty. What was withheld is forgotten.
+    pub(crate) fn renumber(&mut self, network: Arc<Network>, sources: &[Option<LinkId>]) {
+        fn moved<T: Copy + Default>(old: &[T], sources: &[Option<LinkId>]) -> Vec<T> {
+            sources.iter().map(|source| source.map_or_else(T::default, |link| old[link.index()])).collect()
+        }
+        let is_open = self.is_calendar_open();
+        self.calendar = self.calendar.take().filter(|_| is_open).map(|old| {
+            let link = |(link, source): (LinkId, &Option<LinkId>)| {
+                source.map_or_else(
+                    || LinkCalendar::of(&network, link, &[]),
+                    |was| old.links[was.index()].clone(),
+                )
+            };
+            Calendar { links: (0..).map(LinkId).zip(sources).map(link).collect(), ..old }
+        });
+        // Snapshots keep the old numbers, so they must not see the new lists.
+        let mut holders = std::mem::take(&mut *self.holders.write());
+        holders.renumber(sources);
+        self.holders = RwLock::new(holders).into();
+        if !self.outside.is_empty() {
+            let reported = |old: Outside| Outside { reported: old.reported, ..Outside::default() };
+            self.outside = moved(&self.outside, sources).into_iter().map(reported).collect();
+        }
+        self.booked = moved(&self.booked, sources);
+        (self.by_class, self.by_priority) =
+            (self.by_class.renumbered(sources), self.by_priority.renumbered(sources));
+        (self.network, self.free) = (network, vec![Bandwidth::ZERO; sources.len()]);
+        (0..sources.len() as u32).for_each(|link| self.refresh(LinkId(link)));
     }
 
     pub(crate) fn network(&self) -> &Arc<Network> {
@@ -107,20 +149,27 @@ impl Books {
         &self.free
     }
 
-    pub(crate) fn book(&mut self, reservation: &Arc<Reservation>) {
-        self.by_hold[usize::from(reservation.terms.request.priority.hold())] += 1;
-        self.change_now(reservation, |booked, bandwidth| *booked += bandwidth);
-        if let Some(calendar) = &mut self.calendar {
-            calendar.add(reservation);
+    /// Gives what [`Self::unbook`] must be given.
+    pub(crate) fn book(&mut self, reservation: &Arc<Reservation>) -> Slots {
+        if reservation.window().is_future() {
+            self.open_calendar(usize::MAX);
         }
+        self.count::<1>(reservation);
+        self.holders.write().add(&self.network, reservation)
     }
 
-    pub(crate) fn unbook(&mut self, reservation: &Reservation) {
-        self.by_hold[usize::from(reservation.terms.request.priority.hold())] -= 1;
-        self.change_now(reservation, |booked, bandwidth| *booked -= bandwidth);
-        if let Some(calendar) = &mut self.calendar {
-            calendar.remove(reservation);
-        }
+    pub(crate) fn unbook(&mut self, reservation: &Reservation, slots: Slots) {
+        self.count::<-1>(reservation);
+        self.holders.write().remove(&self.network, reservation, slots);
+    }
+
+    /// Runs `work` on the amounts as they would be without some reservations. They are still listed as holders.
+    #[inline]
+    pub(crate) fn without<T>(&mut self, booked: &[Arc<Reservation>], work: impl FnOnce(&mut Self) -> T) -> T {
+        booked.iter().for_each(|reservation| self.count::<-1>(reservation));
+        let result = work(self);
+        booked.iter().for_each(|reservation| self.count::<1>(reservation));
+        result
     }
 
     /// What new requests may not have, beyond what is booked.
@@ -156,91 +205,167 @@ impl Books {
 
     /// Whether anything could yield to this setup priority.
     pub(crate) fn has_weaker_than(&self, setup: u8) -> bool {
-        self.by_hold[usize::from(setup) + 1..].iter().any(|&count| count > 0)
+        self.priority_counts[usize::from(setup) + 1..].iter().any(|&count| count > 0)
     }
 
-    /// Must come before any use of a future window, or of [`Self::holds`].
-    pub(crate) fn open_calendar<'a>(&mut self, booked: impl Iterator<Item = &'a Arc<Reservation>>) {
-        self.calendar.get_or_insert_with(|| Calendar::of(self.free.len(), booked)).note_use();
+    /// Adds links to the calendar until it has read about `most` holds, and gives whether it now covers all. It must,
+    /// before any use of a future window.
+    pub(crate) fn open_calendar(&mut self, most: usize) -> bool {
+        let (calendar, mut read) = (self.calendar.get_or_insert_default(), 0);
+        calendar.changes_since_use = 0;
+        while calendar.links.len() < self.free.len() && read < most {
+            let link = LinkId(calendar.links.len() as u32);
+            let holds: Vec<Hold> = self.holders.read().on(link).copied().collect();
+            calendar.links.push(LinkCalendar::of(&self.network, link, &holds));
+            read += holds.len() + 4;
+        }
+        self.is_calendar_open()
     }
 
-    /// Drops the calendar once keeping it up has cost as much as making it again would.
+    fn is_calendar_open(&self) -> bool {
+        self.calendar.as_ref().is_some_and(|calendar| calendar.links.len() == self.free.len())
+    }
+
+    /// Whether the calendar has been begun, and lacks some links.
+    pub(crate) fn is_calendar_opening(&self) -> bool {
+        self.calendar.is_some() && !self.is_calendar_open()
+    }
+
     #[inline]
     pub(crate) fn close_idle_calendar(&mut self) {
-        self.calendar.take_if(|calendar| calendar.is_idle(self.by_hold.iter().sum()));
-    }
-
-    pub(crate) fn has_calendar(&self) -> bool {
-        self.calendar.is_some()
+        self.calendar
+            .take_if(|calendar| self.scheduled == 0 && calendar.is_idle(self.priority_counts.iter().sum()));
     }
 
     /// Whether [`Self::free`] is all that bears on a request that starts now.
     #[inline]
     pub(crate) fn is_plain(&self) -> bool {
-        self.by_class.is_empty() && self.calendar.as_ref().is_none_or(|calendar| !calendar.has_future())
+        self.scheduled == 0 && !self.network.has_class_limits()
     }
 
-    /// Who holds the link, now or later, with a hold priority of `from_hold` or weaker.
-    pub(crate) fn holds(&self, link: LinkId, from_hold: u8) -> impl Iterator<Item = &Hold> {
-        self.calendar.as_ref().expect("the calendar is open").holds(link, from_hold)
+    /// Whether a booking of the link has a future start.
+    #[inline]
+    pub(crate) fn has_future(&self, link: LinkId) -> bool {
+        self.scheduled > 0 && self.calendar().has_future(link)
     }
 
-    /// The link's usage at the start of the window, and at each later instant in it at which that rises.
-    pub(crate) fn peaks(&self, link: LinkId, window: Window) -> impl Iterator<Item = (Time, Usage)> {
-        let first = match self.by_class.get(link.index()) {
-            _ if window.is_future() => {
-                self.calendar.as_ref().expect("the calendar is open").usage_at(link, window.start)
-            }
-            Some(usage) => *usage,
-            None => Usage(std::array::from_fn(|class| {
-                if class == 0 { self.booked[link.index()] } else { Bandwidth::ZERO }
-            })),
-        };
-        [(window.start, first)]
-            .into_iter()
-            .chain(self.calendar.iter().flat_map(move |calendar| calendar.starts(link, window)))
+    pub(crate) fn hold_count(&self, link: LinkId) -> usize {
+        self.holders.read().count(link)
+    }
+
+    /// The bookings of the link, present and future.
+    pub(crate) fn holds(&self, link: LinkId) -> Vec<Hold> {
+        self.holders.read().on(link).copied().collect()
+    }
+
+    /// The reservations of those of the holds that are still booked.
+    pub(crate) fn reservations(&self, holds: &[Hold]) -> Vec<Arc<Reservation>> {
+        let holders = self.holders.read();
+        holds.iter().filter_map(|hold| holders.reservation(hold)).cloned().collect()
+    }
+
+    /// The reservations that hold any of the links, now or later, the oldest first.
+    pub(crate) fn holders(&self, links: &[LinkId]) -> Vec<Arc<Reservation>> {
+        let holders = self.holders.read();
+        let mut holds: Vec<(u64, &Hold)> =
+            links.iter().flat_map(|&link| holders.on(link)).map(|hold| (hold.serial, hold)).collect();
+        holds.sort_by_key(|&(serial, _)| serial);
+        holds.dedup_by_key(|&mut (serial, _)| serial);
+        holds.into_iter().filter_map(|(_, hold)| holders.reservation(hold)).cloned().collect()
+    }
+
+    /// The most that counts against one of the link's limits at any instant of the window.
+    pub(crate) fn peak(&self, link: LinkId, limit: Limit, window: Window) -> Bandwidth {
+        if window.is_future() || self.has_future(link) {
+            return self.calendar().peak(link, limit, window);
+        }
+        if limit.classes == u8::MAX {
+            return self.booked[link.index()];
+        }
+        let by_class = self.by_class.get(link).into_iter().flatten().enumerate();
+        by_class.filter(|&(class, _)| limit.covers(class)).map(|(_, &booked)| booked).sum()
     }
 
     /// What a class can book on the link for the whole window, whatever the link's state.
     pub(crate) fn room(&self, link: LinkId, class: usize, window: Window) -> Bandwidth {
-        if self.is_plain() && !window.is_future() {
+        if !window.is_future() && !self.network.has_class_limits() && !self.has_future(link) {
             return self.network.reservable(link).saturating_sub(self.booked[link.index()]);
         }
-        let left = |(_, usage): (Time, Usage)| {
-            self.network.limits(link, class).map(move |limit| limit.most.saturating_sub(usage.under(limit)))
-        };
-        self.peaks(link, window).flat_map(left).min().unwrap_or_default()
+        let left = |limit: Limit| limit.most.saturating_sub(self.peak(link, limit, window));
+        self.network.limits(link, class).map(left).min().unwrap_or_default()
     }
 
+    /// What the link would have now if all that yields to a setup priority above the lowest left. Class limits and
+    /// future bookings may leave less.
+    pub(crate) fn room_above(&self, link: LinkId, setup: u8) -> Bandwidth {
+        let staying =
+            self.by_priority.get(link).into_iter().flatten().take(usize::from(setup) + 1).copied().sum();
+        self.network.reservable(link).saturating_sub(staying)
+    }
+
+    /// Whether a reservation that is not booked could be booked on its routes, whatever the state of their links.
+    pub(crate) fn has_room_for(&self, reservation: &Reservation) -> bool {
+        let mut has_room = true;
+        self.network.for_each_hold(reservation, |link, bandwidth| {
+            has_room &= self.room(link, reservation.class.index, reservation.window()) >= bandwidth;
+        });
+        has_room
+    }
+
+    fn calendar(&self) -> &Calendar {
+        self.calendar.as_ref().expect("the calendar is open")
+    }
+
+    /// Adds a reservation to the amounts if `SIGN` is 1, and takes it away if -1.
     #[inline]
-    fn change_now(&mut self, reservation: &Reservation, change: impl Fn(&mut Bandwidth, Bandwidth)) {
-        if !reservation.terms.has_started {
+    fn count<const SIGN: isize>(&mut self, reservation: &Reservation) {
+        let (window, class) = (reservation.window(), reservation.class.index);
+        let priority = usize::from(reservation.terms.request.priority.hold());
+        self.priority_counts[priority] = self.priority_counts[priority].strict_add_signed(SIGN);
+        let Self { network, booked, by_class, by_priority, free, outside, calendar, .. } = self;
+        if let Some(calendar) = calendar {
+            calendar.changes_since_use += 1;
+            network.for_each_hold(reservation, |link, bandwidth| {
+                calendar.add(link, class, window, SIGN as i64 * bandwidth.bps() as i64);
+            });
+        }
+        if window.is_future() {
+            self.scheduled = self.scheduled.strict_add_signed(SIGN);
             return;
         }
-        reservation.for_each_hold(|link, bandwidth| {
-            change(&mut self.booked[link.index()], bandwidth);
+        if reservation.is_pinned() {
+            outside.resize(free.len(), Outside::default());
+        }
+        network.for_each_hold(reservation, |link, bandwidth| {
+            let change =
+                |sum: &mut Bandwidth| *sum = if SIGN > 0 { *sum + bandwidth } else { *sum - bandwidth };
+            let booked = &mut booked[link.index()];
+            change(booked);
+            if network.limits_a_class(link) {
+                change(&mut by_class.get_mut(link)[class]);
+            }
+            if priority < PRIORITIES - 1 {
+                change(&mut by_priority.get_mut(link)[priority]);
+            }
             if reservation.is_pinned() {
-                self.change_outside(link, |outside| change(&mut outside.reported, bandwidth));
+                change(&mut outside[link.index()].reported);
             }
-            let reported = self.outside.get(link.index()).map_or(Bandwidth::ZERO, |outside| outside.reported);
-            assert!(
-                self.booked[link.index()] - reported <= self.network.reservable(link),
-                "a link is overbooked"
-            );
-            if let Some(Usage(classes)) = self.by_class.get_mut(link.index()) {
-                change(&mut classes[reservation.class.index], bandwidth);
-            }
-            self.refresh(link);
+            let outside = outside.get(link.index()).copied().unwrap_or_default();
+            assert!(*booked - outside.reported <= network.reservable(link), "a link is overbooked");
+            free[link.index()] = free_on(network, link, *booked + outside.measured + outside.vacating);
         });
     }
 
-    #[inline]
     fn refresh(&mut self, link: LinkId) {
-        self.free[link.index()] = match self.network.state(link) {
-            LinkState::Up => {
-                self.network.reservable(link).saturating_sub(self.booked[link.index()] + self.withheld(link))
-            }
-            LinkState::Drained | LinkState::Down => Bandwidth::ZERO,
-        };
+        self.free[link.index()] =
+            free_on(&self.network, link, self.booked[link.index()] + self.withheld(link));
+    }
+}
+
+#[inline]
+fn free_on(network: &Network, link: LinkId, taken: Bandwidth) -> Bandwidth {
+    match network.state(link) {
+        LinkState::Up => network.reservable(link).saturating_sub(taken),
+        LinkState::Drained | LinkState::Down => Bandwidth::ZERO,
     }
 }

@@ -2,38 +2,102 @@
 
 use std::cell::RefCell;
 
-use crm_routing::{Ask, Bounds, Room, Route, Sla};
+use crm_routing::{Ask, Bounds, Room, Route, Router, Sla, Totals};
 use crm_topology::units::Bandwidth;
 use crm_topology::{LinkId, NodeId, Topology};
 use foldhash::HashMap;
 
 use crate::books::{Books, Window};
-use crate::{Fault, Ledger, LinkState, Request, Reservation, Setup};
+use crate::{Fault, LinkState, Network, Policy, Request, Reservation, Setup};
 
+#[derive(Clone)]
 pub(crate) struct Case<'a> {
     pub(crate) request: &'a Request,
+    /// The request's bounds, and the traffic that is to be placed.
+    pub(crate) sla: Sla,
     pub(crate) ask: Ask,
     pub(crate) class: usize,
     pub(crate) window: Window,
     /// The most labels that the head-end can push, if the path is to be a segment list.
     pub(crate) depth: Option<u8>,
+    /// The serial of the reservation that the placement would replace, if there is one.
+    pub(crate) replaces: Option<u64>,
+    /// Whether every open link counts as empty, to see if room is what the request lacks.
+    pub(super) ignores_bookings: bool,
 }
 
-impl Case<'_> {
+impl<'a> Case<'a> {
+    /// Fails if one of the request's ends is not in the topology.
+    #[inline]
+    pub(crate) fn new(
+        request: &'a Request,
+        sla: Sla,
+        (class, window): (usize, Window),
+        (network, policy): (&Network, &Policy),
+        router: &mut Router,
+    ) -> Result<Self, Fault> {
+        let node =
+            |field, name| network.topology().require_node(name).map_err(|why| Fault::invalid(field, why));
+        let (source, destination) =
+            (node("source", &request.source)?, node("destination", &request.destination)?);
+        let depth = policy.colors.as_ref().and_then(|_| sid_depth(network, request, [source, destination]));
+        let need = router.need(&Sla { bounds: within_depth(sla.bounds, depth), ..sla });
+        let ask = Ask { source, destination, need, two_way: request.is_two_way() };
+        Ok(Self { request, sla, ask, class, window, depth, replaces: None, ignores_bookings: false })
+    }
+
+    /// That of a reservation as it stands, whose own bookings are to be replaced.
+    pub(crate) fn of(
+        reservation: &'a Reservation,
+        rules: (&Network, &Policy),
+        router: &mut Router,
+    ) -> Result<Self, Fault> {
+        let (terms, booking) = (&reservation.terms, (reservation.class.index, reservation.window()));
+        let case = Self::new(&terms.request, reservation.sla(), booking, rules, router)?;
+        Ok(Self { replaces: Some(terms.serial), ..case })
+    }
+
+    /// The same request with other traffic or bounds.
+    pub(super) fn with_sla(&self, sla: Sla, router: &mut Router) -> Self {
+        let need = router.need(&Sla { bounds: within_depth(sla.bounds, self.depth), ..sla });
+        Self { sla, ask: Ask { need, ..self.ask }, ..*self }
+    }
+
+    /// What the shortest of paths would need; none if not even that is within the bounds.
+    pub(super) fn least_bandwidth(&self) -> Option<Bandwidth> {
+        Some(self.ask.need.bandwidth(&Totals::EMPTY).ok()?.max(Bandwidth::from_bps(1)))
+    }
+
+    /// Whether its priority and its start would let it preempt.
+    pub(super) fn may_preempt(&self) -> bool {
+        !self.window.is_future() && self.request.priority.setup() < crate::Priority::LOWEST.setup()
+    }
+
+    /// The directed links that a route would book.
+    pub(crate) fn links_of<'b>(
+        &self,
+        topology: &'b Topology,
+        route: &'b Route,
+    ) -> impl Iterator<Item = LinkId> + use<'b> {
+        let back = route.links.iter().take(if self.ask.two_way { usize::MAX } else { 0 });
+        route.links.iter().copied().chain(back.filter_map(|&link| topology.link(link).reverse))
+    }
+
     /// Runs `search` over what the open links can give this request.
     #[inline]
     pub(crate) fn with_room<T>(&self, books: &Books, search: impl FnOnce(&Room<'_>) -> T) -> T {
-        if self.request.constraints.is_none()
-            && books.is_plain()
-            && !self.window.is_future()
-            && !self.needs_sids(books)
-        {
+        let is_present = !self.window.is_future();
+        if self.ignores_bookings {
+            let limit = |link| books.network().limits(link, self.class).map(|limit| limit.most).min();
+            return self.with_links(books, LinkState::Up, &|link| limit(link).unwrap_or_default(), search);
+        }
+        if self.request.constraints.is_none() && books.is_plain() && is_present && !self.needs_sids(books) {
             return search(&Room::new(books.free()));
         }
         let room = |link| books.room(link, self.class, self.window).saturating_sub(books.withheld(link));
-        if self.window.is_future() {
-            return self.with_links(books, LinkState::Up, &remembered(room), search);
-        }
+        let from_calendar = remembered(room);
+        let room =
+            |link| if is_present && !books.has_future(link) { room(link) } else { from_calendar(link) };
         self.with_links(books, LinkState::Up, &room, search)
     }
 
@@ -67,7 +131,7 @@ impl Case<'_> {
     }
 
     /// Runs `search` over the allowed links in no `worst` a state, each of which has `room`.
-    pub(super) fn with_links<T>(
+    pub(crate) fn with_links<T>(
         &self,
         books: &Books,
         worst: LinkState,
@@ -107,47 +171,13 @@ pub(super) fn remembered(room: impl Fn(LinkId) -> Bandwidth) -> impl Fn(LinkId) 
     move |link| *known.borrow_mut().entry(link).or_insert_with(|| room(link))
 }
 
-impl Ledger {
-    #[inline]
-    pub(crate) fn case<'a>(
-        &mut self,
-        request: &'a Request,
-        sla: &Sla,
-        class: usize,
-        window: Window,
-    ) -> Result<Case<'a>, Fault> {
-        let topology = self.books.network().topology();
-        let source =
-            topology.require_node(&request.source).map_err(|unknown| Fault::invalid("source", unknown))?;
-        let destination = topology
-            .require_node(&request.destination)
-            .map_err(|unknown| Fault::invalid("destination", unknown))?;
-        if window.is_future() {
-            self.open_calendar();
-        }
-        let depth = self.policy.colors.as_ref().and_then(|_| self.depth(request, [source, destination]));
-        let need = self.router.need(&Sla { bounds: within_depth(sla.bounds, depth), ..*sla });
-        let ask = Ask { source, destination, need, two_way: request.is_two_way() };
-        Ok(Case { request, ask, class, window, depth })
-    }
-
-    fn depth(&self, request: &Request, ends: [NodeId; 2]) -> Option<u8> {
-        let head_ends = &ends[..if request.is_two_way() { 2 } else { 1 }];
-        let least = head_ends.iter().filter_map(|&node| self.network().sid_depth(node)).min();
-        match request.setup {
-            Some(Setup::RsvpTe) => None,
-            Some(Setup::SegmentRouting) => least.or(Some(u8::MAX)),
-            None => least,
-        }
-    }
-
-    /// The case of a reservation as it stands; a fault if one of its ends has left the topology.
-    pub(crate) fn case_of<'a>(&mut self, reservation: &'a Reservation) -> Result<Case<'a>, Fault> {
-        self.case(
-            &reservation.terms.request,
-            &reservation.sla(),
-            reservation.class.index,
-            reservation.window(),
-        )
+/// The longest segment list that the request's head-ends take; none if its path is not to be one.
+fn sid_depth(network: &Network, request: &Request, ends: [NodeId; 2]) -> Option<u8> {
+    let head_ends = &ends[..if request.is_two_way() { 2 } else { 1 }];
+    let least = head_ends.iter().filter_map(|&node| network.sid_depth(node)).min();
+    match request.setup {
+        Some(Setup::RsvpTe) => None,
+        Some(Setup::SegmentRouting) => least.or(Some(u8::MAX)),
+        None => least,
     }
 }

@@ -1,43 +1,77 @@
-//! Counter-offers, by bisection. Each value that is offered was itself tried, and fitted with no preemption.
+//! Counter-offers. Each value that is offered fits with no preemption.
 
-use crm_routing::{Bounds, Miss, Sla, Traffic};
-use crm_topology::units::{Bandwidth, Span};
+use crm_routing::{Bounds, Miss, Mode, Sla, Traffic};
+use crm_topology::units::{Bandwidth, Span, Time};
 
-use super::Placement;
-use crate::Offer;
+use super::{Case, Method, Placement, Planner};
+use crate::{Offer, Reservation};
 
 /// A latency bound that is as good as none.
 const LOOSEST: Span = Span::from_secs(3_600);
 
-impl Offer {
-    /// `attempt` tries a changed SLA. A search that reaches its work limit ends the bisection, to keep it short.
-    pub(crate) fn find(
-        sla: Sla,
-        may_loosen: bool,
-        mut attempt: impl FnMut(&Sla) -> Result<Placement, Miss>,
-    ) -> Self {
-        let mut is_spent = false;
-        let mut fits = |sla: Sla| {
-            let outcome = if is_spent { Err(Miss::SearchLimit) } else { attempt(&sla) };
-            is_spent = matches!(outcome, Err(Miss::SearchLimit));
-            outcome.is_ok()
-        };
-        let asked = sla.traffic.amount();
-        let amount = bisect(1, asked, |amount| fits(Sla { traffic: sla.traffic.with_amount(amount), ..sla }));
-        let latency =
-            sla.bounds.latency.filter(|&latency| may_loosen && latency < LOOSEST).and_then(|refused| {
-                let within = |micros| Bounds { latency: Some(Span::from_micros(micros)), ..sla.bounds };
-                bisect(LOOSEST.nanos() / 1_000, refused.nanos() / 1_000, |micros| {
-                    fits(Sla { bounds: within(micros), ..sla })
-                })
-            });
-        let is_calls = matches!(sla.traffic, Traffic::Calls { .. });
-        Self {
-            bandwidth: amount.filter(|_| !is_calls).map(Bandwidth::from_bps),
-            calls: amount.filter(|_| is_calls).map(|calls| calls as u32),
-            latency: latency.map(Span::from_micros),
-        }
+/// The largest amount of traffic that fits, and the least latency bound with which all of it does.
+type Fitting = (Option<u64>, Option<Span>);
+
+impl Planner<'_> {
+    pub(super) fn offer_for_request(&mut self, case: &Case<'_>, now: Time) -> Offer {
+        let is_one_exact_path = self.router.scheme_is_exact()
+            && case
+                .request
+                .constraints
+                .as_ref()
+                .is_none_or(|rules| rules.protection.is_none() && rules.max_metric.is_none());
+        let router = &mut *self.router;
+        let direct = is_one_exact_path.then(|| {
+            case.with_room(self.books, |room| router.counter_offer(&case.ask, &case.sla, room, true))
+        });
+        let fitting = direct.flatten().unwrap_or_else(|| {
+            by_bisection(case.sla, true, |sla| {
+                let case = case.with_sla(sla, self.router);
+                self.place(&case, Method::Scheme(now, Mode::Trial))
+            })
+        });
+        offer(case.sla.traffic, fitting)
     }
+
+    pub(super) fn offer_for_resize(&mut self, case: &Case<'_>, old: &Reservation) -> Offer {
+        let fitting = by_bisection(case.sla, false, |sla| {
+            let case = case.with_sla(sla, self.router);
+            self.in_place(&case, old, true).map_or_else(|| self.place(&case, Method::keeping(old)), Ok)
+        });
+        offer(case.sla.traffic, fitting)
+    }
+}
+
+fn offer(traffic: Traffic, (amount, latency): Fitting) -> Offer {
+    let is_calls = matches!(traffic, Traffic::Calls { .. });
+    Offer {
+        bandwidth: amount.filter(|_| !is_calls).map(Bandwidth::from_bps),
+        calls: amount.filter(|_| is_calls).map(|calls| calls as u32),
+        latency,
+    }
+}
+
+/// `attempt` tries a changed SLA. Once the command's work limit is reached, the best value so far stands.
+fn by_bisection(
+    sla: Sla,
+    may_loosen: bool,
+    mut attempt: impl FnMut(Sla) -> Result<Placement, Miss>,
+) -> Fitting {
+    let mut is_spent = false;
+    let mut fits = |sla: Sla| {
+        let outcome = if is_spent { Err(Miss::SearchLimit) } else { attempt(sla) };
+        is_spent = matches!(outcome, Err(Miss::SearchLimit));
+        outcome.is_ok()
+    };
+    let asked = sla.traffic.amount();
+    let amount = bisect(1, asked, |amount| fits(Sla { traffic: sla.traffic.with_amount(amount), ..sla }));
+    let latency = sla.bounds.latency.filter(|&latency| may_loosen && latency < LOOSEST).and_then(|refused| {
+        let within = |micros| Bounds { latency: Some(Span::from_micros(micros)), ..sla.bounds };
+        bisect(LOOSEST.nanos() / 1_000, refused.nanos() / 1_000, |micros| {
+            fits(Sla { bounds: within(micros), ..sla })
+        })
+    });
+    (amount, latency.map(Span::from_micros))
 }
 
 /// The value nearest to `refused` that fits, if even `easiest` does.

@@ -3,12 +3,14 @@
 use crm_routing::{Bound, Miss};
 use crm_topology::LinkId;
 use crm_topology::text::quoted;
-use crm_topology::units::Bandwidth;
+use crm_topology::units::{Bandwidth, Span};
 
+use super::Planner;
 use super::case::{Case, within_depth};
-use crate::{Constraints, Ledger, LinkState, Offer, Reason, Refusal};
+use crate::books::Window;
+use crate::{Constraints, LinkState, Offer, Reason, Refusal};
 
-impl Ledger {
+impl Planner<'_> {
     pub(crate) fn refusal(&mut self, case: &Case<'_>, miss: Miss) -> Box<Refusal> {
         let reason = match miss {
             Miss::NoRoute => Reason::NoRoute,
@@ -28,7 +30,7 @@ impl Ledger {
             miss,
             request: case.request.clone(),
             bounds,
-            topology: self.network().topology().clone(),
+            topology: self.books.network().topology().clone(),
             notes: Vec::new(),
         });
         if let Miss::Bandwidth { link, needed, .. } = refusal.miss {
@@ -37,7 +39,7 @@ impl Ledger {
         if reason == Reason::Hops && bounds != case.request.sla.bounds {
             refusal.notes.push("that bound is the head-end's maximum SID depth".to_owned());
         }
-        if case.needs_sids(&self.books) {
+        if case.needs_sids(self.books) {
             refusal.notes.push("the search kept to links that have an adjacency SID".to_owned());
         }
         if let Some(constraints) = &case.request.constraints {
@@ -47,23 +49,28 @@ impl Ledger {
     }
 
     fn note_shortage(&self, case: &Case<'_>, link: LinkId, needed: Bandwidth, refusal: &mut Refusal) {
-        let (network, is_future) = (self.network(), case.window.is_future());
+        let (network, is_future) = (self.books.network(), case.window.is_future());
         refusal.notes.extend(self.books.describe_outside(link));
         if self.books.is_plain() && !is_future {
             return;
         }
         let reverse = network.topology().link(link).reverse.filter(|_| case.ask.two_way);
-        let mut shortfalls = [link]
-            .into_iter()
-            .chain(reverse)
-            .flat_map(|link| case.shortfalls(&self.books, link, needed))
-            .peekable();
-        if shortfalls.peek().is_some_and(|first| first.at > case.window.start) {
+        let exceeded = |window| {
+            let limits = [link]
+                .into_iter()
+                .chain(reverse)
+                .flat_map(|link| network.limits(link, case.class).map(move |limit| (link, limit)));
+            limits.filter(move |&(link, limit)| {
+                let taken = self.books.peak(link, limit, window) + self.books.withheld(link);
+                taken.saturating_add(needed) > limit.most
+            })
+        };
+        let is_short = exceeded(case.window).next().is_some();
+        let at_first = Window { end: case.window.start + Span::from_nanos(1), ..case.window };
+        if is_short && exceeded(at_first).next().is_none() {
             refusal.notes.push("it has more at first, but a booking that starts later takes it".to_owned());
         }
-        if shortfalls.peek().is_some()
-            && shortfalls.all(|shortfall| shortfall.limit.most < network.reservable(shortfall.link))
-        {
+        if is_short && exceeded(case.window).all(|(link, limit)| limit.most < network.reservable(link)) {
             refusal.reason = Reason::ClassLimit;
             refusal.notes.push(format!(
                 "that is what the limits leave to class {}",
@@ -102,7 +109,7 @@ impl Ledger {
 
     /// Whether open links join the ends if the `waived` rules do not apply.
     fn connects(&mut self, case: &Case<'_>, constraints: &Constraints, waived: &[&str]) -> bool {
-        let network = self.network().clone();
+        let network = self.books.network();
         let allows = |link| {
             network.state(link) == LinkState::Up
                 && constraints.broken_by(network.topology(), link).all(|rule| waived.contains(&rule))

@@ -1,139 +1,133 @@
-//! The weaker reservations of least bandwidth whose leaving makes up every shortfall.
+//! The weaker reservations of least bandwidth whose leaving makes up every shortage.
 //!
 //! A greedy choice comes first, and then branch and bound improves on it. Of equal choices, the weakest go.
 
 use std::cmp::Reverse;
-use std::collections::{BTreeMap, BTreeSet};
-use std::sync::Arc;
+use std::ops::Range;
 
-use crm_topology::units::Bandwidth;
+use crm_routing::Router;
+use foldhash::{HashMap, HashSet};
 
-use super::preempt::{Shortfall, held_at};
-use crate::Reservation;
-use crate::books::Books;
+use super::shortage::{Shortage, held_at, places_in};
+use crate::books::Hold;
 
 /// The most candidates that branch and bound looks at, and the most victims that it combines.
 const MAX_STEPS: usize = 50_000;
 const MAX_DEPTH: usize = 64;
-
-/// What preempting a reservation takes away.
-pub(super) fn size(reservation: &Reservation) -> Bandwidth {
-    reservation
-        .working
-        .iter()
-        .chain(&reservation.backup)
-        .map(|route| route.bandwidth)
-        .max()
-        .unwrap_or_default()
-}
+/// So many amounts are compared or changed in the time of one step.
+const AMOUNTS_PER_STEP: usize = 16;
 
 /// Bandwidth, and then importance.
 type Harm = (u128, u64);
 
-struct Candidate<'a> {
-    reservation: &'a Arc<Reservation>,
+struct Candidate {
+    hold: Hold,
     harm: Harm,
-    /// What it frees, by the place of the shortfall.
-    frees: Vec<(usize, i128)>,
+    /// What it frees, and at which places of [`Cover::lacking`].
+    frees: Vec<(Range<usize>, i64)>,
 }
 
-struct Cover<'a> {
-    candidates: Vec<Candidate<'a>>,
-    /// What each shortfall still lacks, with the chosen candidates gone.
-    lacking: Vec<i128>,
+struct Cover {
+    candidates: Vec<Candidate>,
+    /// What each counted instant of each shortage still lacks, with the chosen candidates gone.
+    lacking: Vec<i64>,
     chosen: Vec<usize>,
     best: (Harm, Vec<usize>),
     steps: usize,
 }
 
-/// A link has a shortfall at each future start, and most are made up along with the worst. So only the worst count at
-/// first, and then twice as many in each round.
-pub(super) fn choose(books: &Books, shortfalls: &[Shortfall], setup: u8) -> Vec<Arc<Reservation>> {
-    let mut by_limit = BTreeMap::<_, Vec<Shortfall>>::new();
-    for &shortfall in shortfalls {
-        by_limit
-            .entry((shortfall.link, shortfall.limit.classes, shortfall.limit.most))
-            .or_default()
-            .push(shortfall);
-    }
-    let (mut counted, mut victims, mut most) = (Vec::new(), Vec::new(), 1);
+/// A hold of each victim; none if the weaker holds are too few, or the command is interrupted.
+///
+/// A link may lack room at each future start, and most of those are made up along with the worst. So only the worst
+/// count at first, and then twice as many in each round.
+pub(super) fn choose(shortages: &[Shortage], router: &mut Router) -> Option<Vec<Hold>> {
+    let (mut counted, mut victims, mut most) = (vec![Vec::new(); shortages.len()], Vec::new(), 1);
     loop {
-        let before = counted.len();
-        for group in by_limit.values() {
-            counted.extend(unmet(books, group, setup, &victims).take(most));
+        let leaving: HashSet<u64> = victims.iter().map(|victim: &Hold| victim.serial).collect();
+        let mut is_met = true;
+        for (shortage, counted) in shortages.iter().zip(&mut counted) {
+            let unmet = unmet(shortage, &leaving);
+            is_met &= unmet.is_empty();
+            counted.extend(unmet.into_iter().take(most));
+            counted.sort_unstable();
         }
-        if counted.len() == before {
-            return victims;
+        if is_met {
+            return Some(victims);
         }
-        (victims, most) = (cover(books, &counted, setup), 2 * most);
+        let mut cover = Cover::new(shortages, &counted);
+        let places = cover.candidates.iter().flat_map(|one| &one.frees).map(|(places, _)| places.len());
+        let holds: usize = shortages.iter().map(|shortage| shortage.weaker.len()).sum();
+        router.spend((4 * holds + places.sum::<usize>() / AMOUNTS_PER_STEP) as u64);
+        if router.is_interrupted() {
+            return None;
+        }
+        victims = cover.solve()?;
+        router.spend(cover.steps as u64);
+        most *= 2;
     }
 }
 
-/// Of one limit's shortfalls on one link, in order of time, those that the victims do not make up; the worst first.
-fn unmet(
-    books: &Books,
-    group: &[Shortfall],
-    setup: u8,
-    victims: &[Arc<Reservation>],
-) -> impl Iterator<Item = Shortfall> {
-    let (Shortfall { link, limit, .. }, instants) =
-        (group[0], Vec::from_iter(group.iter().map(|one| one.at)));
-    let leaving: BTreeSet<u64> = victims.iter().map(|victim| victim.terms.serial).collect();
-    let holds = books
-        .holds(link, setup + 1)
-        .filter(|hold| limit.covers(hold.class) && leaving.contains(&hold.reservation.terms.serial));
-    let mut left: Vec<_> =
-        group.iter().zip(held_at(&instants, holds)).filter(|(one, freed)| one.amount > *freed).collect();
-    left.sort_by_key(|&(one, freed)| Reverse(one.amount - freed));
-    left.into_iter().map(|(&one, _)| one)
+/// The places of the instants at which those that leave do not make up the shortage; the worst first.
+fn unmet(shortage: &Shortage, leaving: &HashSet<u64>) -> Vec<usize> {
+    let freed =
+        held_at(&shortage.instants, shortage.weaker.iter().filter(|hold| leaving.contains(&hold.serial)));
+    let mut places: Vec<usize> =
+        (0..freed.len()).filter(|&place| shortage.amounts[place] > freed[place]).collect();
+    places.sort_by_key(|&place| Reverse(shortage.amounts[place] - freed[place]));
+    places
 }
 
-fn cover(books: &Books, shortfalls: &[Shortfall], setup: u8) -> Vec<Arc<Reservation>> {
-    let mut by_serial = BTreeMap::new();
-    for (place, shortfall) in shortfalls.iter().enumerate() {
-        let holds = books.holds(shortfall.link, setup + 1);
-        for hold in
-            holds.filter(|hold| hold.window.contains(shortfall.at) && shortfall.limit.covers(hold.class))
-        {
-            let reservation = &hold.reservation;
-            let harm =
-                (size(reservation).bps().into(), 8 - u64::from(reservation.terms.request.priority.hold()));
-            let candidate = by_serial.entry(Reverse(reservation.terms.serial)).or_insert(Candidate {
-                reservation,
-                harm,
-                frees: Vec::new(),
+impl Cover {
+    /// `counted` has, for each shortage, the places of the instants that are to be made up.
+    fn new(shortages: &[Shortage], counted: &[Vec<usize>]) -> Self {
+        let (mut candidates, mut lacking) = (Vec::<Candidate>::new(), Vec::new());
+        let mut by_serial = HashMap::default();
+        for (shortage, counted) in shortages.iter().zip(counted) {
+            let instants: Vec<_> = counted.iter().map(|&place| shortage.instants[place]).collect();
+            for &hold in &shortage.weaker {
+                let Range { start, end } = places_in(&instants, hold.window);
+                if start < end {
+                    let candidate = *by_serial.entry(hold.serial).or_insert_with(|| {
+                        let harm = (hold.size.bps().into(), 8 - u64::from(hold.priority));
+                        candidates.push(Candidate { hold, harm, frees: Vec::new() });
+                        candidates.len() - 1
+                    });
+                    let places = lacking.len() + start..lacking.len() + end;
+                    candidates[candidate].frees.push((places, hold.bandwidth.bps() as i64));
+                }
+            }
+            lacking.extend(counted.iter().map(|&place| shortage.amounts[place].bps() as i64));
+        }
+        Self { candidates, lacking, chosen: Vec::new(), best: Default::default(), steps: 0 }
+    }
+
+    fn solve(&mut self) -> Option<Vec<Hold>> {
+        // The most of use for its size comes first; then the largest, the weakest and the newest.
+        self.candidates.sort_by_cached_key(|Candidate { hold, harm, frees }| {
+            let useful = frees.iter().flat_map(|(places, freed)| {
+                self.lacking[places.clone()].iter().map(move |lacks| *lacks.min(freed) as u128)
             });
-            candidate.frees.push((place, hold.bandwidth.bps().into()));
-        }
+            (Reverse(useful.sum::<u128>() * 1_024 / harm.0), Reverse(harm.0), harm.1, Reverse(hold.serial))
+        });
+        self.best = self.greedy()?;
+        self.improve(0, (0, 0));
+        Some(self.best.1.iter().map(|&victim| self.candidates[victim].hold).collect())
     }
-    let lacking: Vec<i128> = shortfalls.iter().map(|shortfall| shortfall.amount.bps().into()).collect();
-    let mut candidates: Vec<Candidate<'_>> = by_serial.into_values().collect();
-    // The most of use for its size comes first; then the largest, the weakest and the newest.
-    candidates.sort_by_cached_key(|Candidate { harm, frees, .. }| {
-        let useful: i128 = frees.iter().map(|&(place, freed)| freed.min(lacking[place])).sum();
-        (Reverse((useful as u128) * 1_024 / harm.0), Reverse(harm.0), harm.1)
-    });
-    let mut cover = Cover { candidates, lacking, chosen: Vec::new(), best: Default::default(), steps: 0 };
-    cover.greedy();
-    cover.improve(0, (0, 0));
-    cover.best.1.iter().map(|&victim| cover.candidates[victim].reservation.clone()).collect()
-}
 
-impl Cover<'_> {
     fn helps(&self, candidate: usize) -> bool {
-        self.candidates[candidate].frees.iter().any(|&(place, _)| self.lacking[place] > 0)
+        let frees = &self.candidates[candidate].frees;
+        frees.iter().any(|(places, _)| self.lacking[places.clone()].iter().any(|&lacks| lacks > 0))
     }
 
     /// `sign` is 1 to take the candidate's bandwidth, and -1 to give it back.
-    fn take(&mut self, candidate: usize, sign: i128) {
-        self.candidates[candidate]
-            .frees
-            .iter()
-            .for_each(|&(place, freed)| self.lacking[place] -= sign * freed);
+    fn take(&mut self, candidate: usize, sign: i64) {
+        for (places, freed) in &self.candidates[candidate].frees {
+            self.lacking[places.clone()].iter_mut().for_each(|lacks| *lacks -= sign * freed);
+        }
     }
 
-    /// Takes what helps, and then gives back what turned out not to be needed.
-    fn greedy(&mut self) {
+    /// Takes what helps, and then gives back what turned out not to be needed. None if all together are too little.
+    fn greedy(&mut self) -> Option<(Harm, Vec<usize>)> {
         let lacking = self.lacking.clone();
         let mut taken: Vec<usize> = (0..self.candidates.len()).collect();
         taken.retain(|&candidate| self.helps(candidate).then(|| self.take(candidate, 1)).is_some());
@@ -142,17 +136,14 @@ impl Cover<'_> {
             self.take(candidate, -1);
             self.helps(candidate).then(|| self.take(candidate, 1)).is_some()
         });
-        assert!(
-            self.lacking.iter().all(|&lacks| lacks <= 0),
-            "the path was found in the room that weaker ones hold"
-        );
+        let is_enough = std::mem::replace(&mut self.lacking, lacking).iter().all(|&lacks| lacks <= 0);
         let harms = taken.iter().map(|&candidate| self.candidates[candidate].harm);
-        (self.best, self.lacking) =
-            ((harms.fold((0, 0), |sum, harm| (sum.0 + harm.0, sum.1 + harm.1)), taken), lacking);
+        is_enough.then_some((harms.fold((0, 0), |sum, harm| (sum.0 + harm.0, sum.1 + harm.1)), taken))
     }
 
     fn improve(&mut self, first: usize, harm: Harm) {
-        let most_lacking = self.lacking.iter().copied().fold(0, i128::max) as u128;
+        self.steps += self.lacking.len() / AMOUNTS_PER_STEP;
+        let most_lacking = self.lacking.iter().copied().fold(0, i64::max) as u128;
         if (harm.0 + most_lacking, harm.1) >= self.best.0 {
             return;
         }

@@ -3,12 +3,12 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use crm_routing::{Bounds, Route};
+use crm_routing::{Bounds, Mode, Route, Router};
 use crm_topology::units::{Bandwidth, Time};
 use crm_topology::{LinkId, Name};
 
-use crate::books::Window;
-use crate::plan::{Case, Method, Placement, metric};
+use crate::books::{Books, Window};
+use crate::plan::{Case, Method, Placement, Planner, metric, refit};
 use crate::{
     Change, Denial, Fault, Flags, Key, Ledger, LinkState, Origin, Priority, Request, Reservation, Signaling,
     Terms,
@@ -43,9 +43,9 @@ impl Ledger {
         signaling: Signaling,
         now: Time,
     ) -> Result<Arc<Reservation>, Fault> {
-        self.advance(now);
+        self.catch_up(Some(&request.key), now);
         let (_, class) = self.check(&request, now)?;
-        let case = self.case(&request, &request.sla, class.index, FROM_NOW_ON)?;
+        let case = self.case(&request, request.sla, class.index, FROM_NOW_ON)?;
         let old = self.get(&request.key).cloned();
         self.remove_all(old.as_slice());
         self.ended.forget(&request.key);
@@ -65,27 +65,28 @@ impl Ledger {
         self.next_serial = self.next_serial.max(terms.serial + 1);
         let topology = self.network().topology().clone();
         let new = Reservation { terms, class, working: route.ok(), backup: None, topology };
-        let change = match old {
+        let change = match old.map(|old| (self.network().renumber(&old), old)) {
             None => Change::Admitted,
-            Some(old) if old.terms == new.terms && old.working == new.working => {
-                self.insert(old.clone());
-                return Ok(old);
+            Some((same, old)) if same.terms == new.terms && same.working == new.working => {
+                self.insert_renumbered(old, same.clone());
+                return Ok(same);
             }
-            Some(old) => change_between(&old, &new),
+            Some((old, _)) => change_between(&old, &new),
         };
         Ok(self.grant(new, victims, change, Flags::default()).reservation)
     }
 
     /// The route that a request would get if one reservation gave way to it. Nothing changes.
     pub fn route_instead_of(&mut self, key: &Key, request: &Request, now: Time) -> Result<Route, Denial> {
-        self.advance(now);
+        self.catch_up(Some(key), now);
         let old = self.require(key)?;
         let (_, class) = self.check(request, now)?;
-        let case = self.case(request, &request.sla, class.index, FROM_NOW_ON)?;
-        self.remove(&old);
-        let placed =
-            self.place(&case, Method::Exact).map_err(|miss| Denial::Refused(self.refusal(&case, miss)));
-        self.insert(old);
+        let case = self.case(request, request.sla, class.index, FROM_NOW_ON)?;
+        let Self { books, router, policy, .. } = self;
+        let placed = books.without(&[old], |books| {
+            let mut planner = Planner::new(books, router, policy, Mode::Live, None);
+            planner.place(&case, Method::Exact).map_err(|miss| Denial::Refused(planner.refusal(&case, miss)))
+        });
         Ok(placed?.working)
     }
 
@@ -95,12 +96,14 @@ impl Ledger {
         let topology = network.topology();
         let ends = [topology.find_node(source)?, topology.find_node(destination)?];
         let is_alive = |link| network.state(link) != LinkState::Down;
-        let route = self.lightest_of_any_room(ends, false, &is_alive, &|link| metric(topology, link))?;
+        let route =
+            self.planner().lightest_of_any_room(ends, false, &is_alive, &|link| metric(topology, link))?;
         Some(route.links)
     }
 
     fn find_home(&mut self, case: &Case<'_>, path: ReportedPath) -> Home {
-        let reported = path.and_then(|links| self.route_as_reported(case.request, links));
+        let reported =
+            path.and_then(|links| route_as_reported(&self.books, &self.router, case.request, links));
         let where_it_is = |route| Home { is_pinned: true, route, victims: Vec::new() };
         if case.request.origin != Origin::Delegated {
             return where_it_is(reported);
@@ -113,43 +116,51 @@ impl Ledger {
     }
 
     fn place_delegated(&mut self, case: &Case<'_>, reported: Option<&Route>) -> Result<Placement, String> {
-        match reported.and_then(|route| self.refit(case, route, true)) {
-            Some(route) if !self.is_drained(&route) => Ok(Placement::new(route, None)),
+        let in_place = reported.and_then(|route| refit(&self.books, &self.router, case, route, true));
+        let is_drained = in_place.as_ref().is_some_and(|route| self.network().is_closed(route));
+        let mut planner = self.planner();
+        match in_place {
+            Some(route) if !is_drained => Ok(Placement::new(route, None)),
             Some(drained) => {
-                Ok(self.place(case, Method::Exact).unwrap_or_else(|_| Placement::new(drained, None)))
+                Ok(planner.place(case, Method::Exact).unwrap_or_else(|_| Placement::new(drained, None)))
             }
-            None => self
+            None => planner
                 .place_or_preempt(case, Method::Exact)
-                .map_err(|miss| self.refusal(case, miss).to_string()),
+                .map_err(|miss| planner.refusal(case, miss).to_string()),
         }
     }
+}
 
-    /// A route on links that lead from the source to the destination, whatever they have free.
-    pub(crate) fn route_as_reported(&self, request: &Request, links: Vec<LinkId>) -> Result<Route, String> {
-        let network = self.network();
-        let topology = network.topology();
-        let bandwidth = Bandwidth::from_bps(request.sla.traffic.amount());
-        let names = links.iter().map(|&link| &*topology.link(link).name);
-        if topology.walk(&request.source, names, &request.destination).as_ref() != Some(&links) {
-            return Err("the router's path does not lead to its destination".to_owned());
-        }
-        let mut passed = BTreeSet::new();
-        for &id in &links {
-            let link = topology.link(id);
-            passed.insert(link.from);
-            let total = self.booked()[id.index()].saturating_add(bandwidth);
-            let problem = match network.state(id) {
-                LinkState::Down => "which is down",
-                _ if passed.contains(&link.to) => "which closes a loop",
-                _ if total.bps() / MAX_OVERCOMMITMENT > link.properties.capacity.bps() => {
-                    "which is far too small for it"
-                }
-                _ => continue,
-            };
-            return Err(format!("the router has it on link {}, {problem}", link.name));
-        }
-        Ok(Route { totals: self.router.totals(&links, false), links, bandwidth })
+/// A route on links that lead from the source to the destination, whatever they have free.
+pub(crate) fn route_as_reported(
+    books: &Books,
+    router: &Router,
+    request: &Request,
+    links: Vec<LinkId>,
+) -> Result<Route, String> {
+    let network = books.network();
+    let topology = network.topology();
+    let bandwidth = Bandwidth::from_bps(request.sla.traffic.amount());
+    let names = links.iter().map(|&link| &*topology.link(link).name);
+    if topology.walk(&request.source, names, &request.destination).as_ref() != Some(&links) {
+        return Err("the router's path does not lead to its destination".to_owned());
     }
+    let mut passed = BTreeSet::new();
+    for &id in &links {
+        let link = topology.link(id);
+        passed.insert(link.from);
+        let total = books.booked()[id.index()].saturating_add(bandwidth);
+        let problem = match network.state(id) {
+            LinkState::Down => "which is down",
+            _ if passed.contains(&link.to) => "which closes a loop",
+            _ if total.bps() / MAX_OVERCOMMITMENT > link.properties.capacity.bps() => {
+                "which is far too small for it"
+            }
+            _ => continue,
+        };
+        return Err(format!("the router has it on link {}, {problem}", link.name));
+    }
+    Ok(Route { totals: router.totals(&links, false), links, bandwidth })
 }
 
 fn change_between(old: &Reservation, new: &Reservation) -> Change {

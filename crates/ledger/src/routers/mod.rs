@@ -11,6 +11,7 @@ mod signaling;
 mod withheld;
 
 pub use adopt::ReportedPath;
+pub(crate) use adopt::route_as_reported;
 pub(crate) use colors::Palette;
 pub use signaling::{SignalState, Signaling};
 pub use withheld::Withheld;

@@ -86,6 +86,7 @@ impl Ledger {
     pub fn set_sid_depth(&mut self, node: &Name, depth: Option<u8>) {
         if let Some(network) = self.network().with_sid_depth(node, depth) {
             self.books.set_network(network.into());
+            self.healing.note_opening();
         }
     }
 }

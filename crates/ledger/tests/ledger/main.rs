@@ -5,9 +5,11 @@ mod calendar;
 mod classes;
 mod constraints;
 mod failures;
+mod interleaved;
 mod life;
 mod preemption;
 mod random;
+mod slices;
 
 use std::sync::Arc;
 

@@ -15,9 +15,9 @@ use rand::{RngExt, SeedableRng};
 
 use crate::{Extras, Rig, at, key, name};
 
-type Rng = rand_pcg::Pcg64Mcg;
-const NODES: u64 = 7;
-const LINKS: u64 = 15;
+pub(crate) type Rng = rand_pcg::Pcg64Mcg;
+pub(crate) const NODES: u64 = 7;
+pub(crate) const LINKS: u64 = 15;
 
 /// What the world outside the ledger remembers.
 struct World {
@@ -26,7 +26,7 @@ struct World {
     has_unbooked_load: bool,
 }
 
-fn numbered(rng: &mut Rng, prefix: &str, count: u64) -> Name {
+pub(crate) fn numbered(rng: &mut Rng, prefix: &str, count: u64) -> Name {
     Name::numbered(&name(prefix), rng.random_range(0..count))
 }
 
@@ -39,7 +39,7 @@ fn percent(rng: &mut Rng, range: std::ops::Range<u64>) -> Ratio {
 }
 
 /// Each link comes from its own seed, so that an edit leaves most links as they were.
-fn network(link_seeds: &[u64], lacks_a_node: bool) -> Arc<Topology> {
+pub(crate) fn network(link_seeds: &[u64], lacks_a_node: bool) -> Arc<Topology> {
     let mut builder = Builder::default();
     for node in 0..NODES - u64::from(lacks_a_node) {
         let mut router = Node::new(Name::numbered(&name("n"), node));
@@ -68,7 +68,7 @@ fn network(link_seeds: &[u64], lacks_a_node: bool) -> Arc<Topology> {
     builder.build().into()
 }
 
-fn policy(rng: &mut Rng) -> Policy {
+pub(crate) fn policy(rng: &mut Rng) -> Policy {
     let (mut policy, mut list) = (Policy::default(), Classes::standard());
     if rng.random_bool(0.5) {
         (list[0].limit, list[1].limit) = (Some(percent(rng, 20..50)), Some(percent(rng, 50..90)));
@@ -81,7 +81,7 @@ fn policy(rng: &mut Rng) -> Policy {
     policy
 }
 
-fn traffic(rng: &mut Rng) -> Traffic {
+pub(crate) fn traffic(rng: &mut Rng) -> Traffic {
     let calls = |rng: &mut Rng| Traffic::Calls {
         count: rng.random_range(1..50),
         codec: Codec::G711,
@@ -91,7 +91,7 @@ fn traffic(rng: &mut Rng) -> Traffic {
         .unwrap_or_else(|| Traffic::Rate(Bandwidth::from_bps(rng.random_range(1..9) * 500_000)))
 }
 
-fn request(rng: &mut Rng, rig: &Rig) -> Request {
+pub(crate) fn request(rng: &mut Rng, rig: &Rig) -> Request {
     let mut request = crate::request(&format!(
         "{} {} {} 1",
         numbered(rng, "r", 90),

@@ -31,6 +31,10 @@ impl Turn<'_> {
         if !is_ours && (origin != Some(Origin::Delegated) || entry.report.is_none()) {
             return false;
         }
+        // Its path has left the topology. The ledger is about to reroute it, and an event will tell of that.
+        if active.and_then(|booking| booking.working.as_ref()).is_some_and(|route| route.links.is_empty()) {
+            return false;
+        }
         let setup = entry.report.as_ref().map_or(setup, |report| report.setup);
         let wanted = match active.map(|booking| self.course(booking, setup, capabilities)).transpose() {
             Ok(wanted) => wanted,

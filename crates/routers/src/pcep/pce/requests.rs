@@ -83,7 +83,7 @@ impl Turn<'_> {
                     .reserve(request, Flags::default(), now)
                     .map_err(|denial| denial.to_string())?;
                 self.head_end.requested.insert(name.clone());
-                granted.reservation.working.clone().ok_or("it is down")?
+                self.ledger.network().renumber(&granted.reservation).working.clone().ok_or("it is down")?
             }
         };
         let hops = self.desk.atlas.hops(&route.links, asked.setup).inspect_err(|_| self.release(&name))?;
@@ -121,7 +121,9 @@ impl Turn<'_> {
         let is_same =
             (had.sla, &had.constraints, had.setup) == (request.sla, &request.constraints, request.setup);
         Some(match &booking.working {
-            Some(route) if is_same && earlier.is_some() => Again::Same(route.clone()),
+            Some(route) if is_same && earlier.is_some() && !route.links.is_empty() => {
+                Again::Same(route.clone())
+            }
             _ => Again::Changed(booking.key().clone()),
         })
     }
@@ -131,6 +133,7 @@ impl Turn<'_> {
         let likeness = |key: Key| {
             let held =
                 self.ledger.get(&key).filter(|held| held.terms.request.destination == request.destination)?;
+            let held = self.ledger.network().renumber(held);
             let has_path = held.working.as_ref().is_some_and(|route| Ok(&route.links) == path.as_ref());
             let has_traffic = held.terms.traffic == request.sla.traffic;
             (has_traffic && (has_path || is_new) || has_path && is_new)

@@ -55,9 +55,11 @@ impl Turn<'_> {
         name.starts_with(&self.desk.prefix)
     }
 
-    /// The reservation that an LSP is for, unless it has ended.
+    /// The reservation that an LSP is for, unless it has ended. Its links are numbered in the present topology.
     pub(super) fn booking(&self, name: &Name, entry: &Entry) -> Option<Arc<Reservation>> {
-        self.ledger.get(entry.key.as_ref()?).filter(|booking| self.desk.lsp_name(booking) == *name).cloned()
+        let booking =
+            self.ledger.get(entry.key.as_ref()?).filter(|booking| self.desk.lsp_name(booking) == *name)?;
+        Some(self.ledger.network().renumber(booking))
     }
 
     pub(super) fn output(&mut self, output: Output) {

@@ -1,14 +1,18 @@
 //! A topology under a policy: what each link may reserve, and whether it is in service.
 
+mod numbering;
+
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
+use crm_routing::Router;
 use crm_topology::text::{did_you_mean, quoted};
 use crm_topology::units::Bandwidth;
 use crm_topology::{LinkId, Name, NodeId, Topology, named_variants};
 
 use crate::classes::Limit;
 use crate::{Fault, Policy};
+use numbering::Numbering;
 
 /// Whether a link or node is in service. A link is in the worst state of itself and its two ends.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
@@ -49,6 +53,13 @@ impl Element {
         unknown.map_or(Ok(()), |(field, unknown)| Err(Fault::invalid(field, unknown)))
     }
 
+    fn is_in(&self, topology: &Topology) -> bool {
+        match self {
+            Self::Link(name) => topology.directions(name).next().is_some(),
+            Self::Node(name) => topology.find_node(name).is_some(),
+        }
+    }
+
     /// The directed links that share its fate, in order.
     pub(crate) fn links(&self, topology: &Topology) -> Vec<LinkId> {
         match self {
@@ -78,6 +89,7 @@ struct Plant {
     srlgs: BTreeSet<Name>,
     /// Whether some links have an adjacency SID and some have none.
     has_gaps_in_sids: bool,
+    earlier: Vec<Numbering>,
 }
 
 /// The network at one moment.
@@ -110,11 +122,18 @@ impl Network {
         if class_limits.iter().all(|limits| limits.is_empty()) {
             class_limits = Vec::new();
         }
-        outages.retain(|element, _| element.check(&topology).is_ok());
+        outages.retain(|element, _| element.is_in(&topology));
         let with_sid =
             topology.links().filter(|(_, link)| link.properties.interface.adjacency_sid.is_some()).count();
         let has_gaps_in_sids = (1..topology.link_count()).contains(&with_sid);
-        let plant = Arc::new(Plant { topology, reservable, class_limits, srlgs, has_gaps_in_sids });
+        let plant = Arc::new(Plant {
+            topology,
+            reservable,
+            class_limits,
+            srlgs,
+            has_gaps_in_sids,
+            earlier: Vec::new(),
+        });
         Ok(Self { plant, outages: Outages::new(), states: Vec::new(), depths: Arc::default() }.with(outages))
     }
 
@@ -143,9 +162,20 @@ impl Network {
         Self { plant: self.plant.clone(), outages, states, depths: self.depths.clone() }
     }
 
-    /// The same network with what its head-ends told an earlier one.
-    pub(crate) fn after(self, earlier: &Self) -> Self {
-        Self { depths: earlier.depths.clone(), ..self }
+    /// The same network with the outages and the SID depths of an earlier one.
+    pub(crate) fn with_states_of(&self, earlier: &Self) -> Self {
+        let mut outages = earlier.outages.clone();
+        outages.retain(|element, _| element.is_in(self.topology()));
+        Self { depths: earlier.depths.clone(), ..self.with(outages) }
+    }
+
+    /// A router that has learnt nothing yet.
+    pub(crate) fn router(&self, policy: &Policy) -> Router {
+        let mut router = Router::new(self.topology().clone(), self.plant.reservable.clone(), &policy.routing);
+        self.topology()
+            .links()
+            .for_each(|(link, _)| router.set_open(link, self.state(link) == LinkState::Up));
+        router
     }
 
     /// The same network with another depth for a head-end; none if that is no change.
@@ -213,10 +243,19 @@ impl Network {
         !self.plant.class_limits.is_empty()
     }
 
-    /// Every limit that a class is under on a link, the link's own first.
-    pub(crate) fn limits(&self, link: LinkId, class: usize) -> impl Iterator<Item = Limit> {
+    #[inline]
+    pub(crate) fn limits_a_class(&self, link: LinkId) -> bool {
+        self.plant.class_limits.get(link.index()).is_some_and(|limits| !limits.is_empty())
+    }
+
+    /// Every limit of a link, its own first.
+    pub(crate) fn all_limits(&self, link: LinkId) -> impl Iterator<Item = Limit> {
         let of_classes = self.plant.class_limits.get(link.index()).into_iter().flatten().copied();
-        let whole = Limit { classes: u8::MAX, most: self.reservable(link) };
-        [whole].into_iter().chain(of_classes.filter(move |limit| limit.covers(class)))
+        [Limit { classes: u8::MAX, most: self.reservable(link) }].into_iter().chain(of_classes)
+    }
+
+    /// Those of them that a class is under.
+    pub(crate) fn limits(&self, link: LinkId, class: usize) -> impl Iterator<Item = Limit> {
+        self.all_limits(link).filter(move |limit| limit.covers(class))
     }
 }

@@ -1,0 +1,370 @@
+//! Planning within a small budget, and what becomes of a command that needs more.
+//!
+//! The thread that owns the ledger plans a command itself if that takes few steps. Otherwise the command gives a
+//! [`Search`] over a snapshot of the books, which any thread can run. The command is then repeated with the [`Plan`],
+//! and books it if it still fits.
+
+use std::mem::{Discriminant, discriminant};
+use std::sync::{Arc, Weak};
+
+use crm_routing::{Effort, Mode, Route, Router, Sla};
+use crm_topology::units::Bandwidth;
+
+use crate::books::{Books, Window};
+use crate::plan::{Case, Goal, Outcome, Placement, Planner, Retry, Unplaced, refit};
+use crate::{Denial, Fault, Ledger, Network, Policy, Request, Reservation};
+
+/// What is counted for each plan beside its searches, for taking a reservation out and putting it in.
+const STEPS_PER_PLAN: u64 = 200;
+/// The search that follows so many outdated plans keeps headroom for itself.
+const PLANS_BEFORE_HEADROOM: u32 = 2;
+/// The search that follows so many keeps all room for itself.
+const PLANS_BEFORE_ALL_ROOM: u32 = 4;
+
+/// Why a command is not yet done. It has changed nothing, and is to be repeated.
+#[derive(Debug)]
+pub enum Deferred {
+    /// Repeat it with the plan that this search makes.
+    Search(Box<Search>),
+    /// Repeat it once [`Ledger::is_over`] says so.
+    Wait(Wait),
+}
+
+/// Other work of the ledger that a command waits for.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Wait {
+    /// Reservations that are due to end may free the room that it lacks.
+    Timers,
+    /// The calendar is being made.
+    Calendar,
+    /// It would take a link that has been edited, and whose own LSPs are not all back on it.
+    Rebooking,
+    /// It would take room from a search whose plans have been outdated again and again.
+    Headroom,
+}
+
+/// The room that other placements must leave on every link, for as long as a search or its plan lives.
+#[derive(Debug)]
+pub(crate) struct Headroom {
+    class: usize,
+    window: Window,
+    bandwidth: Bandwidth,
+}
+
+/// What a plan was made for, and from.
+struct Basis {
+    goal: Discriminant<Goal>,
+    replaced: Option<Arc<Reservation>>,
+    network: Arc<Network>,
+    /// How many plans for the same command were outdated before this one.
+    earlier_plans: u32,
+    headroom: Option<Arc<Headroom>>,
+}
+
+/// Planning that takes too long for the ledger's own thread.
+pub struct Search {
+    basis: Basis,
+    goal: Goal,
+    request: Request,
+    sla: Sla,
+    class: usize,
+    window: Window,
+    books: Books,
+    router: Router,
+    policy: Arc<Policy>,
+}
+
+/// What a [`Search`] found. It belongs to the command that gave the search.
+pub struct Plan {
+    basis: Basis,
+    outcome: Outcome,
+    effort: Effort,
+}
+
+impl Search {
+    /// Plans the command, within the policy's `search_limit`.
+    pub fn run(self) -> Plan {
+        let Self { basis, goal, request, sla, class, window, books, mut router, policy } = self;
+        let case = Case::new(&request, sla, (class, window), (books.network(), &policy), &mut router);
+        let mut case = case.expect("the case was made before, from the same network");
+        case.replaces = basis.replaced.as_ref().map(|replaced| replaced.terms.serial);
+        let outcome = Planner::new(&books, &mut router, &policy, goal.mode(), None).solve(&case, &goal);
+        Plan { basis, outcome, effort: router.effort() }
+    }
+}
+
+impl std::fmt::Debug for Search {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Search").field("key", &self.request.key).finish_non_exhaustive()
+    }
+}
+
+impl Plan {
+    /// The work of the search, which [`Ledger::effort`] leaves out.
+    pub fn effort(&self) -> Effort {
+        self.effort
+    }
+}
+
+/// How a command ends that changes nothing.
+pub(crate) enum Stop {
+    Denied(Denial),
+    Deferred(Deferred),
+}
+
+impl From<Fault> for Stop {
+    fn from(fault: Fault) -> Self {
+        Self::Denied(fault.into())
+    }
+}
+
+impl From<Deferred> for Stop {
+    fn from(deferred: Deferred) -> Self {
+        Self::Deferred(deferred)
+    }
+}
+
+impl From<Unplaced> for Stop {
+    fn from(unplaced: Unplaced) -> Self {
+        Self::Denied(Denial::Refused(unplaced.refusal.expect("a client's command is refused with a reason")))
+    }
+}
+
+impl Stop {
+    /// For a command that had no budget.
+    pub(crate) fn into_denial(self) -> Denial {
+        match self {
+            Self::Denied(denial) => denial,
+            Self::Deferred(_) => unreachable!("only work within a budget is deferred"),
+        }
+    }
+}
+
+/// One thing to plan.
+pub(crate) struct Problem<'a> {
+    pub(crate) case: &'a Case<'a>,
+    pub(crate) goal: Goal,
+    /// The reservation that the placement would replace, as it is booked.
+    pub(crate) replaced: Option<&'a Arc<Reservation>>,
+}
+
+impl Ledger {
+    /// Whether a command that was told to wait for this can be repeated.
+    pub fn is_over(&self, wait: Wait) -> bool {
+        match wait {
+            Wait::Timers => !self.timers.is_behind,
+            Wait::Calendar => !self.books.is_calendar_opening(),
+            Wait::Rebooking => !self.rebooking.is_under_way(),
+            Wait::Headroom => self.headroom.strong_count() == 0,
+        }
+    }
+
+    /// Runs `work`, whose planning is deferred once it has taken the steps that the policy allows.
+    #[inline]
+    pub(crate) fn within_budget<T>(&mut self, work: impl FnOnce(&mut Self) -> T) -> T {
+        self.allowance = Some(self.policy.writer_steps.max(1));
+        let result = work(self);
+        self.allowance = None;
+        result
+    }
+
+    /// Runs a client's command within a budget.
+    #[inline]
+    pub(crate) fn attempt<T>(
+        &mut self,
+        command: impl FnOnce(&mut Self) -> Result<T, Stop>,
+    ) -> Result<Result<T, Denial>, Deferred> {
+        match self.within_budget(command) {
+            Ok(granted) => Ok(Ok(granted)),
+            Err(Stop::Denied(denial)) => Ok(Err(denial)),
+            Err(Stop::Deferred(deferred)) => Err(deferred),
+        }
+    }
+
+    /// Gives an outcome that holds for the books as they are. Only work within a budget is deferred.
+    #[inline]
+    pub(crate) fn plan(&mut self, problem: &Problem<'_>, made: Option<&Plan>) -> Result<Outcome, Deferred> {
+        self.open_calendar_for(problem.case.window).map_err(Deferred::Wait)?;
+        let made = made.filter(|plan| plan.basis.is_for(problem));
+        let is_own_headroom = made.is_some_and(|plan| plan.basis.holds(&self.headroom));
+        let outcome = match made.and_then(|plan| self.still_holding(problem, plan)) {
+            Some(outcome) => outcome,
+            None => {
+                if is_own_headroom {
+                    self.headroom = Weak::new();
+                }
+                self.plan_here(problem).ok_or_else(|| self.search_elsewhere(problem, made))?
+            }
+        };
+        match self.allowance.and_then(|_| self.reason_to_wait(problem, &outcome, is_own_headroom)) {
+            Some(wait) => Err(Deferred::Wait(wait)),
+            None => Ok(outcome),
+        }
+    }
+
+    /// The same for work that cannot be repeated later; none if it would be deferred.
+    pub(crate) fn plan_at_once(&mut self, problem: &Problem<'_>) -> Option<Outcome> {
+        let outcome = self.plan_here(problem)?;
+        self.allowance
+            .and_then(|_| self.reason_to_wait(problem, &outcome, false))
+            .is_none()
+            .then_some(outcome)
+    }
+
+    /// None if the budget ends first.
+    #[inline]
+    fn plan_here(&mut self, Problem { case, goal, replaced }: &Problem<'_>) -> Option<Outcome> {
+        if self.allowance == Some(0) {
+            return None;
+        }
+        let Self { books, router, policy, allowance, .. } = self;
+        let outcome = books.without(replaced.map_or(&[], std::slice::from_ref), |books| {
+            Planner::new(books, router, policy, goal.mode(), *allowance).solve(case, goal)
+        });
+        *allowance = allowance.map(|left| left.saturating_sub(router.steps() + STEPS_PER_PLAN));
+        (!router.is_interrupted()).then_some(outcome)
+    }
+
+    fn search_elsewhere(&mut self, problem: &Problem<'_>, outdated: Option<&Plan>) -> Deferred {
+        let Problem { case, goal, replaced } = problem;
+        if self.timers.is_behind {
+            return Deferred::Wait(Wait::Timers);
+        }
+        let earlier_plans = outdated.map_or(0, |plan| plan.basis.earlier_plans + 1);
+        let headroom = (earlier_plans >= PLANS_BEFORE_HEADROOM).then(|| {
+            let routes = outdated.iter().flat_map(|plan| &plan.outcome).flat_map(Placement::routes);
+            let needed =
+                routes.map(|route| route.bandwidth).max().filter(|_| earlier_plans < PLANS_BEFORE_ALL_ROOM);
+            let bandwidth = needed.map_or(Bandwidth::MAX, |needed| needed.saturating_add(needed));
+            Arc::new(Headroom { class: case.class, window: case.window, bandwidth })
+        });
+        if let Some(headroom) = &headroom {
+            if !self.is_over(Wait::Headroom) {
+                return Deferred::Wait(Wait::Headroom);
+            }
+            self.headroom = Arc::downgrade(headroom);
+        }
+        let network = self.network().clone();
+        Deferred::Search(Box::new(Search {
+            basis: Basis {
+                goal: discriminant(goal),
+                replaced: replaced.cloned(),
+                network,
+                earlier_plans,
+                headroom,
+            },
+            goal: goal.clone(),
+            request: case.request.clone(),
+            sla: case.sla,
+            class: case.class,
+            window: case.window,
+            books: self.books.without(replaced.map_or(&[], std::slice::from_ref), |books| books.clone()),
+            router: self.router.fork(),
+            policy: self.policy.clone(),
+        }))
+    }
+
+    /// The plan's outcome, unless the books have changed so that it cannot be used.
+    ///
+    /// A refusal and a dry run stand as they are: they were true at an instant between the question and the answer.
+    fn still_holding(&mut self, problem: &Problem<'_>, plan: &Plan) -> Option<Outcome> {
+        let is_same_replaced =
+            plan.basis.replaced.as_ref().map(Arc::as_ptr) == problem.replaced.map(Arc::as_ptr);
+        if !is_same_replaced || !plan.basis.network.is_same_plant(self.network()) {
+            return None;
+        }
+        let mut placement = match plan.outcome.clone() {
+            Ok(placement) if problem.goal.mode() == Mode::Live => placement,
+            Err(mut unplaced) if !Arc::ptr_eq(&plan.basis.network, self.network()) => {
+                unplaced.retry = Retry::OnAnyRoom;
+                return Some(Err(unplaced));
+            }
+            outcome => return Some(outcome),
+        };
+        let setup = problem.case.request.priority.setup();
+        let present = |victim: Arc<Reservation>| {
+            let is_same = |now: &&Arc<Reservation>| now.terms.serial == victim.terms.serial;
+            self.get(victim.key())
+                .filter(is_same)
+                .filter(|now| now.terms.request.priority.hold() > setup)
+                .cloned()
+        };
+        let victims: Vec<_> =
+            std::mem::take(&mut placement.victims).into_iter().filter_map(present).collect();
+        let Self { books, router, .. } = self;
+        books.without(problem.replaced.map_or(&[], std::slice::from_ref), |books| {
+            let fits =
+                |books: &mut Books| placement.routes().all(|route| route_fits(books, router, problem, route));
+            if fits(books) {
+                return Some(Ok(placement));
+            }
+            books.without(&victims, fits).then(|| Ok(Placement { victims, ..placement }))
+        })
+    }
+
+    fn reason_to_wait(
+        &mut self,
+        problem: &Problem<'_>,
+        outcome: &Outcome,
+        is_own_headroom: bool,
+    ) -> Option<Wait> {
+        let lacks_room = match outcome {
+            Ok(placement) => !placement.victims.is_empty(),
+            Err(unplaced) => unplaced.refusal.as_ref().is_some_and(|refusal| refusal.may_be_for_room()),
+        };
+        if lacks_room && self.timers.is_behind {
+            return Some(Wait::Timers);
+        }
+        let placement = outcome.as_ref().ok()?;
+        if self.rebooking.is_under_way() && placement.routes().any(|route| self.rebooking.is_on(route)) {
+            return Some(Wait::Rebooking);
+        }
+        let is_bound = !is_own_headroom && problem.goal.mode() == Mode::Live;
+        let headroom = self.headroom.upgrade().filter(|_| is_bound)?;
+        // The calendar may have been dropped as idle.
+        self.open_calendar_for(headroom.window).err().or_else(|| {
+            let Headroom { class, window, bandwidth } = *headroom;
+            let intrudes = |route: &Route| {
+                let mut links = problem.case.links_of(self.network().topology(), route);
+                links.any(|link| {
+                    self.books.room(link, class, window) < bandwidth.saturating_add(route.bandwidth)
+                })
+            };
+            placement.routes().any(intrudes).then_some(Wait::Headroom)
+        })
+    }
+}
+
+impl Basis {
+    fn is_for(&self, problem: &Problem<'_>) -> bool {
+        let serial = |reservation: &Arc<Reservation>| reservation.terms.serial;
+        self.goal == discriminant(&problem.goal)
+            && self.replaced.as_ref().map(serial) == problem.replaced.map(serial)
+    }
+
+    fn holds(&self, headroom: &Weak<Headroom>) -> bool {
+        self.headroom.as_ref().is_some_and(|own| Arc::as_ptr(own) == headroom.as_ptr())
+    }
+}
+
+/// Whether a route from a plan can be booked now. One that the reservation has already may stay on a drained link.
+fn route_fits(
+    books: &Books,
+    router: &Router,
+    Problem { case, goal, .. }: &Problem<'_>,
+    route: &Route,
+) -> bool {
+    match goal {
+        Goal::Amend(old, _) | Goal::Protect(old) | Goal::Drain(old)
+            if old.routes().any(|own| own == route) =>
+        {
+            refit(books, router, case, route, false).is_some()
+        }
+        _ => {
+            case.suits(books, route)
+                && case
+                    .with_room(books, |room| route.links.iter().all(|&link| room.on(link) >= route.bandwidth))
+        }
+    }
+}

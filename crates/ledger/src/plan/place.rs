@@ -1,0 +1,94 @@
+//! Routes in the room that is free.
+
+use crm_routing::{Ask, Bounds, Miss, Room, Route, Router, Sla, Traffic};
+use crm_topology::units::Bandwidth;
+use crm_topology::{LinkId, NodeId, Topology};
+
+use super::{Case, Method, Placement, Planner};
+use crate::LinkState;
+use crate::books::Books;
+
+/// A link's weight in a search for the least metric. No hop is free.
+pub(crate) fn metric(topology: &Topology, link: LinkId) -> f64 {
+    topology.link(link).properties.metric.max(1).into()
+}
+
+impl Planner<'_> {
+    #[inline]
+    pub(crate) fn place(&mut self, case: &Case<'_>, method: Method) -> Result<Placement, Miss> {
+        let (router, ask) = (&mut *self.router, &case.ask);
+        let placement = case.with_room(self.books, |room| match (method, case.request.protection()) {
+            (Method::Scheme(now, mode), None) => {
+                router.choose(ask, room, now, mode).map(|route| Placement::new(route, None))
+            }
+            (Method::Exact, None) | (Method::Unprotected, _) => {
+                router.best(ask, room).map(|route| Placement::new(route, None))
+            }
+            (_, Some(kind)) => {
+                router.pair(ask, room, kind).map(|[working, backup]| Placement::new(working, Some(backup)))
+            }
+        })?;
+        if case.request.constraints.is_some() && !case.suits(self.books, &placement.working) {
+            return self.by_least_metric(case);
+        }
+        Ok(placement)
+    }
+
+    /// If any path that fits keeps a bound on the metric, this one does.
+    fn by_least_metric(&mut self, case: &Case<'_>) -> Result<Placement, Miss> {
+        let (books, router) = (self.books, &mut *self.router);
+        let weight = |link| metric(books.network().topology(), link);
+        let route = case.with_room(books, |room| router.lightest(&case.ask, room, &weight));
+        let route = route.filter(|route| case.suits(books, route));
+        route
+            .map(|route| Placement::new(route, None))
+            .ok_or(Miss::Declined("no path that fits is within the bound on the metric"))
+    }
+
+    /// Keeps one route of a protected reservation, and finds it a backup.
+    pub(super) fn place_beside(&mut self, case: &Case<'_>, kept: &Route) -> Option<Placement> {
+        let (kind, router) = (case.request.protection()?, &mut *self.router);
+        let backup = case.with_room(self.books, |room| router.backup(&case.ask, room, kind, &kept.links));
+        Some(Placement::new(kept.clone(), Some(backup.ok()?)))
+    }
+
+    /// The lightest path over the allowed links, however full they are.
+    pub(crate) fn lightest_of_any_room(
+        &mut self,
+        [source, destination]: [NodeId; 2],
+        two_way: bool,
+        allows: &dyn Fn(LinkId) -> bool,
+        weight: &dyn Fn(LinkId) -> f64,
+    ) -> Option<Route> {
+        let least = Sla { traffic: Traffic::Rate(Bandwidth::from_bps(1)), bounds: Bounds::default() };
+        let ask = Ask { source, destination, need: self.router.need(&least), two_way };
+        let room = Room {
+            adjust: Some(&|_, _| Bandwidth::MAX),
+            allows: Some(allows),
+            ..Room::new(self.books.free())
+        };
+        self.router.lightest(&ask, &room, &weight)
+    }
+}
+
+/// A route that is not booked just now, if it can stay where it is. A drained link may keep it.
+///
+/// Unless `is_resized` or its links have changed, it keeps the bandwidth that it was given.
+pub(crate) fn refit(
+    books: &Books,
+    router: &Router,
+    case: &Case<'_>,
+    route: &Route,
+    is_resized: bool,
+) -> Option<Route> {
+    let room = |link| books.room(link, case.class, case.window);
+    case.with_links(books, LinkState::Drained, &room, |room| {
+        if is_resized || router.totals(&route.links, case.ask.two_way) != route.totals {
+            return router
+                .along(&case.ask, room, route.links.clone())
+                .ok()
+                .filter(|new| case.suits(books, new));
+        }
+        route.links.iter().all(|&link| room.on(link) >= route.bandwidth).then(|| route.clone())
+    })
+}

@@ -1,0 +1,121 @@
+//! What a link lacks for a request that may preempt, and who holds it.
+
+use std::cell::Cell;
+use std::ops::Range;
+
+use crm_topology::LinkId;
+use crm_topology::units::{Bandwidth, Time};
+
+use super::Case;
+use crate::books::{Books, Hold, Window};
+use crate::classes::Limit;
+
+/// The steps that are counted for each hold that is read, sorted and summed.
+const STEPS_PER_HOLD: u64 = 4;
+
+/// What one limit of one link lacks.
+pub(super) struct Shortage {
+    /// The instants at which it lacks room, in order. Between two of them it lacks no more than at the first.
+    pub(super) instants: Vec<Time>,
+    /// What it lacks at each.
+    pub(super) amounts: Vec<Bandwidth>,
+    /// The bookings that count against the limit, and yield to the request.
+    pub(super) weaker: Vec<Hold>,
+}
+
+/// The places of those of the instants, which are in order, that lie in the window.
+pub(super) fn places_in(instants: &[Time], window: Window) -> Range<usize> {
+    instants.partition_point(|&at| at < window.start)..instants.partition_point(|&at| at < window.end)
+}
+
+/// What the holds add up to at each of some instants, which are in order.
+pub(super) fn held_at<'a>(instants: &[Time], holds: impl Iterator<Item = &'a Hold>) -> Vec<Bandwidth> {
+    let mut changes = vec![0i64; instants.len() + 1];
+    for hold in holds {
+        let places = places_in(instants, hold.window);
+        changes[places.start] += hold.bandwidth.bps() as i64;
+        changes[places.end] -= hold.bandwidth.bps() as i64;
+    }
+    let sum = |held: &mut i64, change: &i64| {
+        *held += change;
+        Some(Bandwidth::from_bps(*held as u64))
+    };
+    changes[..instants.len()].iter().scan(0, sum).collect()
+}
+
+/// Reads the bookings of links for one request, and counts that work.
+pub(super) struct HoldReader<'a> {
+    books: &'a Books,
+    case: &'a Case<'a>,
+    steps: Cell<u64>,
+    /// The steps that it may take in all. Past them it reads nothing, and planning is about to be interrupted.
+    steps_left: Cell<u64>,
+}
+
+impl<'a> HoldReader<'a> {
+    pub(super) fn new(books: &'a Books, case: &'a Case<'a>, allowance: Option<u64>) -> Self {
+        Self { books, case, steps: 0.into(), steps_left: allowance.unwrap_or(u64::MAX).into() }
+    }
+
+    /// The steps taken since the last call.
+    pub(super) fn take_steps(&self) -> u64 {
+        self.steps.take()
+    }
+
+    /// What the link would have if every weaker reservation left.
+    pub(super) fn room_by_force(&self, link: LinkId) -> Bandwidth {
+        let (books, setup) = (self.books, self.case.request.priority.setup());
+        if !books.network().has_class_limits() && !books.has_future(link) {
+            return books.room_above(link, setup).saturating_sub(books.withheld(link));
+        }
+        let Some(mut staying) = self.holds(link) else { return Bandwidth::ZERO };
+        staying.retain(|hold| hold.priority <= setup);
+        let instants = self.rises(&staying);
+        let left = |limit: Limit| {
+            let held = held_at(&instants, staying.iter().filter(|hold| limit.covers(hold.class.into())));
+            limit.most.saturating_sub(held.into_iter().max().unwrap_or_default() + books.withheld(link))
+        };
+        books.network().limits(link, self.case.class).map(left).min().unwrap_or_default()
+    }
+
+    /// For each limit of the link that has less than `needed` at some instant; none if the work allowed has ended.
+    pub(super) fn shortages(&self, link: LinkId, needed: Bandwidth) -> Option<Vec<Shortage>> {
+        let (books, case) = (self.books, self.case);
+        let wanted = needed.saturating_add(books.withheld(link));
+        if books.room(link, case.class, case.window) >= wanted {
+            return Some(Vec::new());
+        }
+        let holds = self.holds(link)?;
+        let rises = self.rises(&holds);
+        let shortage = |limit: Limit| {
+            let counted = || holds.iter().filter(|hold| limit.covers(hold.class.into()));
+            let lacking = |held: Bandwidth| held.saturating_add(wanted).saturating_sub(limit.most);
+            let amounts = rises.iter().copied().zip(held_at(&rises, counted()).into_iter().map(lacking));
+            let (instants, amounts): (Vec<_>, _) =
+                amounts.filter(|&(_, amount)| amount > Bandwidth::ZERO).unzip();
+            let weaker = counted().filter(|hold| hold.priority > case.request.priority.setup());
+            (!instants.is_empty()).then(|| Shortage { instants, amounts, weaker: weaker.copied().collect() })
+        };
+        Some(books.network().limits(link, case.class).filter_map(shortage).collect())
+    }
+
+    fn holds(&self, link: LinkId) -> Option<Vec<Hold>> {
+        let steps = STEPS_PER_HOLD * self.books.hold_count(link) as u64;
+        self.steps.update(|taken| taken + steps);
+        self.steps_left.set(self.steps_left.get().checked_sub(steps)?);
+        let mut holds = self.books.holds(link);
+        holds.retain(|hold| Some(hold.serial) != self.case.replaces);
+        Some(holds)
+    }
+
+    /// The start of the request's window, and each later instant in it at which one of the holds starts.
+    fn rises(&self, holds: &[Hold]) -> Vec<Time> {
+        let window = self.case.window;
+        let starts = holds.iter().map(|hold| hold.window.start);
+        let mut instants: Vec<Time> =
+            starts.filter(|&at| at > window.start && window.contains(at)).chain([window.start]).collect();
+        instants.sort_unstable();
+        instants.dedup();
+        instants
+    }
+}

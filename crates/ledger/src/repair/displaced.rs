@@ -1,0 +1,302 @@
+//! New routes for reservations that a failure, a preemption or a change of topology has moved off theirs.
+//!
+//! A few are settled together: all give up their bookings first, so none stands in another's way. Of many, each stays
+//! booked on its broken path until its own step, which keeps new requests out of the room that it will use again.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use crm_routing::{Route, Router};
+
+use super::{Repair, Task};
+use crate::books::Books;
+use crate::defer::Problem;
+use crate::plan::{Case, Goal, Outcome, Placement, Retry, Unplaced, refit};
+use crate::routers::route_as_reported;
+use crate::{Cause, Change, Deferred, Denial, Fault, Ledger, LinkState, Plan, Policy, Reservation};
+
+/// The most reservations that are settled together after a failure or a change of topology.
+const MAX_TOGETHER: usize = 64;
+/// Those that are settled together may take as many steps as so many commands.
+const BUDGETS_TOGETHER: u64 = 4;
+/// Why a reservation is down whose search has been put off.
+const SEARCH_PENDING: &str = "it has lost its path, and the search for another is still to come";
+
+/// Reservations that are out of the ledger and need a path, the most important first.
+type Unrouted = BTreeMap<(u8, u64), (Arc<Reservation>, Cause)>;
+
+/// The working route and the backup that a reservation can keep.
+type Surviving = (Option<Route>, Option<Route>);
+
+impl Ledger {
+    /// Whether [`Self::displace`] settles all of these in one step.
+    pub(crate) fn settles_together(booked: &[Arc<Reservation>]) -> bool {
+        booked.len() <= MAX_TOGETHER
+    }
+
+    /// Begins to find routes for booked reservations, some of whose links have failed or changed.
+    pub(crate) fn displace(&mut self, booked: Vec<Arc<Reservation>>, cause: Cause) -> Repair {
+        if !Self::settles_together(&booked) {
+            // A switch to a backup needs no search, so it comes before every reroute.
+            let may_stay = |old: &Reservation| cause == Cause::Topology || old.backup.is_some();
+            return Repair::of(
+                booked,
+                |old| if may_stay(old) { Task::Keep(cause) } else { Task::Reroute(cause) },
+            );
+        }
+        let mut repair = Repair::default();
+        self.remove_all(&booked);
+        self.settle(booked, cause, &mut repair);
+        repair
+    }
+
+    /// Puts back reservations that were taken out: where they were if they can stay, or else elsewhere, or else down.
+    /// Backups, and searches that the budget does not cover, are left to `repair`.
+    ///
+    /// A working route with no links stands for one that the topology no longer has.
+    pub(crate) fn settle(&mut self, removed: Vec<Arc<Reservation>>, cause: Cause, repair: &mut Repair) {
+        self.allowance = self.allowance.map(|_| self.policy.writer_steps.saturating_mul(BUDGETS_TOGETHER));
+        let mut unrouted = Unrouted::new();
+        self.keep_all(removed, cause, &mut unrouted, repair);
+        while let Some((_, (old, cause))) = unrouted.pop_first() {
+            let planned = self.for_reroute(&old, |ledger, case| {
+                ledger.plan_at_once(&Problem { case, goal: Goal::Reroute, replaced: None }).ok_or(())
+            });
+            match planned {
+                Ok(Ok(placement)) => {
+                    let victims = self.occupy(&old, placement, Change::Moved, Some(cause));
+                    self.keep_all(victims, Cause::Preemption, &mut unrouted, repair);
+                }
+                Ok(Err((trouble, retry))) => drop(self.take_down(&old, trouble, retry, cause)),
+                Err(()) if self.is_displaced(&old) && self.books.has_room_for(&old) => {
+                    self.insert(old.clone());
+                    repair.push(old, Task::RerouteOrDown(cause));
+                }
+                Err(()) => repair.push(
+                    self.take_down(&old, SEARCH_PENDING.into(), Retry::OnAnyRoom, cause),
+                    Task::Restore,
+                ),
+            }
+        }
+    }
+
+    /// Books each on the routes that it can keep, and adds the others to `unrouted`.
+    fn keep_all(
+        &mut self,
+        mut removed: Vec<Arc<Reservation>>,
+        cause: Cause,
+        unrouted: &mut Unrouted,
+        repair: &mut Repair,
+    ) {
+        // What routers only report comes last, so that it displaces nothing that was admitted.
+        removed
+            .sort_by_cached_key(|old| (old.is_pinned(), old.terms.request.priority.hold(), old.terms.serial));
+        for old in removed {
+            let renumbered = self.network().renumber(&old);
+            if old.window().is_future() {
+                self.books.open_calendar(usize::MAX);
+            }
+            match surviving_routes(&self.books, &mut self.router, &self.policy, &renumbered) {
+                (None, None) if old.working.is_some() => {
+                    drop(unrouted.insert(old.precedence(), (old, cause)))
+                }
+                routes => self.put_on(old, renumbered, routes, cause, repair),
+            }
+        }
+    }
+
+    /// Leaves a booked reservation on the routes that it can keep. Gives false, and changes nothing, if it has none.
+    pub(super) fn keep_in_place(
+        &mut self,
+        old: &Arc<Reservation>,
+        cause: Cause,
+        repair: &mut Repair,
+    ) -> bool {
+        if !self.is_displaced(old) {
+            return true;
+        }
+        let renumbered = self.network().renumber(old);
+        if renumbered.routes().all(|route| self.has_failed(route)) {
+            return false;
+        }
+        let Self { books, router, policy, .. } = self;
+        let routes = books
+            .without(std::slice::from_ref(old), |books| surviving_routes(books, router, policy, &renumbered));
+        if routes == (None, None) {
+            return false;
+        }
+        self.remove(old);
+        self.put_on(old.clone(), renumbered, routes, cause, repair);
+        true
+    }
+
+    /// Puts a reservation that was taken out back on what is left of its routes.
+    fn put_on(
+        &mut self,
+        old: Arc<Reservation>,
+        renumbered: Arc<Reservation>,
+        routes: Surviving,
+        cause: Cause,
+        repair: &mut Repair,
+    ) {
+        let (working, backup) = routes;
+        let change = match (&working, &backup) {
+            _ if (&working, &backup) == (&renumbered.working, &renumbered.backup) => {
+                return self.insert_renumbered(old, renumbered);
+            }
+            (None, _) => Change::Switched,
+            (Some(_), None) if old.backup.is_some() => Change::BackupChanged,
+            (Some(_), _) => Change::Updated,
+        };
+        let mut routes = working.into_iter().chain(backup);
+        let new = self.commit(renumbered.on(routes.next(), routes.next()), change, Some(cause));
+        if new.lacks_backup() {
+            repair.push(new, Task::Protect);
+        }
+    }
+
+    /// Moves a reservation that is still booked on its broken path.
+    pub(super) fn reroute(
+        &mut self,
+        old: &Arc<Reservation>,
+        (cause, is_last_try): (Cause, bool),
+        plan: Option<&Plan>,
+        repair: &mut Repair,
+    ) -> Result<(), Deferred> {
+        if self.keep_in_place(old, cause, repair) {
+            return Ok(());
+        }
+        let goal = if is_last_try { Goal::Reroute } else { Goal::RerouteInFreeRoom };
+        match self.for_reroute(old, |ledger, case| {
+            ledger.plan(&Problem { case, goal, replaced: Some(old) }, plan)
+        })? {
+            Ok(placement) => {
+                self.remove(old);
+                let victims = self.occupy(old, placement, Change::Moved, Some(cause));
+                self.settle(victims, Cause::Preemption, repair);
+            }
+            Err((trouble, retry)) if is_last_try => {
+                self.remove(old);
+                self.take_down(old, trouble, retry, cause);
+            }
+            Err(_) => repair.push(old.clone(), Task::RerouteOrDown(cause)),
+        }
+        Ok(())
+    }
+
+    /// Brings a reservation that is down back up, if it fits.
+    pub(super) fn restore(
+        &mut self,
+        old: &Arc<Reservation>,
+        plan: Option<&Plan>,
+        repair: &mut Repair,
+    ) -> Result<(), Deferred> {
+        if old.working.is_some() {
+            return Ok(());
+        }
+        let problem = |ledger: &mut Self, case: &Case<'_>| {
+            ledger.plan(&Problem { case, goal: Goal::Reroute, replaced: Some(old) }, plan)
+        };
+        match self.for_reroute(old, problem)? {
+            Ok(placement) => {
+                self.remove(old);
+                let victims = self.occupy(old, placement, Change::Restored, None);
+                self.settle(victims, Cause::Preemption, repair);
+            }
+            Err((trouble, retry)) => {
+                if old.terms.trouble.as_deref() == Some(SEARCH_PENDING) {
+                    let mut explained = Reservation::clone(old);
+                    explained.terms.trouble = Some(trouble);
+                    self.remove(old);
+                    self.commit(explained, Change::Updated, None);
+                }
+                self.healing.put_off(old, retry);
+            }
+        }
+        Ok(())
+    }
+
+    /// Has `plan` find routes for a reservation. Failing that, gives why it is down and when to try again.
+    fn for_reroute<E>(
+        &mut self,
+        old: &Reservation,
+        plan: impl FnOnce(&mut Self, &Case<'_>) -> Result<Outcome, E>,
+    ) -> Result<Result<Placement, (Arc<str>, Retry)>, E> {
+        let pinned = || Fault::invalid("path", "it has failed, and only the router can choose another");
+        let case = match if old.is_pinned() { Err(pinned()) } else { self.case_of(old) } {
+            Ok(case) => case,
+            Err(fault) => return Ok(Err((Denial::from(fault).to_string().into(), Retry::Never))),
+        };
+        let explain = |Unplaced { refusal, retry }| {
+            (refusal.map(|why| why.to_string()).unwrap_or_default().into(), retry)
+        };
+        Ok(plan(self, &case)?.map_err(explain))
+    }
+
+    /// Books a reservation that was taken out on new routes. Gives its victims, which are taken out in turn.
+    fn occupy(
+        &mut self,
+        old: &Arc<Reservation>,
+        placement: Placement,
+        change: Change,
+        cause: Option<Cause>,
+    ) -> Vec<Arc<Reservation>> {
+        self.remove_all(&placement.victims);
+        self.commit(
+            self.network().renumber(old).on(Some(placement.working), placement.backup),
+            change,
+            cause,
+        );
+        placement.victims
+    }
+
+    fn take_down(
+        &mut self,
+        old: &Arc<Reservation>,
+        trouble: Arc<str>,
+        retry: Retry,
+        cause: Cause,
+    ) -> Arc<Reservation> {
+        let mut down = self.network().renumber(old).on(None, None);
+        down.terms.trouble = Some(trouble);
+        let down = self.commit(down, Change::Down, Some(cause));
+        self.healing.put_off(&down, retry);
+        down
+    }
+
+    /// Whether a link of the reservation is down, or has changed or gone since it was booked.
+    pub(super) fn is_displaced(&self, reservation: &Reservation) -> bool {
+        let mut is_down = false;
+        self.network()
+            .for_each_hold(reservation, |link, _| is_down |= self.network().state(link) == LinkState::Down);
+        is_down || !self.network().is_intact(reservation)
+    }
+
+    fn has_failed(&self, route: &Route) -> bool {
+        route.links.iter().any(|&link| self.network().state(link) == LinkState::Down)
+    }
+}
+
+/// For a reservation that is out of the books, and numbered in their topology.
+fn surviving_routes(
+    books: &Books,
+    router: &mut Router,
+    policy: &Policy,
+    reservation: &Reservation,
+) -> Surviving {
+    let request = &reservation.terms.request;
+    if let Some(route) = reservation.working.as_ref().filter(|_| reservation.is_pinned()) {
+        return (route_as_reported(books, router, request, route.links.clone()).ok(), None);
+    }
+    let Ok(case) = Case::of(reservation, (books.network(), policy), router) else { return (None, None) };
+    let [working, backup] = [&reservation.working, &reservation.backup]
+        .map(|route| refit(books, router, &case, route.as_ref()?, false));
+    let is_apart = |backup: &Route| match (request.protection(), &working) {
+        (Some(kind), Some(working)) => {
+            kind.separates(books.network().topology(), &working.links, &backup.links)
+        }
+        _ => true,
+    };
+    let backup = backup.filter(is_apart);
+    (working, backup)
+}

@@ -1,0 +1,186 @@
+//! Work that grows with the number of reservations, done a step at a time so that other commands can come between.
+//!
+//! - `displaced`: new routes for reservations that a failure, a preemption or a change of topology has moved off theirs.
+//! - `moves`: drains, re-optimisation and backups, where a reservation keeps its routes unless new ones fit.
+//! - `healing`: the reservations that are down or lack a backup, and when each is tried again.
+
+mod displaced;
+mod healing;
+mod moves;
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use crm_topology::units::Time;
+
+use crate::{Cause, Change, Deferred, Ledger, Plan, Reservation};
+pub(crate) use healing::Healing;
+
+/// What is left to do after a failure, a drain, a link's return or a change of topology; see [`Ledger::repair`].
+///
+/// The ledger is sound between any two steps. If it is recovered from its records instead, it reroutes and heals
+/// what was left.
+#[derive(Default)]
+#[must_use = "nothing moves until the repair is worked off"]
+pub struct Repair {
+    queue: BTreeMap<Position, (Arc<Reservation>, Task)>,
+    /// Set if it ends with a sweep over all that is down or lacks a backup.
+    sweep: Option<healing::Sweep>,
+    /// Held until every reservation that can stay on an edited link is booked on it again.
+    pub(crate) rebooking: Option<Arc<()>>,
+    /// Whether a change of topology is the cause of all that goes down in it, even by preemption.
+    pub(crate) is_for_topology: bool,
+    stuck: Vec<Arc<Reservation>>,
+}
+
+#[derive(Debug, Clone, Copy)]
+pub(crate) enum Task {
+    /// Book it on those of its routes that it can keep, and failing that, reroute it.
+    Keep(Cause),
+    /// Reroute it in the free room. If that fails it is tried once more, after the others of its priority have given
+    /// up their broken paths.
+    Reroute(Cause),
+    /// Reroute it, by preemption if need be, or else take it down.
+    RerouteOrDown(Cause),
+    /// Find a path for it if it is down.
+    Restore,
+    Drain,
+    Reoptimize,
+    /// Find it a backup if it lacks one.
+    Protect,
+}
+
+/// The order of the tasks.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Position {
+    /// What routers only report comes last, so that it displaces nothing that was admitted.
+    Keep {
+        is_pinned: bool,
+        hold_priority: u8,
+        serial: u64,
+    },
+    Move {
+        setup_priority: u8,
+        is_second_try: bool,
+        serial: u64,
+    },
+    /// Backups wait until all that can carry traffic does.
+    Protect {
+        setup_priority: u8,
+        serial: u64,
+    },
+}
+
+impl Position {
+    fn of(reservation: &Reservation, task: Task) -> Self {
+        let ((setup_priority, serial), hold_priority) =
+            (reservation.precedence(), reservation.terms.request.priority.hold());
+        match task {
+            Task::Keep(_) => Self::Keep { is_pinned: reservation.is_pinned(), hold_priority, serial },
+            Task::Protect => Self::Protect { setup_priority, serial },
+            _ => Self::Move { setup_priority, is_second_try: matches!(task, Task::RerouteOrDown(_)), serial },
+        }
+    }
+}
+
+impl Repair {
+    /// Moves each of the reservations as [`Ledger::reoptimize`] does, the highest priority first.
+    pub fn reoptimize(reservations: impl IntoIterator<Item = Arc<Reservation>>) -> Self {
+        Self::of(reservations, |_| Task::Reoptimize)
+    }
+
+    /// The reservations that a drain has so far been unable to move.
+    pub fn into_stuck(self) -> Vec<Arc<Reservation>> {
+        self.stuck
+    }
+
+    /// Whether no step is left.
+    pub fn is_done(&self) -> bool {
+        self.queue.is_empty() && self.sweep.is_none()
+    }
+
+    pub(crate) fn of(
+        reservations: impl IntoIterator<Item = Arc<Reservation>>,
+        task: impl Fn(&Reservation) -> Task,
+    ) -> Self {
+        let queue = reservations.into_iter().map(|reservation| {
+            let task = task(&reservation);
+            (Position::of(&reservation, task), (reservation, task))
+        });
+        Self { queue: queue.collect(), ..Self::default() }
+    }
+
+    /// Takes over the tasks of another.
+    pub(crate) fn append(&mut self, other: Self) {
+        self.queue.extend(other.queue);
+    }
+
+    fn push(&mut self, reservation: Arc<Reservation>, task: Task) {
+        self.queue.insert(Position::of(&reservation, task), (reservation, task));
+    }
+}
+
+impl Ledger {
+    /// Takes the next step of a repair, which costs about as much as one command.
+    ///
+    /// After [`Deferred::Search`], `plan` is what that search made.
+    pub fn repair(&mut self, repair: &mut Repair, plan: Option<&Plan>, now: Time) -> Result<(), Deferred> {
+        self.catch_up(None, now);
+        self.within_budget(|ledger| ledger.repair_step(repair, plan))
+    }
+
+    /// What is left to do for the victims of the `try_` commands since the last call.
+    pub fn take_repair(&mut self) -> Option<Repair> {
+        (!self.for_victims.is_done()).then(|| std::mem::take(&mut self.for_victims))
+    }
+
+    /// Works a repair off at once, and gives the reservations that are stuck on a drained link.
+    pub(crate) fn finish(&mut self, mut repair: Repair) -> Vec<Arc<Reservation>> {
+        let heals = repair.sweep.is_some();
+        while !repair.is_done() {
+            self.repair_step(&mut repair, None).expect("only work within a budget is deferred");
+        }
+        if heals {
+            self.heal(usize::MAX);
+        }
+        repair.stuck
+    }
+
+    fn repair_step(&mut self, repair: &mut Repair, plan: Option<&Plan>) -> Result<(), Deferred> {
+        let first = repair.queue.first_key_value().map(|(position, _)| position);
+        if !matches!(first, Some(Position::Keep { .. })) {
+            repair.rebooking = None;
+        }
+        let Some((position, (listed, task))) = repair.queue.pop_first() else {
+            self.sweep_step(repair);
+            return Ok(());
+        };
+        let is_same = |present: &&Arc<Reservation>| present.terms.serial == listed.terms.serial;
+        let Some(old) = self.get(listed.key()).filter(is_same).cloned() else { return Ok(()) };
+        let first_event = self.events.len();
+        let done = match task {
+            Task::Keep(cause) => {
+                if !self.keep_in_place(&old, cause, repair) {
+                    repair.push(old, Task::Reroute(cause));
+                }
+                Ok(())
+            }
+            Task::Reroute(cause) => self.reroute(&old, (cause, false), plan, repair),
+            Task::RerouteOrDown(cause) => self.reroute(&old, (cause, true), plan, repair),
+            Task::Restore => self.restore(&old, plan, repair),
+            Task::Drain => self.drain(&old, plan).map(|stuck| repair.stuck.extend(stuck)),
+            Task::Reoptimize => self.move_if_cheaper(&old, plan).map(drop),
+            Task::Protect => self.protect(&old, plan),
+        };
+        if repair.is_for_topology {
+            self.blame_topology(first_event);
+        }
+        done.inspect_err(|_| drop(repair.queue.insert(position, (listed, task))))
+    }
+
+    /// A change of topology is to blame even for a reservation that was preempted by another which it displaced.
+    pub(crate) fn blame_topology(&mut self, first_event: usize) {
+        let downs = self.events[first_event..].iter_mut().filter(|event| event.change == Change::Down);
+        downs.for_each(|event| event.cause = Some(Cause::Topology));
+    }
+}

@@ -1,0 +1,251 @@
+//! Commands within a budget: what is deferred, and what each slice costs.
+
+use std::sync::Arc;
+
+use crm_ledger::{
+    Deferred, Denial, Element, Flags, Granted, LinkState, Plan, Policy, Repair, Request, TopologyChange, Wait,
+};
+use crm_routing::Disjoint;
+use crm_topology::units::Bandwidth;
+
+use crate::{Extras, Rig, assert_says, at, key, name, topology};
+
+const SQUARE: &str = "A,B,10M,1ms,, B,D,10M,1ms,, A,C,10M,2ms,, C,D,10M,2ms,,";
+
+type Attempt = Result<Result<Granted, Denial>, Deferred>;
+
+impl Rig {
+    /// Every search is too long for its ledger's own thread.
+    fn with_no_budget(rows: &str) -> Self {
+        let mut policy = Policy::default();
+        policy.writer_steps = 1;
+        Self::under(rows, policy)
+    }
+
+    fn attempt(&mut self, request: &Request, plan: Option<&Plan>) -> Attempt {
+        self.ledger.try_reserve(request, Flags::default(), Bandwidth::MAX, plan, self.now)
+    }
+
+    /// Gives how many steps it took.
+    fn work_off(&mut self, mut repair: Repair) -> usize {
+        let (mut steps, mut plan) = (0, None);
+        while !repair.is_done() {
+            plan = self
+                .ledger
+                .repair(&mut repair, plan.as_ref(), self.now)
+                .err()
+                .map(|deferred| planned(Err(deferred)));
+            steps += 1;
+        }
+        self.run(|_, _| steps)
+    }
+
+    fn fill(&mut self, count: usize, line: &str, change: impl Fn(Request) -> Request) {
+        for number in 0..count {
+            let request = change(crate::request(&format!("{}{number} {line}", line.replace(' ', ""))));
+            self.ledger.reserve(request, Flags::default(), self.now).unwrap();
+        }
+        self.events();
+    }
+
+    fn begin_topology(&mut self, rows: &str) -> Repair {
+        let change = TopologyChange::new(self.ledger.network().clone(), topology(rows), self.ledger.policy());
+        self.ledger.begin_topology(change.unwrap(), self.now).unwrap()
+    }
+
+    /// How many reservations the healing that is due would search for.
+    fn searches_of_healing(&mut self) -> usize {
+        let (mut searches, mut plan) = (0, None);
+        while let Some(mut repair) = self.ledger.begin_healing() {
+            while !repair.is_done() {
+                let deferred = self.ledger.repair(&mut repair, plan.as_ref(), self.now).err();
+                plan = deferred.map(|deferred| planned(Err(deferred)));
+                searches += usize::from(plan.is_some());
+            }
+        }
+        searches
+    }
+}
+
+#[track_caller]
+fn planned(attempt: Attempt) -> Plan {
+    match attempt {
+        Err(Deferred::Search(search)) => std::thread::spawn(|| search.run()).join().unwrap(),
+        other => panic!("no search: {other:?}"),
+    }
+}
+
+#[track_caller]
+fn waits(attempt: Attempt) -> Wait {
+    match attempt {
+        Err(Deferred::Wait(wait)) => wait,
+        other => panic!("no wait: {other:?}"),
+    }
+}
+
+#[test]
+fn a_plan_is_booked_if_it_still_fits_and_made_again_if_not() {
+    let mut rig = Rig::with_no_budget(SQUARE);
+    let slow = crate::request("slow A D 6M");
+    let plan = planned(rig.attempt(&slow, None));
+    assert!(rig.ledger.get(&slow.key).is_none());
+    let taken = rig.admit("quick A D 6M");
+    let again = planned(rig.attempt(&slow, Some(&plan)));
+    rig.admit("small A D 1M");
+    rig.attempt(&slow, Some(&again)).unwrap().unwrap();
+    assert_ne!(rig.path("slow"), taken);
+}
+
+#[test]
+fn a_request_whose_plans_keep_being_outdated_gets_room_kept_for_it() {
+    let mut rig = Rig::with_no_budget(SQUARE);
+    let (slow, rival) = (crate::request("slow A D 6M"), crate::request("rival A D 6M"));
+    let mut plan = planned(rig.attempt(&slow, None));
+    for round in 0..2 {
+        // Each rival takes the path that the plan has, and the one before it leaves the other.
+        rig.admit(&*format!("r{round} A D 6M"));
+        if round > 0 {
+            rig.release("r0");
+        }
+        plan = planned(rig.attempt(&slow, Some(&plan)));
+    }
+    let rivals_plan = planned(rig.attempt(&rival, None));
+    assert_eq!(waits(rig.attempt(&rival, Some(&rivals_plan))), Wait::Headroom);
+    rig.attempt(&slow, Some(&plan)).unwrap().unwrap();
+    drop(plan);
+    assert!(rig.ledger.is_over(Wait::Headroom));
+}
+
+#[test]
+fn a_path_that_needs_more_than_the_caller_allows_is_told_and_not_booked() {
+    let (mut rig, request) = (Rig::new(SQUARE), crate::request("x A D 2M"));
+    let most = "1M".parse().unwrap();
+    let granted = rig.ledger.try_reserve(&request, Flags::default(), most, None, rig.now).unwrap().unwrap();
+    assert_eq!((granted.reservation.bandwidth().bps(), rig.events()), (2_000_000, vec![]));
+}
+
+#[test]
+fn while_expiry_is_behind_only_a_request_that_lacks_room_waits_for_it() {
+    let mut rig = Rig::new("A,B,10M,1ms,,");
+    rig.fill(9, "A B 1M", |request| request.lasting(5));
+    rig.now = at(5);
+    assert!(rig.ledger.advance_some(2, rig.now));
+    assert_eq!(rig.events().len(), 2);
+    rig.attempt(&crate::request("small A B 1M"), None).unwrap().unwrap();
+    let large = crate::request("large A B 9M");
+    assert_eq!(waits(rig.attempt(&large, None)), Wait::Timers);
+    assert_says(&rig.ledger.renew(&key("AB1M8"), None, rig.now).unwrap_err().to_string(), "has expired");
+    assert!(!rig.ledger.advance_some(6, rig.now));
+    rig.attempt(&large, None).unwrap().unwrap();
+}
+
+#[test]
+fn the_first_future_request_waits_while_the_calendar_is_made_in_slices() {
+    let mut rig = Rig::new("A,B,1G,1ms,, B,C,1G,1ms,, C,D,1G,1ms,,");
+    rig.fill(25_000, "A D 40k", |request| request.lasting(100));
+    let (early, late) = ("early A D 1G".during(99, 200), "late A D 1G".during(100, 200));
+    assert_eq!(waits(rig.attempt(&late, None)), Wait::Calendar);
+    rig.ledger.release(&key("AD40k7"), rig.now).unwrap();
+    while rig.ledger.upkeep() {}
+    assert!(rig.ledger.is_over(Wait::Calendar));
+    assert_says(&rig.attempt(&early, None).unwrap().unwrap_err().to_string(), "has 40 kbit/s free");
+    rig.attempt(&late, None).unwrap().unwrap();
+}
+
+#[test]
+fn a_large_failure_moves_one_reservation_a_step_and_the_highest_priority_first() {
+    let mut rig = Rig::new("A,B,10M,1ms,, A,C,1M,1ms,, C,B,1M,1ms,,");
+    rig.set_link("A-C", LinkState::Down);
+    rig.fill(150, "A B 10k", |request| request);
+    rig.fill(20, "A B 20k", |request| request.priority(3));
+    rig.set_link("A-C", LinkState::Up);
+    let mut repair = rig.ledger.begin_state(Element::Link(name("A-B")), LinkState::Down, rig.now).unwrap();
+    assert_eq!(rig.events(), [""; 0]);
+    rig.ledger.repair(&mut repair, None, rig.now).unwrap();
+    assert_eq!(rig.events(), ["AB20k0 moved failure"]);
+    rig.ledger.release(&key("AB10k0"), rig.now).unwrap();
+
+    let records = rig.records();
+    rig.work_off(repair);
+    let paths = |rig: &Rig| Vec::from_iter(rig.ledger.reservations().map(|held| rig.path(&held.key().name)));
+    // The detour has room for all of the high priority, and for the oldest 60 of the others.
+    let expected = [vec!["ACB"; 60], vec!["down"; 89], vec!["ACB"; 20]].concat();
+    assert_eq!(paths(&rig), expected);
+    let network = rig.ledger.network().topology().clone();
+    rig.ledger = crm_ledger::Ledger::recover(network, Policy::default(), records, rig.now).unwrap();
+    assert_eq!(paths(&rig), expected, "a restart takes the repair up");
+}
+
+#[test]
+fn victims_whose_searches_are_put_off_are_down_until_their_repair() {
+    let mut rig = Rig::with_no_budget("A,B,10M,1ms,, A,C,7M,1ms,, C,B,7M,1ms,,");
+    rig.set_link("A-C", LinkState::Down);
+    rig.fill(3, "A B 3M", |request| request);
+    rig.set_link("A-C", LinkState::Up);
+    let strong = "strong A B 10M".priority(0);
+    let plan = planned(rig.attempt(&strong, None));
+    assert_eq!(rig.attempt(&strong, Some(&plan)).unwrap().unwrap().preempted.len(), 3);
+    // The first victim uses the budget up.
+    assert_eq!(rig.events()[2..], ["AB3M1 down preemption", "AB3M2 down preemption"]);
+    let repair = rig.ledger.take_repair().unwrap();
+    rig.work_off(repair);
+    assert!(rig.events().ends_with(&["AB3M1 restored".into(), "AB3M2 updated".into()]));
+    assert_says(rig.ledger.get(&key("AB3M2")).unwrap().terms.trouble.as_ref().unwrap(), "it needs 3 Mbit/s");
+}
+
+#[test]
+fn what_cannot_be_healed_is_searched_for_again_only_when_something_could_help_it() {
+    let mut rig =
+        Rig::with_no_budget("A,B,10M,1ms,, A,C,10M,1ms,, C,B,10M,1ms,, B,D,10M,1ms,, C,E,10M,1ms,,");
+    rig.admit("guarded C B 1k".ruled(|rules| rules.protection = Some(Disjoint::Link)));
+    rig.admit("x A B 6M");
+    for line in ["large A C 5M", "small A C 1M", "elsewhere B D 1M"] {
+        rig.admit(line);
+    }
+    rig.set_link("A-B", LinkState::Down);
+    assert_eq!([rig.path("x"), rig.path("guarded")], ["down", "CB"]);
+    let mut searches_after = |released| {
+        rig.ledger.release(&key(released), rig.now).unwrap();
+        rig.searches_of_healing()
+    };
+    assert_eq!(["elsewhere", "small", "large"].map(&mut searches_after), [0, 0, 1]);
+    assert_eq!(rig.path("x"), "ACB");
+    rig.set_link("A-B", LinkState::Up);
+    assert_eq!(rig.path("guarded"), "CB/CAB");
+}
+
+#[test]
+fn a_change_of_topology_touches_only_the_reservations_on_the_links_that_it_changes() {
+    let mut rig = Rig::new("A,B,10M,1ms,, B,C,10M,1ms,,");
+    rig.fill(200, "A B 10k", |request| request);
+    rig.fill(100, "B C 50k", |request| request);
+    let untouched = rig.ledger.get(&key("AB10k0")).unwrap().clone();
+
+    let repair = rig.begin_topology("X,A,10M,1ms,, B,C,10M,1ms,, A,B,10M,1ms,,");
+    assert_eq!((rig.work_off(repair), rig.events()), (1, vec![]));
+    assert_eq!([rig.booked("A-B"), rig.booked("B-C")], [["2M", "0"], ["5M", "0"]]);
+
+    let repair = rig.begin_topology("B,C,4M,1ms,, A,B,10M,1ms,,");
+    rig.attempt(&crate::request("beside A B 1M"), None).unwrap().unwrap();
+    assert_eq!(waits(rig.attempt(&crate::request("across B C 1M"), None)), Wait::Rebooking);
+    rig.work_off(repair);
+    assert_eq!([rig.path("BC50k79"), rig.path("BC50k80")], ["BC", "down"]);
+    assert!(Arc::ptr_eq(&untouched, rig.ledger.get(untouched.key()).unwrap()));
+    rig.release("AB10k0");
+    assert_eq!([rig.booked("A-B"), rig.booked("B-C")], [["2.99M", "0"], ["4M", "0"]]);
+}
+
+#[test]
+fn earlier_topologies_are_freed_once_several_have_piled_up() {
+    let mut rig = Rig::new("A,B,10M,1ms,,");
+    rig.admit("x A B 1M");
+    let first = Arc::downgrade(rig.ledger.network().topology());
+    for round in 0..6 {
+        let repair = rig.begin_topology(&format!("A,B,10M,1ms,, B,N{round},1M,1ms,,"));
+        rig.work_off(repair);
+        rig.admit(&*format!("y{round} A B 1k"));
+        while rig.ledger.upkeep() {}
+        rig.events();
+    }
+    assert_eq!(first.strong_count(), 0);
+}
