@@ -14,7 +14,7 @@ use tonic_types::StatusExt;
 
 use crate::harness::{Daemon, ONE_LINK, TRIANGLE, release, request, reserve};
 
-async fn bulk(
+pub async fn bulk(
     daemon: &Daemon,
     requests: impl Iterator<Item = v1::BulkRequest> + Send + 'static,
 ) -> Vec<Answer> {

@@ -13,6 +13,7 @@ mod manual;
 mod network;
 mod page;
 mod pcep;
+mod planning;
 mod reservations;
 mod security;
 mod sensors;
