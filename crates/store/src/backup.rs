@@ -8,9 +8,9 @@ use std::path::PathBuf;
 
 use prost::Message;
 
-use crate::decode::Replay;
 use crate::format::VERSION;
 use crate::journal::{Bounds, Journal, Reader, Write};
+use crate::replay::Replay;
 use crate::{Store, StoreError, etcd, sqlite};
 
 const MAGIC: &[u8] = b"mpls-crm backup\n";
@@ -110,6 +110,11 @@ impl Backup {
                 contents: Contents::decode(message).map_err(|_| spoilt())?,
             }),
         }
+    }
+
+    #[cfg(test)]
+    pub(crate) fn rows(&self) -> &[Vec<u8>] {
+        &self.contents.rows
     }
 
     /// A store that holds this, and that throws away what is committed to it.

@@ -1,82 +1,39 @@
-//! From records to the ledger's types.
+//! From records to the ledger's types. Those of reservations are read in place, by the tags in `format`.
 
 use std::error::Error;
 
 use crm_ledger::{
-    Constraints, Element, Ended, Key, Outages, Priority, Records, Request, Signaling, Stored, StoredRoute,
-    Terms,
+    Constraints, Element, Ended, Key, Outages, Priority, Request, Signaling, Stored, StoredRoute, Terms,
 };
 use crm_routing::{Bounds, Sla, Totals, Traffic};
 use crm_topology::Name;
 use crm_topology::formats::{ReadOptions, read};
 use crm_topology::units::{Bandwidth, Ratio, Span, Time};
-use foldhash::HashMap;
 use prost::Message;
 
-use crate::format::{self, Batch, Kind};
-use crate::{Edit, Layout, Sensed};
+use crate::protobuf::{Fields, Reader};
+use crate::{Edit, Layout, Sensed, format};
 
 pub(crate) type Decoded<T> = Result<T, Box<dyn Error>>;
 
-/// The state after the batches that were read so far.
-#[derive(Default)]
-pub(crate) struct Replay {
-    live: HashMap<Key, Box<Stored>>,
-    ended: HashMap<Key, Ended>,
-    site: format::Site,
-    sensed: Sensed,
-    pub(crate) record_count: usize,
+pub(crate) fn site(site: format::Site, sensed: Sensed) -> Decoded<(Outages, Layout)> {
+    let (mut outages, mut layout) = (Outages::new(), Layout { sensed, ..Layout::default() });
+    for outage in site.outages {
+        outages.insert(element(&outage.element)?, outage.state.parse()?);
+    }
+    for edit in site.edits {
+        let topology = |text: Option<String>| {
+            text.map(|text| read(text.as_bytes(), &ReadOptions::default()).map(|file| file.topology))
+        };
+        let (in_file, edited) = (topology(edit.in_file).transpose()?, topology(edit.edited).transpose()?);
+        layout.edits.insert(element(&edit.element)?, Edit { in_file, edited });
+    }
+    layout.parallel.extend(site.parallel.into_iter().map(|group| (group.name, group.count)));
+    Ok((outages, layout))
 }
 
-impl Replay {
-    pub(crate) fn apply(&mut self, batch: &[u8]) -> Decoded<()> {
-        for record in Batch::decode(batch)?.records {
-            self.record_count += 1;
-            match record.kind.ok_or("a record is of no known kind")? {
-                Kind::Live(record) => {
-                    let stored = live(*record)?;
-                    self.ended.remove(&stored.terms.request.key);
-                    self.live.insert(stored.terms.request.key.clone(), stored.into());
-                }
-                Kind::Ended(format::Ended { owner, name, fingerprint, at, has_expired }) => {
-                    let key = key(owner, &name)?;
-                    self.live.remove(&key);
-                    self.ended.insert(
-                        key.clone(),
-                        Ended { key, fingerprint, at: Time::from_nanos(at), has_expired },
-                    );
-                }
-                Kind::Site(site) => self.site = site,
-                Kind::LearnedNode(record) => self.sensed.replay_node(record)?,
-                Kind::LearnedLink(record) => self.sensed.replay_link(*record)?,
-                Kind::HeldLink(record) => self.sensed.replay_hold(record)?,
-            }
-        }
-        Ok(())
-    }
-
-    pub(crate) fn finish(self) -> Decoded<(Records, Layout)> {
-        let (mut outages, mut layout) = (Outages::new(), Layout { sensed: self.sensed, ..Layout::default() });
-        for outage in self.site.outages {
-            outages.insert(element(&outage.element)?, outage.state.parse()?);
-        }
-        for edit in self.site.edits {
-            let topology = |text: Option<String>| {
-                text.map(|text| read(text.as_bytes(), &ReadOptions::default()).map(|file| file.topology))
-            };
-            let (in_file, edited) = (topology(edit.in_file).transpose()?, topology(edit.edited).transpose()?);
-            layout.edits.insert(element(&edit.element)?, Edit { in_file, edited });
-        }
-        layout.parallel.extend(self.site.parallel.into_iter().map(|group| (group.name, group.count)));
-        let mut reservations: Vec<Box<Stored>> = self.live.into_values().collect();
-        reservations.sort_unstable_by_key(|stored| stored.terms.serial);
-        let reservations = reservations.into_iter().map(|stored| *stored).collect();
-        Ok((Records { reservations, ended: self.ended.into_values().collect(), outages }, layout))
-    }
-}
-
-fn key(owner: Option<String>, name: &str) -> Decoded<Key> {
-    Ok(Key { owner: owner.as_deref().map(Name::new).transpose()?, name: name.parse()? })
+fn key<const N: usize>(fields: &Fields<'_, N>) -> Decoded<Key> {
+    Ok(Key { owner: fields.optional_text(1)?.map(Name::new).transpose()?, name: fields.text(2)?.parse()? })
 }
 
 pub(crate) fn names(texts: &[String]) -> Decoded<Vec<Name>> {
@@ -87,51 +44,85 @@ fn element(element: &format::Element) -> Decoded<Element> {
     Ok(if element.is_node { Element::Node } else { Element::Link }(element.name.parse()?))
 }
 
-fn live(record: format::Live) -> Decoded<Stored> {
-    let bounds = Bounds {
-        latency: record.latency.map(Span::from_nanos),
-        jitter: record.jitter.map(Span::from_nanos),
-        loss: record.loss_trillionths.map(Ratio::from_trillionths),
-        hops: record.hops,
-    };
-    let sla = Sla { traffic: traffic(&record.requested)?, bounds };
-    let mut request = Request::new(
-        key(record.owner, &record.name)?,
-        record.source.parse()?,
-        record.destination.parse()?,
-        sla,
-    );
-    request.start = record.start.map(Time::from_nanos);
-    request.duration = record.duration.map(Span::from_nanos);
-    request.class = record.requested_class.as_deref().map(Name::new).transpose()?;
-    request.priority = Priority::new(Some(record.setup_priority), Some(record.hold_priority))?;
-    request.constraints = record.constraints.as_ref().map(constraints).transpose()?.map(Into::into);
-    request.origin = record.origin.as_deref().map(str::parse).transpose()?.unwrap_or_default();
-    request.setup = record.setup.as_deref().map(str::parse).transpose()?;
-    let mut terms = Terms::new(request, record.serial, Time::from_nanos(record.created));
-    terms.traffic = record.resized.as_ref().map_or(Ok(sla.traffic), traffic)?;
-    terms.policer_bytes = record.policer_bytes;
-    terms.end = Time::from_nanos(record.end);
-    terms.has_started = !record.is_waiting;
-    terms.trouble = record.trouble.map(Into::into);
-    terms.signaling = record.signaling.map(signaling).transpose()?.map(Into::into);
-    let [working, backup] =
-        [record.working, record.backup].map(|stored| stored.as_ref().map(route).transpose());
-    Ok(Stored { terms, class: record.class.parse()?, working: working?, backup: backup? })
+pub(crate) fn ended(record: &[u8]) -> Decoded<Ended> {
+    let fields = Fields::<5>::read(record)?;
+    let at = Time::from_nanos(fields.number(4)?);
+    Ok(Ended { key: key(&fields)?, fingerprint: fields.number(3)?, at, has_expired: fields.flag(5)? })
 }
 
-fn traffic(
-    &format::Traffic { amount, ref codec, silence_suppression, burst_bytes, packet_bytes }: &format::Traffic,
-) -> Decoded<Traffic> {
-    Ok(match codec {
-        Some(codec) => {
-            Traffic::Calls { count: amount.try_into()?, codec: codec.parse()?, silence_suppression }
-        }
-        None if burst_bytes > 0 => {
-            Traffic::Bursty { rate: Bandwidth::from_bps(amount), burst_bytes, packet_bytes }
-        }
-        None => Traffic::Rate(Bandwidth::from_bps(amount)),
+pub(crate) fn live(record: &[u8]) -> Decoded<Stored> {
+    let fields = Fields::<28>::read(record)?;
+    let bounds = Bounds {
+        latency: fields.optional_number(6)?.map(Span::from_nanos),
+        jitter: fields.optional_number(17)?.map(Span::from_nanos),
+        loss: fields.optional_number(18)?.map(Ratio::from_trillionths),
+        hops: fields.optional_number(19)?,
+    };
+    let sla = Sla { traffic: traffic(fields.bytes(5)?.unwrap_or_default())?, bounds };
+    let mut request = Request::new(key(&fields)?, fields.text(3)?.parse()?, fields.text(4)?.parse()?, sla);
+    request.start = fields.optional_number(20)?.map(Time::from_nanos);
+    request.duration = fields.optional_number(7)?.map(Span::from_nanos);
+    request.class = fields.optional_text(22)?.map(Name::new).transpose()?;
+    request.priority = Priority::new(Some(fields.number(13)?), Some(fields.number(14)?))?;
+    if let Some(rules) = fields.bytes(23)? {
+        request.constraints = Some(constraints(&Message::decode(rules)?)?.into());
+    }
+    request.origin = fields.optional_text(26)?.map(str::parse).transpose()?.unwrap_or_default();
+    request.setup = fields.optional_text(27)?.map(str::parse).transpose()?;
+    let mut terms = Terms::new(request, fields.number(8)?, Time::from_nanos(fields.number(9)?));
+    terms.traffic = fields.bytes(16)?.map_or(Ok(sla.traffic), traffic)?;
+    terms.policer_bytes = fields.number(15)?;
+    terms.end = Time::from_nanos(fields.number(10)?);
+    terms.has_started = !fields.flag(21)?;
+    terms.trouble = fields.optional_text(25)?.map(Into::into);
+    if let Some(state) = fields.bytes(28)? {
+        terms.signaling = Some(signaling(Message::decode(state)?)?.into());
+    }
+    let working = fields.bytes(12)?.map(route).transpose()?;
+    let backup = fields.bytes(24)?.map(route).transpose()?;
+    Ok(Stored { terms, class: fields.text(11)?.parse()?, working, backup })
+}
+
+fn traffic(message: &[u8]) -> Decoded<Traffic> {
+    let fields = Fields::<5>::read(message)?;
+    let (rate, burst_bytes) = (Bandwidth::from_bps(fields.number(1)?), fields.number(4)?);
+    Ok(match fields.optional_text(2)? {
+        Some(codec) => Traffic::Calls {
+            count: fields.number(1)?,
+            codec: codec.parse()?,
+            silence_suppression: fields.flag(3)?,
+        },
+        None if burst_bytes > 0 => Traffic::Bursty { rate, burst_bytes, packet_bytes: fields.number(5)? },
+        None => Traffic::Rate(rate),
     })
+}
+
+fn route(message: &[u8]) -> Decoded<StoredRoute> {
+    let (mut reader, mut hops, mut numbers) = (Reader(message), 0, [0; 5]);
+    while let Some((tag, value)) = reader.field()? {
+        match tag {
+            1 => hops += 1,
+            2..=6 => numbers[tag as usize - 2] = value.number()?,
+            _ => {}
+        }
+    }
+    let (mut reader, mut links) = (Reader(message), Vec::with_capacity(hops));
+    while links.len() < hops
+        && let Some((tag, value)) = reader.field()?
+    {
+        if tag == 1 {
+            links.push(value.text()?.parse()?);
+        }
+    }
+    let [bandwidth, delay, jitter, attenuation, slowest] = numbers;
+    let totals = Totals {
+        hops: hops.try_into()?,
+        delay: Span::from_nanos(delay),
+        jitter: Span::from_nanos(jitter),
+        attenuation,
+        slowest: Bandwidth::from_bps(slowest),
+    };
+    Ok(StoredRoute { links, bandwidth: Bandwidth::from_bps(bandwidth), totals })
 }
 
 fn signaling(record: format::Signaling) -> Decoded<Signaling> {
@@ -143,17 +134,6 @@ fn signaling(record: format::Signaling) -> Decoded<Signaling> {
     signaling.setup = record.setup.as_deref().map(str::parse).transpose()?;
     signaling.lsp_name = record.lsp_name.as_deref().map(Name::new).transpose()?;
     Ok(signaling)
-}
-
-fn route(route: &format::Route) -> Decoded<StoredRoute> {
-    let totals = Totals {
-        hops: route.links.len().try_into()?,
-        delay: Span::from_nanos(route.delay),
-        jitter: Span::from_nanos(route.jitter),
-        attenuation: route.attenuation,
-        slowest: Bandwidth::from_bps(route.slowest),
-    };
-    Ok(StoredRoute { links: names(&route.links)?, bandwidth: Bandwidth::from_bps(route.bandwidth), totals })
 }
 
 fn constraints(record: &format::Constraints) -> Decoded<Constraints> {

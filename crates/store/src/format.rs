@@ -7,6 +7,11 @@ use prost::{Message, Oneof};
 /// Rises when an earlier release could no longer read all that is written.
 pub const VERSION: u32 = 1;
 
+/// The tag of a record in a [`Batch`], and those of the two kinds that are written and read without prost.
+pub(crate) const RECORDS_TAG: u64 = 1;
+pub(crate) const LIVE_TAG: u64 = 1;
+pub(crate) const ENDED_TAG: u64 = 2;
+
 /// One row of the journal.
 #[derive(Clone, PartialEq, Message)]
 pub(crate) struct Batch {

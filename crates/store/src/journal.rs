@@ -3,7 +3,7 @@
 use std::error::Error;
 
 use crate::StoreError;
-use crate::decode::Replay;
+use crate::replay::Replay;
 
 /// Which rows a journal has.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]

@@ -4,7 +4,8 @@
 //! it back runs no search and the last record under a key wins.
 //!
 //! - `store`: commits, recovery, and the snapshots that keep the journal short.
-//! - `format`, `encode`, `decode`: the records.
+//! - `format`, `encode`, `decode`: the records. `protobuf` is their wire format.
+//! - `replay`: the last record under each key.
 //! - `journal`: what must hold them. `sqlite` is a file, and [`etcd`] a cluster that several daemons share.
 //! - `backup`: a copy of either, which can be restored to either.
 
@@ -17,6 +18,8 @@ mod error;
 mod format;
 mod journal;
 mod layout;
+mod protobuf;
+mod replay;
 mod sensed;
 mod sqlite;
 mod store;

@@ -9,9 +9,9 @@ use std::path::{Path, PathBuf};
 use rusqlite::{Connection, ErrorCode, OpenFlags};
 
 use crate::StoreError;
-use crate::decode::Replay;
 use crate::format::VERSION;
 use crate::journal::{Bounds, Journal, Reader, Write, checksum};
+use crate::replay::Replay;
 
 /// `MCRM`, in the file's header.
 const APPLICATION_ID: u32 = 0x4d43_524d;

@@ -42,6 +42,7 @@ pub struct Store {
     network: Weak<Network>,
     /// What was last written of the sensors.
     sensed: Sensed,
+    rows: Rows,
     has_failed: bool,
 }
 
@@ -58,6 +59,7 @@ impl Store {
             snapshot: None,
             network: Weak::new(),
             sensed: Sensed::default(),
+            rows: Rows::default(),
             has_failed: false,
         }
     }
@@ -101,7 +103,7 @@ impl Store {
             });
             self.network = Weak::new();
         }
-        let mut rows = Rows::default();
+        let rows = &mut self.rows;
         if self.network.as_ptr() != Arc::as_ptr(ledger.network()) {
             self.network = Arc::downgrade(ledger.network());
             rows.push(encode::site(ledger.network().outages(), layout));
@@ -111,38 +113,40 @@ impl Store {
             .into_iter()
             .for_each(|record| rows.push(record));
         for event in ledger.events() {
-            rows.push(match event.change {
-                change if change.is_end() => {
-                    encode::ended(&Ended::of(&event.reservation, now, change == Change::Expired))
-                }
-                _ => encode::live(&event.reservation),
-            });
+            if event.change.is_end() {
+                let ended = Ended::of(&event.reservation, now, event.change == Change::Expired);
+                encode::ended(rows.next_record(), &ended);
+            } else {
+                encode::live(rows.next_record(), &event.reservation);
+            }
         }
-        if rows.count == 0 && !self.has_upkeep() {
+        if self.rows.count == 0 && !self.has_upkeep() {
             return Ok(false);
         }
-        let trim = if rows.count == 0 { TRIMMED_WHEN_IDLE } else { TRIMMED_WHEN_BUSY };
-        let first = self.continue_snapshot(ledger, &mut rows);
-        self.record_count += rows.count;
-        let written = self.journal.write(Write { rows: &rows.encoded, first, trim });
+        let trim = if self.rows.count == 0 { TRIMMED_WHEN_IDLE } else { TRIMMED_WHEN_BUSY };
+        let first = self.continue_snapshot(ledger);
+        self.record_count += self.rows.count;
+        let written = self.journal.write(Write { rows: self.rows.encoded(), first, trim });
+        self.rows.clear();
         self.has_failed = written.is_err();
         written.map(|()| true)
     }
 
     /// Gives the row at which a replay must begin.
-    fn continue_snapshot(&mut self, ledger: &Ledger, rows: &mut Rows) -> u64 {
+    fn continue_snapshot(&mut self, ledger: &Ledger) -> u64 {
+        let rows = &mut self.rows;
         let steps = if rows.count == 0 { STEPS_WHEN_IDLE } else { STEPS_WHEN_BUSY + 2 * rows.count };
         let mut ends = Vec::new();
         let is_over = |snapshot: &mut Snapshot| {
             ledger.walk(
                 &mut snapshot.cursor,
                 steps,
-                |live| rows.push(encode::live(live)),
-                |ended| ends.push(encode::ended(ended)),
+                |live| encode::live(rows.next_record(), live),
+                |ended| ends.push(ended.clone()),
             )
         };
         let finished = self.snapshot.take_if(is_over);
-        ends.into_iter().for_each(|record| rows.push(record));
+        ends.iter().for_each(|ended| encode::ended(rows.next_record(), ended));
         self.record_count -= finished.as_ref().map_or(0, |snapshot| snapshot.outdated);
         finished.map_or(self.journal.bounds().first, |snapshot| snapshot.first_row)
     }
@@ -151,19 +155,33 @@ impl Store {
 /// Records, encoded as they come. Batches that are run together read as one.
 #[derive(Default)]
 struct Rows {
-    encoded: Vec<Vec<u8>>,
+    /// The first stays between commits, for its capacity.
+    buffers: Vec<Vec<u8>>,
     count: usize,
-    one: Batch,
 }
 
 impl Rows {
-    fn push(&mut self, record: Record) {
-        if self.count.is_multiple_of(RECORDS_PER_ROW) {
-            self.encoded.push(Vec::new());
+    fn clear(&mut self) {
+        self.buffers.truncate(1);
+        self.buffers.iter_mut().for_each(Vec::clear);
+        self.count = 0;
+    }
+
+    /// The row to which one more record is to be appended.
+    fn next_record(&mut self) -> &mut Vec<u8> {
+        let row = self.count / RECORDS_PER_ROW;
+        if row == self.buffers.len() {
+            self.buffers.push(Vec::with_capacity(self.buffers.last().map_or(0, Vec::len)));
         }
-        self.one.records.clear();
-        self.one.records.push(record);
-        self.one.encode(&mut self.encoded[self.count / RECORDS_PER_ROW]).expect("a vector grows");
         self.count += 1;
+        &mut self.buffers[row]
+    }
+
+    fn push(&mut self, record: Record) {
+        Batch { records: vec![record] }.encode(self.next_record()).expect("a vector grows");
+    }
+
+    fn encoded(&self) -> &[Vec<u8>] {
+        &self.buffers[..self.count.div_ceil(RECORDS_PER_ROW)]
     }
 }

@@ -14,8 +14,8 @@ use super::keys::{self, Head};
 use super::term::Tenure;
 use super::wire::{Compact, Equals, Operation, Range, Transacted, Txn};
 use crate::StoreError;
-use crate::decode::Replay;
 use crate::journal::{Bounds, Journal, Write};
+use crate::replay::Replay;
 
 /// By default etcd takes 128 operations and 1.5 MiB in a transaction. These pieces come to 1 MiB at most.
 const PIECES_PER_TRANSACTION: usize = (1 << 20) / keys::PIECE_BYTES;

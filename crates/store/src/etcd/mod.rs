@@ -21,8 +21,8 @@ use leader::Leader;
 pub use settings::{Endpoint, Settings};
 pub use term::Term;
 
-use crate::decode::Replay;
 use crate::journal::{Bounds, Journal, Reader, Write};
+use crate::replay::Replay;
 use crate::{Store, StoreError};
 
 /// How long a backup or a restore waits for each answer.

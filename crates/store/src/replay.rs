@@ -1,0 +1,211 @@
+//! The last record under each key.
+//!
+//! The rows are kept as they come, with an index of their reservations. Only the records that still count at the end
+//! are decoded: on all cores, and straight into their places.
+
+use std::hash::BuildHasher;
+use std::ops::Range;
+
+use crm_ledger::Records;
+use foldhash::fast::RandomState;
+use hashbrown::HashTable;
+use prost::Message;
+use rayon::prelude::*;
+
+use crate::decode::{self, Decoded};
+use crate::format::{self, ENDED_TAG, Kind, LIVE_TAG, RECORDS_TAG, Record};
+use crate::protobuf::{Malformed, Reader};
+use crate::{Layout, Sensed};
+
+/// Fewer records are decoded sooner than threads are started.
+const MIN_FOR_THREADS: usize = 10_000;
+
+/// Where a record is.
+#[derive(Clone, Copy)]
+struct Place {
+    row: u32,
+    start: u32,
+    end: u32,
+}
+
+impl Place {
+    fn of(self, rows: &[Box<[u8]>]) -> &[u8] {
+        &rows[self.row as usize][self.start as usize..self.end as usize]
+    }
+}
+
+struct Entry {
+    /// That of the key, kept so that the index grows without reading the rows.
+    hash: u64,
+    /// Zero for an end.
+    serial: u64,
+    place: Place,
+    is_live: bool,
+}
+
+/// An owner and a name, as they are stored.
+type StoredKey<'a> = (Option<&'a [u8]>, &'a [u8]);
+
+/// The state after the batches that were read so far.
+#[derive(Default)]
+pub(crate) struct Replay {
+    rows: Vec<Box<[u8]>>,
+    latest: HashTable<Entry>,
+    hasher: RandomState,
+    site: format::Site,
+    sensed: Sensed,
+    pub(crate) record_count: usize,
+}
+
+impl Replay {
+    pub(crate) fn apply(&mut self, batch: &[u8]) -> Decoded<()> {
+        let row = self.rows.len().try_into()?;
+        self.rows.push(batch.into());
+        let mut records = Reader(batch);
+        while let Some((tag, value)) = records.field()? {
+            if tag != RECORDS_TAG {
+                continue;
+            }
+            self.record_count += 1;
+            let record = value.bytes()?;
+            match reservation_in(record)? {
+                Some((is_live, within)) => {
+                    let offset = batch.len() - records.0.len() - record.len();
+                    let [start, end] = [within.start, within.end].map(|at| u32::try_from(offset + at));
+                    self.index(Place { row, start: start?, end: end? }, is_live)?;
+                }
+                None => self.apply_to_layout(Record::decode(record)?)?,
+            }
+        }
+        Ok(())
+    }
+
+    fn index(&mut self, place: Place, is_live: bool) -> Result<(), Malformed> {
+        let (key, serial) = key_and_serial(place.of(&self.rows))?;
+        let hash = self.hasher.hash_one(key);
+        let is_same = |old: &Entry| {
+            old.hash == hash && key_and_serial(old.place.of(&self.rows)).is_ok_and(|(other, _)| other == key)
+        };
+        self.latest.entry(hash, is_same, |entry| entry.hash).insert(Entry { hash, serial, place, is_live });
+        Ok(())
+    }
+
+    fn apply_to_layout(&mut self, record: Record) -> Decoded<()> {
+        match record.kind {
+            Some(Kind::Site(site)) => self.site = site,
+            Some(Kind::LearnedNode(record)) => self.sensed.replay_node(record)?,
+            Some(Kind::LearnedLink(record)) => self.sensed.replay_link(*record)?,
+            Some(Kind::HeldLink(record)) => self.sensed.replay_hold(record)?,
+            Some(Kind::Live(_) | Kind::Ended(_)) | None => return Err("a record is of no known kind".into()),
+        }
+        Ok(())
+    }
+
+    /// The reservations come in the order of their serials.
+    pub(crate) fn finish(self) -> Decoded<(Records, Layout)> {
+        let (outages, layout) = decode::site(self.site, self.sensed)?;
+        let (mut live, mut ended) = (Vec::with_capacity(self.latest.len()), Vec::new());
+        for Entry { serial, place, is_live, .. } in self.latest {
+            if is_live { &mut live } else { &mut ended }.push((serial, place));
+        }
+        live.sort_unstable_by_key(|&(serial, _)| serial);
+        ended.sort_unstable_by_key(|&(_, place)| (place.row, place.start));
+        let reservations = map_in_parallel(&live, |(_, place)| decode::live(place.of(&self.rows)))?;
+        let ended = map_in_parallel(&ended, |(_, place)| decode::ended(place.of(&self.rows)))?;
+        Ok((Records { reservations, ended, outages }, layout))
+    }
+}
+
+/// If the record is of a reservation: whether that is live, and where in the record its message is.
+fn reservation_in(record: &[u8]) -> Result<Option<(bool, Range<usize>)>, Malformed> {
+    let mut reader = Reader(record);
+    while let Some((tag, value)) = reader.field()? {
+        if matches!(tag, LIVE_TAG | ENDED_TAG) {
+            let end = record.len() - reader.0.len();
+            return Ok(Some((tag == LIVE_TAG, end - value.bytes()?.len()..end)));
+        }
+    }
+    Ok(None)
+}
+
+/// Of a live or an ended reservation. Fields are written in the order of their tags, so the rest is left unread.
+fn key_and_serial(message: &[u8]) -> Result<(StoredKey<'_>, u64), Malformed> {
+    let (mut reader, mut key) = (Reader(message), StoredKey::default());
+    while let Some((tag, value)) = reader.field()? {
+        match tag {
+            1 => key.0 = Some(value.bytes()?),
+            2 => key.1 = value.bytes()?,
+            8 => return Ok((key, value.number()?)),
+            _ => {}
+        }
+    }
+    Ok((key, 0))
+}
+
+/// The threads end with the work. If none can be started, this thread does it all.
+fn map_in_parallel<T: Sync, U: Send>(
+    items: &[T],
+    decode: impl Fn(&T) -> Decoded<U> + Sync,
+) -> Decoded<Vec<U>> {
+    let pool = (items.len() >= MIN_FOR_THREADS).then(|| rayon::ThreadPoolBuilder::new().build());
+    let Some(Ok(pool)) = pool else { return items.iter().map(decode).collect() };
+    // A vector of results is filled in place, and then unwrapped in place. Rayon would copy a result of a vector.
+    let results: Vec<_> = pool.install(|| {
+        items.par_iter().map(|item| decode(item).map_err(|problem| problem.to_string())).collect()
+    });
+    Ok(results.into_iter().collect::<Result<_, _>>()?)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::format::Batch;
+
+    fn live(owner: Option<&str>, name: impl ToString, serial: u64) -> Kind {
+        let [source, destination, class] = ["A", "B", "BE"].map(String::from);
+        let (owner, name) = (owner.map(String::from), name.to_string());
+        Kind::Live(
+            format::Live { owner, name, source, destination, class, serial, ..Default::default() }.into(),
+        )
+    }
+
+    fn ended(name: &str) -> Kind {
+        Kind::Ended(format::Ended { name: name.into(), ..Default::default() })
+    }
+
+    fn replay(kinds: impl IntoIterator<Item = Kind>) -> Decoded<Records> {
+        let (records, mut replay) =
+            (Vec::from_iter(kinds.into_iter().map(|kind| Record { kind: Some(kind) })), Replay::default());
+        for row in records.chunks(3) {
+            replay.apply(&Batch { records: row.to_vec() }.encode_to_vec())?;
+        }
+        Ok(replay.finish()?.0)
+    }
+
+    fn serials(records: &Records) -> Vec<u64> {
+        records.reservations.iter().map(|stored| stored.terms.serial).collect()
+    }
+
+    #[test]
+    fn the_last_record_under_an_owner_and_name_wins() {
+        let first = [live(None, "a", 1), live(Some("acme"), "a", 2), live(None, "b", 3), live(None, "c", 0)];
+        let records = replay(first.into_iter().chain([ended("a"), ended("b"), live(None, "b", 4)])).unwrap();
+        assert_eq!(serials(&records), [0, 2, 4]);
+        assert_eq!(Vec::from_iter(records.ended.iter().map(|ended| &*ended.key.name)), ["a"]);
+    }
+
+    #[test]
+    fn many_records_come_in_order_and_one_bad_among_them_fails_all() {
+        let count = 2 * MIN_FOR_THREADS as u64;
+        let many = || (0..count).rev().map(|serial| live(None, serial, serial));
+        assert!(serials(&replay(many()).unwrap()).into_iter().eq(0..count));
+        let problem = replay(many().chain([live(None, " padded", 7)])).unwrap_err();
+        assert_eq!(problem.to_string(), "a name cannot begin or end with a space");
+    }
+
+    #[test]
+    fn a_record_of_an_unknown_kind_is_an_error() {
+        let problem = Replay::default().apply(&[0x0a, 2, 0x3a, 0]).unwrap_err();
+        assert_eq!(problem.to_string(), "a record is of no known kind");
+    }
+}
