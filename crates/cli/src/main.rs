@@ -15,6 +15,9 @@ mod present;
 use std::process::ExitCode;
 
 use clap::Parser;
+use crm_topology::text::printable;
+
+use crate::exit::{Outcome, Usage};
 
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
@@ -46,7 +49,32 @@ struct Global {
 fn main() -> ExitCode {
     abort_on_panic();
     let Cli { global, command } = Cli::parse();
-    exit::code(command.run(&global))
+    exit_code(command.run(&global))
+}
+
+/// Prints the command's error, if it has one, and gives the exit status.
+fn exit_code(outcome: Outcome) -> ExitCode {
+    let error = match outcome {
+        Ok(ending) => return (ending as u8).into(),
+        // The reader has seen enough, as `head` does.
+        Err(error)
+            if error
+                .downcast_ref::<std::io::Error>()
+                .is_some_and(|io| io.kind() == std::io::ErrorKind::BrokenPipe) =>
+        {
+            return ExitCode::SUCCESS;
+        }
+        Err(error) => error,
+    };
+    let message = match error.downcast_ref::<tonic::Status>() {
+        Some(status) if std::error::Error::source(status).is_some() => {
+            format!("the daemon was lost, and the outcome is unknown: {}", status.message())
+        }
+        Some(status) => status.message().to_owned(),
+        None => format!("{error:#}"),
+    };
+    message.lines().for_each(|line| output::remark("error", &printable(line)));
+    if error.is::<Usage>() { 2.into() } else { ExitCode::FAILURE }
 }
 
 /// A broken invariant on any thread stops the process. The release profile says so too, but a packaged crate lacks it.

@@ -1,8 +1,8 @@
 //! Replays request streams against the real ledger on a virtual clock, and compares schemes.
 //!
 //! - `experiment`: what to run, and the scenario files that say so.
-//! - `sweep`, `run`: checks an experiment, and runs each scheme at each load and seed.
-//! - `admission`, `elastic`, `fair_share`: one run, with admission control or without.
+//! - `sweep`, `runner`: checks an experiment, and runs each scheme at each load and seed.
+//! - `run`, `admission`, `elastic`, `fair_share`: one run, with admission control or without.
 //! - `lengths`: the min-hop length between two nodes, by which requests are sized and grouped.
 //! - `tally`, `summary`: the measures, and their confidence intervals.
 //! - [`report`]: CSV and HTML.
@@ -15,6 +15,7 @@ mod experiment;
 mod fair_share;
 mod lengths;
 mod run;
+mod runner;
 mod summary;
 mod sweep;
 mod tally;

@@ -3,92 +3,14 @@
 use foldhash::{HashMap, HashSet};
 
 use crate::Name;
+pub use crate::formats::columns::{FROM_COLUMN, RATE_COLUMN, TO_COLUMN};
+use crate::formats::demand::{Demand, End};
 use crate::formats::{repetita, sndlib};
 use crate::text::{Column, Encoding, Fault, Faults, Row, Sheet, counted, decode, did_you_mean, quoted};
 use crate::units::{Bandwidth, Ratio, Span};
 
 /// The most demands in a file.
 pub(crate) const MAX_DEMANDS: usize = 2_000_000;
-/// The headers under which a spreadsheet has the first end of a link, a demand or a request.
-pub const FROM_COLUMN: &[&str] = &[
-    "from",
-    "source",
-    "src",
-    "a",
-    "aend",
-    "nodea",
-    "node1",
-    "sitea",
-    "routera",
-    "origin",
-    "fromnode",
-    "sourcenode",
-    "ingress",
-];
-/// The headers for the second end.
-pub const TO_COLUMN: &[&str] = &[
-    "to",
-    "target",
-    "destination",
-    "dest",
-    "dst",
-    "b",
-    "z",
-    "bend",
-    "zend",
-    "nodeb",
-    "nodez",
-    "node2",
-    "siteb",
-    "sitez",
-    "routerb",
-    "tonode",
-    "targetnode",
-    "destinationnode",
-    "egress",
-];
-/// The headers for a rate.
-pub const RATE_COLUMN: &[&str] = &["bandwidth", "bw", "demand", "rate", "traffic", "volume"];
-
-/// One end of a demand, as its file gives it.
-#[derive(Debug, Clone, PartialEq, Eq)]
-pub(crate) enum End {
-    Name(Name),
-    /// The node's place in the topology file, from 0.
-    Position(usize),
-}
-
-/// A demand before its ends are checked.
-pub(crate) struct Demand {
-    line: usize,
-    name: Option<Name>,
-    ends: [End; 2],
-    bandwidth: Bandwidth,
-    latency: Option<Span>,
-    jitter: Option<Span>,
-    loss: Option<Ratio>,
-    pub(crate) hops: Option<u32>,
-    class: Option<Name>,
-    priority: Option<u8>,
-}
-
-impl Demand {
-    pub(crate) fn new(line: usize, name: Option<Name>, from: End, to: End, bandwidth: Bandwidth) -> Self {
-        let ends = [from, to];
-        Self {
-            line,
-            name,
-            ends,
-            bandwidth,
-            latency: None,
-            jitter: None,
-            loss: None,
-            hops: None,
-            class: None,
-            priority: None,
-        }
-    }
-}
 
 /// One entry of a matrix.
 #[derive(Debug, Clone, PartialEq, Eq)]

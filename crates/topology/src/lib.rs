@@ -6,6 +6,7 @@
 //! - `shape`: its degrees and path lengths.
 //! - [`units`]: bandwidth, time and ratios, as people write them.
 //! - [`text`]: decoding, spreadsheets and TOML, shared by every file that a user writes.
+//! - `wording`: quoting and spelling hints for messages, and the names of enums.
 //! - [`formats`]: topology readers and writers.
 //! - [`demands`]: traffic matrices.
 //! - [`learned`]: what routers have said, laid over a file.
@@ -24,12 +25,13 @@ mod name;
 mod node;
 mod shape;
 mod topology;
+mod wording;
 
 pub use builder::{BuildError, Builder, LABELS};
-pub use link::{Interface, Link, Properties};
+pub use link::{Interface, Link, LinkId, Properties};
 pub use name::{Name, NameError};
-pub use node::{Node, Position};
+pub use node::{Node, NodeId, Position};
 pub use shape::Shape;
-pub use topology::{LinkId, NodeId, Topology, UnknownName};
+pub use topology::{Topology, UnknownName};
 
 use builder::{MAX_LINKS, MAX_NODES};

@@ -3,7 +3,18 @@
 use std::net::IpAddr;
 
 use crate::units::{Bandwidth, Ratio, Span};
-use crate::{LinkId, Name, NodeId};
+use crate::{Name, NodeId};
+
+/// The place of one direction of a link in one [`Topology`](crate::Topology).
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct LinkId(pub u32);
+
+impl LinkId {
+    /// For indexing a table with an entry for each directed link.
+    pub const fn index(self) -> usize {
+        self.0 as usize
+    }
+}
 
 /// What one direction of a link offers.
 #[derive(Debug, Clone, PartialEq, Eq)]

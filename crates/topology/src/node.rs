@@ -4,6 +4,17 @@ use std::net::IpAddr;
 
 use crate::Name;
 
+/// A node's place in one [`Topology`](crate::Topology). It means nothing in another, and is never stored.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct NodeId(pub u32);
+
+impl NodeId {
+    /// For indexing a table with an entry for each node.
+    pub const fn index(self) -> usize {
+        self.0 as usize
+    }
+}
+
 /// Where a node is.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Position {

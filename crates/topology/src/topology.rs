@@ -5,29 +5,7 @@ use petgraph::graph::{DiGraph, EdgeIndex, NodeIndex};
 
 use crate::text::{did_you_mean, quoted};
 use crate::units::Bandwidth;
-use crate::{Link, Name, Node, Properties};
-
-/// A node's place in one [`Topology`]. It means nothing in another, and is never stored.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct NodeId(pub u32);
-
-/// The place of one direction of a link in one [`Topology`].
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct LinkId(pub u32);
-
-impl NodeId {
-    /// For indexing a table with an entry for each node.
-    pub const fn index(self) -> usize {
-        self.0 as usize
-    }
-}
-
-impl LinkId {
-    /// For indexing a table with an entry for each directed link.
-    pub const fn index(self) -> usize {
-        self.0 as usize
-    }
-}
+use crate::{Link, LinkId, Name, Node, NodeId, Properties};
 
 /// A name that the topology does not have.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]

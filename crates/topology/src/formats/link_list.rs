@@ -1,9 +1,9 @@
 //! A spreadsheet with a row for each link.
 
 use super::attributes::{EDGE_KEYS, EdgeKey};
+use super::columns::{FROM_COLUMN, TO_COLUMN};
 use super::draft::{Draft, DraftEdge};
 use crate::Name;
-use crate::demands::{FROM_COLUMN, TO_COLUMN};
 use crate::text::{Column, Fault, Faults, Row, Sheet, quoted};
 
 pub(super) fn recognises(text: &str) -> bool {

@@ -2,6 +2,8 @@
 
 mod assumed;
 mod attributes;
+pub(crate) mod columns;
+pub(crate) mod demand;
 mod dot;
 mod draft;
 mod edge_list;

@@ -2,8 +2,8 @@
 
 use super::attributes::{metric, parse};
 use super::content_lines;
+use super::demand::{Demand, End};
 use super::draft::{Draft, DraftEdge, DraftNode};
-use crate::demands::{Demand, End};
 use crate::text::{Fault, Faults};
 use crate::units::{Bandwidth, Real};
 

@@ -6,9 +6,9 @@ use roxmltree::Node as Element;
 
 use super::attributes::parse;
 use super::content_lines;
+use super::demand::{Demand, End};
 use super::draft::{Draft, DraftEdge, DraftNode};
 use super::xml::{self, Xml, find_all, find_text};
-use crate::demands::{Demand, End};
 use crate::text::{Fault, Faults, quoted};
 use crate::units::{Bandwidth, Real};
 

@@ -5,14 +5,13 @@ mod fault;
 mod fields;
 mod options;
 mod sheet;
-mod wording;
 
+pub use crate::wording::{counted, did_you_mean, one_of, printable, quoted};
 pub use decode::{Decoded, Encoding, MAX_FILE_BYTES, decode};
 pub use fault::{Fault, Faults};
 pub use fields::{Document, Fields};
 pub use options::{OptionError, Options};
 pub use sheet::{Column, Row, Sheet, spreadsheet_safe};
-pub use wording::{counted, did_you_mean, one_of, printable, quoted};
 
 pub(crate) use fault::Lines;
 pub(crate) use sheet::{Heading, parse_flag};

@@ -12,7 +12,7 @@ pub use time::{Span, Time};
 
 pub(crate) use decimal::Decimal;
 
-use crate::text::quoted;
+use crate::wording::quoted;
 
 /// A text that is not the quantity that was wanted, with what to write instead.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]

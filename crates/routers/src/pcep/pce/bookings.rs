@@ -6,7 +6,7 @@ use crm_ledger::{Change, Key, Ledger, Origin, Reservation, Signaling};
 use crm_topology::Name;
 
 use super::atlas::Atlas;
-use super::removals::Consent;
+use super::entry::Consent;
 use super::{Now, Pce, head_ends_of};
 
 impl Pce {

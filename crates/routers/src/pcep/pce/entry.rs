@@ -2,17 +2,40 @@
 
 use std::sync::Arc;
 
-use crm_ledger::{Key, SignalState, Signaling};
+use crm_ledger::{Cause, Change, Event, Key, SignalState, Signaling};
 use crm_topology::LinkId;
 use crm_topology::units::{Bandwidth, Span, Time};
 
-use super::removals::Consent;
 use crate::pcep::Report;
 use crate::pcep::codec::Hop;
 
 /// The wait after a failure doubles from one second up to this.
 const MAX_RETRY_SECONDS: u64 = 64;
 const MAX_INSTANCES: usize = 4;
+/// An end that is noticed this late may be the work of a clock that jumped.
+const OVERDUE: Span = Span::from_secs(300);
+
+/// Whether an LSP may be removed, if it has no active booking.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub(super) enum Consent {
+    /// Nothing that is known accounts for its end.
+    #[default]
+    Unasked,
+    Held,
+    Given,
+}
+
+impl Consent {
+    /// What an event means for its LSP; none if nothing.
+    pub(super) fn after(event: &Event, now: Time) -> Option<Self> {
+        match event.change {
+            Change::Expired if event.reservation.terms.end + OVERDUE < now => Some(Self::Unasked),
+            Change::Down if event.cause == Some(Cause::Topology) => Some(Self::Unasked),
+            Change::Expired | Change::Released | Change::Down => Some(Self::Given),
+            _ => event.reservation.working.is_some().then_some(Self::Unasked),
+        }
+    }
+}
 
 /// A state, and what went wrong.
 pub(super) type Status = (SignalState, Option<Arc<str>>);

@@ -9,8 +9,7 @@ use crm_topology::units::Time;
 use foldhash::HashMap;
 
 use super::NAME_PREFIX;
-use super::entry::Entry;
-use super::removals::Consent;
+use super::entry::{Consent, Entry};
 use crate::pcep::Capabilities;
 
 /// The most orders that a router has yet to answer. The rest wait as marks, which cost no more however slow it is.

@@ -37,10 +37,11 @@ use crm_topology::units::{Span, Time};
 use super::codec::Message;
 use super::{Capabilities, Input};
 use atlas::Atlas;
+use entry::Consent;
 pub use head_end::Summary;
 use head_end::{HeadEnd, Peer};
+use removals::Guard;
 pub use removals::Removal;
-use removals::{Consent, Guard};
 use turn::Turn;
 
 /// How many entries of one head-end are compared before the next has its turn.

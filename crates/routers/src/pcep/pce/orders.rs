@@ -4,8 +4,7 @@ use crm_ledger::{Origin, Reservation, Setup, SignalState, State};
 use crm_topology::units::Bandwidth;
 use crm_topology::{LinkId, Name};
 
-use super::entry::{Course, Entry, Order};
-use super::removals::Consent;
+use super::entry::{Consent, Course, Entry, Order};
 use super::{Output, Turn, demand};
 use crate::pcep::codec::{Kind, Lsp, Message, Object, Policy, Srp};
 use crate::pcep::{Capabilities, Report, grammar};

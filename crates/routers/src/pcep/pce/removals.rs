@@ -5,38 +5,15 @@
 
 use std::sync::Arc;
 
-use crm_ledger::{Cause, Change, Event, Key, Ledger, SignalState};
+use crm_ledger::{Key, Ledger, SignalState};
 use crm_topology::Name;
 use crm_topology::text::counted;
 use crm_topology::units::{Span, Time};
 
+use super::entry::Consent;
 use super::{Now, Output, Pce};
 
 const PERIOD: Span = Span::from_secs(3_600);
-/// An end that is noticed this late may be the work of a clock that jumped.
-const OVERDUE: Span = Span::from_secs(300);
-
-/// Whether an LSP may be removed, if it has no active booking.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
-pub(super) enum Consent {
-    /// Nothing that is known accounts for its end.
-    #[default]
-    Unasked,
-    Held,
-    Given,
-}
-
-impl Consent {
-    /// What an event means for its LSP; none if nothing.
-    pub(super) fn after(event: &Event, now: Time) -> Option<Self> {
-        match event.change {
-            Change::Expired if event.reservation.terms.end + OVERDUE < now => Some(Self::Unasked),
-            Change::Down if event.cause == Some(Cause::Topology) => Some(Self::Unasked),
-            Change::Expired | Change::Released | Change::Down => Some(Self::Given),
-            _ => event.reservation.working.is_some().then_some(Self::Unasked),
-        }
-    }
-}
 
 /// The removals that went ahead unasked in the present period.
 #[derive(Default)]

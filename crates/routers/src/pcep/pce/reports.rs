@@ -5,9 +5,8 @@ use crm_topology::Name;
 use crm_topology::text::{printable, quoted};
 use crm_topology::units::Time;
 
-use super::entry::Entry;
+use super::entry::{Consent, Entry};
 use super::head_end::Peer;
-use super::removals::Consent;
 use super::{Output, Turn};
 use crate::pcep::codec::{ErrorCode, Kind, Message, Object};
 use crate::pcep::{Input, Report, grammar};

@@ -4,8 +4,7 @@ use crm_ledger::{Origin, State};
 use crm_topology::units::Bandwidth;
 use crm_topology::{LinkId, Name};
 
-use super::entry::Entry;
-use super::removals::Consent;
+use super::entry::{Consent, Entry};
 use super::{Turn, demand};
 
 impl Turn<'_> {
