@@ -12,12 +12,12 @@ use crm_topology::text::decode;
 use crm_topology::units::Span;
 use tonic::{Code, Response, Status};
 
-use crate::exit::Usage;
+use crate::exit::UsageError;
 
 /// The flags that say which daemon to call, and as whom.
 #[derive(clap::Args)]
 #[command(next_help_heading = "Global options")]
-pub(crate) struct Reach {
+pub(crate) struct ConnectionFlags {
     /// The daemon; of several, the one that leads
     #[arg(
         long,
@@ -45,7 +45,7 @@ pub(crate) struct Reach {
     key: Option<PathBuf>,
 }
 
-impl Reach {
+impl ConnectionFlags {
     fn options(&self) -> anyhow::Result<Options> {
         let text = |path: &Path| input::read(path, |bytes| Ok(decode(bytes, None)?.text.to_string()));
         let [token, ca, cert, key] = [&self.token_file, &self.ca, &self.cert, &self.key]
@@ -56,7 +56,7 @@ impl Reach {
         options.identity = match (cert?, key?) {
             (Some(cert), Some(key)) => Some((cert.into(), key.into())),
             (None, None) => None,
-            _ => bail!(Usage("--cert and --key go together".to_owned())),
+            _ => bail!(UsageError("--cert and --key go together".to_owned())),
         };
         Ok(options)
     }
@@ -73,15 +73,15 @@ impl Client {
     }
 
     /// Connects to the daemon that the flags name.
-    pub(crate) async fn reach(flags: &Reach) -> anyhow::Result<Self> {
+    pub(crate) async fn from_flags(flags: &ConnectionFlags) -> anyhow::Result<Self> {
         Self::open(flags.options()?).await
     }
 
     async fn open(options: Options) -> anyhow::Result<Self> {
         let has_tls = options.ca.is_some();
         let channel = Connection::new(options).map_err(|bad| match bad {
-            BadOption::Address(_) => anyhow!(Usage(format!("--server: {bad}"))),
-            BadOption::NoAuthority => anyhow!(Usage(format!("{bad}; give --ca FILE"))),
+            BadOption::Address(_) => anyhow!(UsageError(format!("--server: {bad}"))),
+            BadOption::NoAuthority => anyhow!(UsageError(format!("{bad}; give --ca FILE"))),
             BadOption::Token => {
                 anyhow!("{bad}; --token-file or CRM_TOKEN must hold the token alone, on one line")
             }

@@ -14,7 +14,7 @@ use crm_topology::Name;
 use crm_topology::text::{Encoding, quoted};
 use crm_topology::units::{Bandwidth, Count};
 
-use crate::exit::Usage;
+use crate::exit::UsageError;
 use crate::output;
 
 /// A name for a message, in which an empty text stands for none.
@@ -28,7 +28,7 @@ pub(crate) fn texts(names: &[Name]) -> Vec<String> {
 
 /// The first of these flags that is on the command line. The same setting in a CRM_* variable may be meant for another
 /// command, and does not count.
-pub(crate) fn typed<const N: usize>(flags: [&str; N]) -> Option<&str> {
+pub(crate) fn first_on_command_line<const N: usize>(flags: [&str; N]) -> Option<&str> {
     let is_typed =
         |flag: &&str| std::env::args_os().any(|word| word.to_string_lossy().split('=').next() == Some(flag));
     flags.into_iter().find(is_typed)
@@ -185,7 +185,7 @@ pub(crate) struct CodePage {
 
 /// What a topology file may leave unsaid.
 #[derive(Args)]
-pub(crate) struct Unsaid {
+pub(crate) struct ImportFlags {
     /// The capacity of links whose file gives none
     #[arg(long, env = "CRM_CAPACITY", value_name = "RATE")]
     pub(crate) capacity: Option<Bandwidth>,
@@ -193,13 +193,13 @@ pub(crate) struct Unsaid {
     pub(crate) code_page: CodePage,
 }
 
-impl Unsaid {
+impl ImportFlags {
     pub(crate) fn source(&self, path: PathBuf) -> TopologySource {
         TopologySource { path, capacity: self.capacity, encoding: self.code_page.encoding }
     }
 
     /// Flags beat the config.
-    pub(crate) fn lay_over(&self, topology: &mut TopologySource, path: Option<PathBuf>) {
+    pub(crate) fn override_config(&self, topology: &mut TopologySource, path: Option<PathBuf>) {
         topology.path = path.unwrap_or_else(|| topology.path.clone());
         topology.capacity = self.capacity.or(topology.capacity);
         topology.encoding = self.code_page.encoding.or(topology.encoding);
@@ -240,7 +240,7 @@ impl Storage {
         let (has_directory, (config, warnings)) = (self.data_dir.is_some(), self.config()?);
         output::warn(warnings);
         if has_directory && !config.etcd.endpoints.is_empty() {
-            bail!(Usage("both a data directory and etcd are named; leave one out".to_owned()));
+            bail!(UsageError("both a data directory and etcd are named; leave one out".to_owned()));
         }
         Ok(config)
     }

@@ -2,11 +2,11 @@
 //!
 //! - `commands`: a file for each subcommand.
 //! - `present`: the API's messages as text and as JSON.
-//! - `client`, `flags`, `output`, `exit`: what the subcommands share.
+//! - `client`, `flags`, `output`, `atomic_file`, `exit`: what the subcommands share.
 
+mod atomic_file;
 mod client;
 mod commands;
-mod draft;
 mod exit;
 mod flags;
 mod output;
@@ -17,7 +17,7 @@ use std::process::ExitCode;
 use clap::Parser;
 use crm_topology::text::printable;
 
-use crate::exit::{Outcome, Usage};
+use crate::exit::{Outcome, UsageError};
 
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
@@ -43,7 +43,7 @@ struct Global {
     #[arg(long, global = true)]
     json: bool,
     #[command(flatten)]
-    reach: client::Reach,
+    connection: client::ConnectionFlags,
 }
 
 fn main() -> ExitCode {
@@ -73,8 +73,8 @@ fn exit_code(outcome: Outcome) -> ExitCode {
         Some(status) => status.message().to_owned(),
         None => format!("{error:#}"),
     };
-    message.lines().for_each(|line| output::remark("error", &printable(line)));
-    if error.is::<Usage>() { 2.into() } else { ExitCode::FAILURE }
+    message.lines().for_each(|line| output::diagnostic("error", &printable(line)));
+    if error.is::<UsageError>() { 2.into() } else { ExitCode::FAILURE }
 }
 
 /// A broken invariant on any thread stops the process. The release profile says so too, but a packaged crate lacks it.

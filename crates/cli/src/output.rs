@@ -8,13 +8,13 @@ use indicatif::{ProgressBar, ProgressStyle};
 use serde_json::Value;
 
 use crate::Global;
-use crate::exit::{Ending, Outcome};
+use crate::exit::{ExitStatus, Outcome};
 
 impl Global {
     /// Prints a result in the form that was asked for.
     pub(crate) fn print(&self, json: impl FnOnce() -> Value, text: impl FnOnce() -> String) -> Outcome {
         line(&if self.json { format!("{:#}", json()) } else { text() })?;
-        Ok(Ending::Done)
+        Ok(ExitStatus::Done)
     }
 
     /// Prints a list, which as JSON is an array with an item on each line. It may be too long to build whole.
@@ -32,7 +32,7 @@ impl Global {
             write!(out, "{}\n  {}", if place == 0 { '[' } else { ',' }, json(item))?;
         }
         out.write_all(b"\n]\n").and_then(|()| out.flush())?;
-        Ok(Ending::Done)
+        Ok(ExitStatus::Done)
     }
 }
 
@@ -40,13 +40,13 @@ pub(crate) fn line(text: &str) -> io::Result<()> {
     writeln!(io::stdout().lock(), "{}", text.trim_end_matches('\n'))
 }
 
-/// A line on standard error. If that is closed, there is nobody to tell.
-pub(crate) fn remark(kind: &str, text: &str) {
+/// Prints a line on standard error, and ignores a failure to write it.
+pub(crate) fn diagnostic(kind: &str, text: &str) {
     let _ = writeln!(io::stderr().lock(), "{kind}: {text}");
 }
 
 pub(crate) fn warn(warnings: impl IntoIterator<Item = impl AsRef<str>>) {
-    warnings.into_iter().for_each(|warning| remark("warning", &printable(warning.as_ref())));
+    warnings.into_iter().for_each(|warning| diagnostic("warning", &printable(warning.as_ref())));
 }
 
 /// Rows in columns. Those in `numbers` are set to the right.
@@ -90,7 +90,7 @@ pub(crate) fn facts<'a>(facts: impl IntoIterator<Item = (&'a str, String)>) -> S
     )
 }
 
-/// It shows only on a terminal.
+/// A progress bar, which shows only on a terminal.
 pub(crate) fn progress_bar(total: u64) -> ProgressBar {
     let style = ProgressStyle::with_template("{wide_bar} {human_pos}/{human_len} requests, {eta} left");
     ProgressBar::new(total).with_style(style.expect("the template is valid"))

@@ -1,4 +1,5 @@
-//! The connection as a channel. A call that a leader leaves unanswered goes to the next, if a repeat can do no harm.
+//! Makes a [`Connection`] a gRPC channel. A call that the leader leaves unanswered is sent to the next leader, if
+//! repeating it is safe.
 
 use std::future::poll_fn;
 use std::task::{Context, Poll};
@@ -16,30 +17,31 @@ use crate::server::Server;
 /// A standby puts this in the metadata of its refusal, so a call that gets it has done nothing.
 const LEADER_KEY: &str = "crm-leader";
 
+/// When an RPC may be sent again.
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Kind {
+enum RetryPolicy {
     /// Unary, and a repeat leaves the same state.
-    Repeatable,
+    Idempotent,
     /// Unary, and only a standby's refusal is tried again.
     Once,
     /// Its responses are a stream, which is tried again only until it begins.
-    Download,
+    ServerStream,
     /// Its requests are a stream, which cannot be read twice.
-    Upload,
+    ClientStream,
 }
 
-fn kind(path: &str) -> Kind {
+fn retry_policy(path: &str) -> RetryPolicy {
     match path.rsplit('/').next().unwrap_or_default() {
-        "Bulk" | "Rehearse" => Kind::Upload,
-        "Watch" | "Backup" => Kind::Download,
+        "Bulk" | "Rehearse" => RetryPolicy::ClientStream,
+        "Watch" | "Backup" => RetryPolicy::ServerStream,
         "Reserve" | "Release" | "Renew" | "Resize" | "SetState" | "ReloadTopology" | "Reoptimize"
-        | "WhatIf" | "RankFailures" => Kind::Repeatable,
-        method if method.starts_with("Get") || method.starts_with("List") => Kind::Repeatable,
-        _ => Kind::Once,
+        | "WhatIf" | "RankFailures" => RetryPolicy::Idempotent,
+        method if method.starts_with("Get") || method.starts_with("List") => RetryPolicy::Idempotent,
+        _ => RetryPolicy::Once,
     }
 }
 
-/// A `Reserve` must have a name: it is by that name that a new leader knows a repeat.
+/// A `Reserve` must have a name, by which a new leader recognises a retry.
 impl Service<Request<Body>> for Connection {
     type Response = Response<Body>;
     type Error = Status;
@@ -50,19 +52,22 @@ impl Service<Request<Body>> for Connection {
     }
 
     fn call(&mut self, request: Request<Body>) -> Self::Future {
-        let (mut attempts, kind) = (self.attempts(), kind(request.uri().path()));
+        let (mut attempts, retry_policy) = (self.attempts(), retry_policy(request.uri().path()));
         Box::pin(async move {
             let mut leader = attempts.leader().await?;
-            if kind == Kind::Upload || !leader.can_fail_over {
+            if retry_policy == RetryPolicy::ClientStream || !leader.can_fail_over {
                 return send(leader.server, request).await;
             }
             let (head, body) = request.into_parts();
             let message = body.collect().await?.to_bytes();
             loop {
                 let request = Request::from_parts(head.clone(), Body::new(Full::new(message.clone())));
-                match leader.guard(exchange(leader.server.clone(), request, kind)).await {
+                match leader.unless_replaced(exchange(leader.server.clone(), request, retry_policy)).await {
                     Ok(response) => return Ok(response),
-                    Err(status) if kind == Kind::Once && !status.metadata().contains_key(LEADER_KEY) => {
+                    Err(status)
+                        if retry_policy == RetryPolicy::Once
+                            && !status.metadata().contains_key(LEADER_KEY) =>
+                    {
                         return Err(status);
                     }
                     Err(status) => attempts.failed(&leader, status).await?,
@@ -74,11 +79,15 @@ impl Service<Request<Body>> for Connection {
 }
 
 /// Reads a unary response whole, so that a leader that is lost halfway through is noticed here.
-async fn exchange(server: Server, request: Request<Body>, kind: Kind) -> Result<Response<Body>, Status> {
+async fn exchange(
+    server: Server,
+    request: Request<Body>,
+    retry_policy: RetryPolicy,
+) -> Result<Response<Body>, Status> {
     let (head, body) = send(server, request).await?.into_parts();
     match Status::from_header_map(&head.headers) {
         Some(status) if status.code() != Code::Ok => Err(status),
-        _ if kind == Kind::Download => Ok(Response::from_parts(head, body)),
+        _ if retry_policy == RetryPolicy::ServerStream => Ok(Response::from_parts(head, body)),
         _ => Ok(Response::from_parts(head, Body::new(body.collect().await?))),
     }
 }

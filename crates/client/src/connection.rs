@@ -1,4 +1,4 @@
-//! Finding the leader, and noticing that it has gone.
+//! Finds which daemon is the leader, and notices a failover.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -13,31 +13,31 @@ use tonic::{Code, Status};
 use crate::server::{Server, cause};
 use crate::{BadOption, Options};
 
-/// Each server is asked this long after the one before it, so that the first is preferred; and this often after that.
+/// The delay between asking one server and the next, so that the first is preferred; also the interval between retries.
 const SEARCH_PAUSE: Duration = Duration::from_millis(50);
 /// How often the standbys are asked whether one has taken over. A frozen leader closes no connection.
-const LOOKOUT_PAUSE: Duration = Duration::from_millis(200);
+const TAKEOVER_POLL_INTERVAL: Duration = Duration::from_millis(200);
 /// The most servers that standbys may add to those that were given.
 const MAX_LEARNED: usize = 16;
 
-/// The daemons of one site. Its clones share their connections.
+/// A connection to the leader of a cluster of daemons. Clones share their TCP connections.
 #[derive(Clone)]
-pub struct Connection(Arc<Site>);
+pub struct Connection(Arc<Cluster>);
 
-struct Site {
+struct Cluster {
     options: Options,
     /// One call searches at a time, and the others wait for it here.
-    known: Mutex<Known>,
+    cache: Mutex<LeaderCache>,
     closed: CancellationToken,
 }
 
-impl Drop for Site {
+impl Drop for Cluster {
     fn drop(&mut self) {
         self.closed.cancel();
     }
 }
 
-struct Known {
+struct LeaderCache {
     servers: Vec<Server>,
     leader: Option<Leader>,
     /// Whether a daemon has said that it is on etcd. If none has, there is no successor to wait for.
@@ -55,15 +55,18 @@ pub(crate) struct Leader {
 }
 
 impl Leader {
-    /// Gives the work up if another daemon takes over.
-    pub(crate) async fn guard<T>(&self, work: impl Future<Output = Result<T, Status>>) -> Result<T, Status> {
-        let deposed = || {
+    /// Runs `work`, or fails with `UNAVAILABLE` as soon as another daemon takes over.
+    pub(crate) async fn unless_replaced<T>(
+        &self,
+        work: impl Future<Output = Result<T, Status>>,
+    ) -> Result<T, Status> {
+        let replaced = || {
             Err(Status::unavailable(format!(
                 "{} no longer leads, and the outcome is unknown",
                 self.server.address
             )))
         };
-        self.lost.run_until_cancelled(work).await.unwrap_or_else(deposed)
+        self.lost.run_until_cancelled(work).await.unwrap_or_else(replaced)
     }
 }
 
@@ -72,8 +75,8 @@ impl Connection {
     pub fn new(options: Options) -> Result<Self, BadOption> {
         let servers =
             options.servers.iter().map(|server| Server::new(server, &options)).collect::<Result<_, _>>()?;
-        let known = Known { servers, leader: None, can_fail_over: false, failure: None }.into();
-        Ok(Self(Arc::new(Site { options, known, closed: CancellationToken::new() })))
+        let cache = LeaderCache { servers, leader: None, can_fail_over: false, failure: None }.into();
+        Ok(Self(Arc::new(Cluster { options, cache, closed: CancellationToken::new() })))
     }
 
     /// The address of the daemon that takes calls, and whether another could take over from it.
@@ -82,13 +85,13 @@ impl Connection {
     }
 
     pub(crate) fn attempts(&self) -> Attempts {
-        Attempts { site: self.0.clone(), deadline: None }
+        Attempts { cluster: self.0.clone(), deadline: None }
     }
 }
 
-/// The tries of one call, which together get the connection's patience.
+/// The attempts of one call, which together may take [`Options::patience`].
 pub(crate) struct Attempts {
-    site: Arc<Site>,
+    cluster: Arc<Cluster>,
     /// Set from the first failure.
     deadline: Option<Instant>,
 }
@@ -96,20 +99,20 @@ pub(crate) struct Attempts {
 impl Attempts {
     pub(crate) async fn leader(&mut self) -> Result<Leader, Status> {
         let asked = Instant::now();
-        let mut known = self.site.known.lock().await;
-        match (&known.leader, &known.failure) {
+        let mut cache = self.cluster.cache.lock().await;
+        match (&cache.leader, &cache.failure) {
             (Some(leader), _) if !leader.lost.is_cancelled() => return Ok(leader.clone()),
             (_, Some((at, failure))) if *at > asked => return Err(failure.clone()),
             _ => {}
         }
         let found =
-            known.search(&self.site, self.deadline.unwrap_or(asked + self.site.options.patience)).await;
-        (known.leader, known.failure) =
+            cache.search(&self.cluster, self.deadline.unwrap_or(asked + self.cluster.options.patience)).await;
+        (cache.leader, cache.failure) =
             (found.clone().ok(), found.clone().err().map(|failure| (Instant::now(), failure)));
         found
     }
 
-    /// Gives the failure back, unless the call may go to a new leader.
+    /// Handles a failed attempt. Gives the error back unless the call may be retried on a new leader.
     pub(crate) async fn failed(&mut self, leader: &Leader, status: Status) -> Result<(), Status> {
         let is_loss =
             matches!(status.code(), Code::Unavailable | Code::Unknown | Code::Cancelled | Code::Internal);
@@ -118,22 +121,22 @@ impl Attempts {
         }
         leader.lost.cancel();
         match self.deadline {
-            None => self.deadline = Some(Instant::now() + self.site.options.patience),
+            None => self.deadline = Some(Instant::now() + self.cluster.options.patience),
             Some(deadline) if Instant::now() < deadline => sleep(SEARCH_PAUSE).await,
             Some(_) => return Err(status),
         }
         Ok(())
     }
 
-    /// A stream that has had an answer gets all of its patience again.
+    /// Resets the deadline, once a stream has had an answer.
     pub(crate) fn succeeded(&mut self) {
         self.deadline = None;
     }
 }
 
-impl Known {
+impl LeaderCache {
     /// Asks all the servers at once, so that one that hangs holds nothing up, and goes on until one leads.
-    async fn search(&mut self, site: &Site, deadline: Instant) -> Result<Leader, Status> {
+    async fn search(&mut self, cluster: &Cluster, deadline: Instant) -> Result<Leader, Status> {
         let ask = |place: usize, server: Server, pause: Duration| async move {
             if !pause.is_zero() {
                 sleep(pause).await;
@@ -146,17 +149,17 @@ impl Known {
             .zip(0..)
             .map(|(server, place)| ask(place as usize, server.clone(), SEARCH_PAUSE * place))
             .collect();
-        let mut said: Vec<Option<String>> = vec![None; self.servers.len()];
+        let mut replies: Vec<Option<String>> = vec![None; self.servers.len()];
         while let Some((place, answer)) = asking.next().await {
-            said[place] = Some(match answer {
+            replies[place] = Some(match answer {
                 Ok(answer) if answer.is_leader => {
-                    return Ok(self.follow(place, answer.can_fail_over, answer.term, site));
+                    return Ok(self.follow(place, answer.can_fail_over, answer.term, cluster));
                 }
                 Ok(answer) => {
                     self.can_fail_over = true;
-                    if let Some(named) = self.learn(&answer.leader, &site.options) {
-                        asking.push(ask(said.len(), named, Duration::ZERO));
-                        said.push(None);
+                    if let Some(named) = self.learn(&answer.leader, &cluster.options) {
+                        asking.push(ask(replies.len(), named, Duration::ZERO));
+                        replies.push(None);
                     }
                     match (&*answer.leader, &*answer.problem) {
                         ("", "") => "a leader is being elected".to_owned(),
@@ -170,22 +173,22 @@ impl Known {
                 }
                 Err(status) => cause(&status),
             });
-            let is_worth_more =
-                if self.can_fail_over { Instant::now() < deadline } else { said.contains(&None) };
-            if is_worth_more {
+            let should_retry =
+                if self.can_fail_over { Instant::now() < deadline } else { replies.contains(&None) };
+            if should_retry {
                 asking.push(ask(place, self.servers[place].clone(), SEARCH_PAUSE));
             }
         }
         let each = self
             .servers
             .iter()
-            .zip(said)
-            .map(|(server, said)| format!("{} ({})", server.address, said.unwrap_or_default()));
+            .zip(replies)
+            .map(|(server, replies)| format!("{} ({})", server.address, replies.unwrap_or_default()));
         let verb = if self.can_fail_over { "leads" } else { "answers" };
         Err(Status::unavailable(format!("no daemon {verb} at {}", each.collect::<Vec<_>>().join(" or "))))
     }
 
-    /// Gives the server at this address, if it is new.
+    /// Adds a server that a standby has named. Gives it only if it is new.
     fn learn(&mut self, address: &str, options: &Options) -> Option<Server> {
         let is_new = self.servers.iter().all(|server| server.address != address);
         let has_room = self.servers.len() < options.servers.len() + MAX_LEARNED;
@@ -194,19 +197,20 @@ impl Known {
         Some(server)
     }
 
-    fn follow(&mut self, place: usize, can_fail_over: bool, term: u64, site: &Site) -> Leader {
+    /// Makes the server at `place` the leader, and polls the others to notice a takeover.
+    fn follow(&mut self, place: usize, can_fail_over: bool, term: u64, cluster: &Cluster) -> Leader {
         self.can_fail_over = can_fail_over;
         let leader =
-            Leader { server: self.servers[place].clone(), can_fail_over, lost: site.closed.child_token() };
+            Leader { server: self.servers[place].clone(), can_fail_over, lost: cluster.closed.child_token() };
         for other in
             self.servers.iter().filter(|server| can_fail_over && server.address != leader.server.address)
         {
             let (other, lost) = (other.clone(), leader.lost.clone());
             tokio::spawn(lost.clone().run_until_cancelled_owned(async move {
-                sleep(LOOKOUT_PAUSE).await;
+                sleep(TAKEOVER_POLL_INTERVAL).await;
                 while !other.ask_who_leads().await.is_ok_and(|answer| answer.is_leader && answer.term > term)
                 {
-                    sleep(LOOKOUT_PAUSE).await;
+                    sleep(TAKEOVER_POLL_INTERVAL).await;
                 }
                 lost.cancel();
             }));

@@ -1,4 +1,4 @@
-//! One daemon, and how to be let in by it.
+//! The channel to one daemon, with its TLS settings and bearer token.
 
 use std::error::Error;
 use std::task::{Context, Poll};
@@ -12,10 +12,10 @@ use tonic::codegen::Service;
 use tonic::codegen::http::{HeaderValue, Request, header};
 use tonic::transport::{Certificate, Channel, ClientTlsConfig, Endpoint, Identity};
 
-/// For a connection, and for the answer to who leads.
-const GREETING_TIME: Duration = Duration::from_secs(5);
+/// The time limit for connecting, and for a `GetLeader` call.
+const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
 /// A daemon that ignores a ping for this long is taken to be lost.
-const SILENCE_TIME: Duration = Duration::from_secs(10);
+const KEEPALIVE_TIMEOUT: Duration = Duration::from_secs(10);
 
 /// How to reach the daemons.
 #[derive(Clone)]
@@ -34,7 +34,7 @@ pub struct Options {
 }
 
 impl Options {
-    /// With no TLS and no token, and ten seconds of patience.
+    /// Options with no TLS and no token, which wait ten seconds for a leader.
     pub fn new(servers: &[String]) -> Self {
         Self {
             servers: servers.to_vec(),
@@ -85,12 +85,12 @@ impl Server {
             .filter(|endpoint| endpoint.uri().port().is_some());
         let mut endpoint = endpoint
             .ok_or_else(|| BadOption::Address(text.to_owned()))?
-            .connect_timeout(GREETING_TIME)
+            .connect_timeout(CONNECT_TIMEOUT)
             // h2 drops a connection with too many small frames unread for its window, as a slow watcher's would have.
             .initial_stream_window_size(1 << 20)
             .initial_connection_window_size(64 << 20)
-            .http2_keep_alive_interval(SILENCE_TIME)
-            .keep_alive_timeout(SILENCE_TIME);
+            .http2_keep_alive_interval(KEEPALIVE_TIMEOUT)
+            .keep_alive_timeout(KEEPALIVE_TIMEOUT);
         if let Some(ca) = &options.ca {
             let host = endpoint.uri().host().unwrap_or_default().trim_matches(['[', ']']);
             let mut tls = ClientTlsConfig::new().domain_name(host).ca_certificate(Certificate::from_pem(ca));
@@ -105,7 +105,7 @@ impl Server {
 
     pub(crate) async fn ask_who_leads(&self) -> Result<GetLeaderResponse, Status> {
         let mut client = DaemonServiceClient::new(self.clone());
-        let answer = tokio::time::timeout(GREETING_TIME, client.get_leader(GetLeaderRequest {})).await;
+        let answer = tokio::time::timeout(CONNECT_TIMEOUT, client.get_leader(GetLeaderRequest {})).await;
         Ok(answer.map_err(|_| Status::unavailable("no answer"))??.into_inner())
     }
 }
@@ -132,7 +132,7 @@ fn bearer(token: &str) -> Result<HeaderValue, BadOption> {
     Ok(value)
 }
 
-/// What is at the bottom of a failure, in words.
+/// The message of a failure's root cause.
 pub(crate) fn cause(status: &Status) -> String {
     status.source().map_or_else(|| status.message().to_owned(), root_cause)
 }

@@ -1,4 +1,4 @@
-//! `Bulk` and `Watch`, carried on from one leader to the next.
+//! The `Bulk` and `Watch` streams, which continue on the new leader after a failover.
 
 use std::collections::{HashSet, VecDeque};
 use std::pin::{Pin, pin};
@@ -37,14 +37,14 @@ impl From<Result<Answer, Status>> for Reply {
     }
 }
 
-/// The commands that are on their way, in order.
+/// The commands that were sent and not yet answered, in order.
 struct Unanswered<T> {
     /// Each with its tag, and with a copy if it may have to be sent again.
     commands: VecDeque<(T, Option<Command>)>,
     /// How many of the first have been sent twice.
     resent: usize,
-    /// The names that they release. Such a name is not reserved anew until the release is answered, or to send both
-    /// again would end the new reservation.
+    /// The names with an unanswered `Release`. A command for such a name waits, since resending the `Release` after a
+    /// failover would end a new reservation.
     releasing: HashSet<String>,
 }
 
@@ -92,8 +92,15 @@ impl Connection {
                 attempts.succeeded();
                 answered(tag, reply);
             };
-            let Err(status) =
-                leader.guard(converse(&leader, commands.as_mut(), window, &mut unanswered, answered)).await
+            let Err(status) = leader
+                .unless_replaced(run_bulk_stream(
+                    &leader,
+                    commands.as_mut(),
+                    window,
+                    &mut unanswered,
+                    answered,
+                ))
+                .await
             else {
                 return Ok(());
             };
@@ -105,7 +112,7 @@ impl Connection {
         Err(failure)
     }
 
-    /// Begins to watch. Changes from the moment that this returns are told.
+    /// Starts a `Watch` stream, which has every change made after this returns.
     pub async fn watch(&self, request: WatchRequest) -> Result<Watch, Status> {
         let mut attempts = self.attempts();
         let (leader, notices) = subscribe(&mut attempts, &request).await?;
@@ -114,14 +121,14 @@ impl Connection {
 }
 
 /// One `Bulk` stream to one leader.
-async fn converse<T>(
+async fn run_bulk_stream<T>(
     leader: &Leader,
     mut commands: Pin<&mut Peekable<impl Stream<Item = (T, Command)>>>,
     window: usize,
     unanswered: &mut Unanswered<T>,
     mut answered: impl FnMut((T, Reply)),
 ) -> Result<(), Status> {
-    // The window bounds it.
+    // `window` bounds this channel.
     let (sender, requests) = mpsc::unbounded_channel();
     unanswered.commands.iter().for_each(|(_, copy)| drop(sender.send(BulkRequest { command: copy.clone() })));
     unanswered.resent = unanswered.commands.len();
@@ -170,7 +177,7 @@ impl Watch {
     pub async fn next(&mut self) -> Result<WatchResponse, Status> {
         let next =
             async { self.notices.message().await?.ok_or_else(|| Status::unavailable("the stream ended")) };
-        match self.leader.guard(next).await {
+        match self.leader.unless_replaced(next).await {
             Ok(response) => return Ok(response),
             Err(status) => self.attempts.failed(&self.leader, status).await?,
         }
@@ -189,7 +196,7 @@ async fn subscribe(
     loop {
         let leader = attempts.leader().await?;
         let mut client = ReservationServiceClient::new(leader.server.clone());
-        match leader.guard(client.watch(request.clone())).await {
+        match leader.unless_replaced(client.watch(request.clone())).await {
             Ok(response) => {
                 attempts.succeeded();
                 return Ok((leader, response.into_inner()));

@@ -13,7 +13,7 @@ pub struct Report {
     pub sent: u64,
     /// Requests that have a reservation.
     pub admitted: u64,
-    /// Those of them that had it before: from an earlier run, or from a leader that was lost before it answered.
+    /// Admitted requests that were booked already: by an earlier run, or by a leader that failed before it answered.
     pub repeated: u64,
     /// Requests that were refused, by reason.
     pub refusals: BTreeMap<&'static str, u64>,
@@ -21,7 +21,7 @@ pub struct Report {
     pub released: u64,
     /// Commands that got an error, or no answer.
     pub errors: u64,
-    /// The message of the first.
+    /// The message of the first error.
     pub first_error: Option<String>,
     /// From the start to the last answer.
     pub elapsed: Duration,

@@ -29,10 +29,10 @@ pub enum Transport {
     Unary(usize),
 }
 
-/// Is told of each answer: the name, and the decision unless it was a release.
+/// A callback for each answer, with the reservation's name, and the decision unless it was a release.
 pub type Observer<'a> = &'a mut (dyn FnMut(&str, Option<Decision>) + Send);
 
-/// A command that is on its way.
+/// A command that was sent and not yet answered.
 struct Sent {
     name: String,
     is_request: bool,
@@ -66,7 +66,7 @@ pub async fn run(
     let (start, mut report) = (Instant::now(), Report::default());
     let mut tally = |sent: Sent, answer| {
         report.count(sent.due.elapsed());
-        let decision = judge(&mut report, answer, sent.is_request);
+        let decision = count_answer(&mut report, answer, sent.is_request);
         observer(&sent.name, decision.filter(|_| sent.is_request));
     };
     let commands = pace.commands(steps);
@@ -122,7 +122,12 @@ async fn unary(
     Ok(())
 }
 
-fn judge(report: &mut Report, Reply { answer, was_resent, .. }: Reply, is_request: bool) -> Option<Decision> {
+/// Counts an answer in the report. Gives the decision, unless it was a release.
+fn count_answer(
+    report: &mut Report,
+    Reply { answer, was_resent, .. }: Reply,
+    is_request: bool,
+) -> Option<Decision> {
     let message = match answer {
         Answer::Reserve(response) => match response.outcome {
             Some(Outcome::Reservation(reservation)) => {
@@ -140,13 +145,13 @@ fn judge(report: &mut Report, Reply { answer, was_resent, .. }: Reply, is_reques
             }
             None => "the daemon gave an empty answer".to_owned(),
         },
-        // A leader that was then lost had admitted it, and it has ended since. Its path is not known.
+        // An earlier leader admitted the request, and the reservation has since ended. Its path is not known.
         Answer::Error(error) if is_request && was_resent && error.code == Code::FailedPrecondition as i32 => {
             report.admitted += 1;
             report.repeated += 1;
             return Some(Decision::Admitted { bandwidth_bps: 0, links: Vec::new() });
         }
-        // A trace cannot know which of its requests will have been refused.
+        // A trace may release a request that was refused, which is no error.
         Answer::Error(error) if !is_request && error.code == Code::NotFound as i32 => {
             report.released += 1;
             return None;

@@ -2,7 +2,7 @@
 //!
 //! Nothing here does I/O or reads a clock. Bytes and the time go in, and bytes and events come out.
 //!
-//! - [`pcep`]: sets LSPs up, and books those of the routers.
+//! - [`pcep`]: sets LSPs up, and books those that routers set up themselves.
 //! - [`bgp_ls`]: learns the topology.
 //! - [`snmp`]: turns interface counters into link states and loads.
 

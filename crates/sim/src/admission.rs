@@ -7,7 +7,7 @@ use crm_traffic::decisions::Decision;
 use crm_traffic::{Action, Step};
 
 use crate::Sweep;
-use crate::lengths::nominal_bandwidth;
+use crate::min_hops::nominal_bandwidth;
 use crate::run::Run;
 use crate::tally::{BATCHES, Tally};
 
@@ -26,7 +26,8 @@ pub(crate) fn run(
     for Step { at, action } in steps {
         let (now, batch) = (Time::ZERO + at, run.batch(done));
         let tally = batch.map_or(&mut unmeasured, |batch| &mut tallies[batch]);
-        // The links are looked at on the clock and not at arrivals, which come in bursts when the links are fullest.
+        // Sample link loads at fixed intervals. Sampling at arrivals would be biased, since bursts come when the links
+        // are fullest.
         while batch.is_some() && *next_sample.get_or_insert(now + run.sample_interval) <= now {
             ledger.advance(next_sample.unwrap_or(now));
             tally.sample(ledger.booked(), &sweep.limits);
@@ -35,7 +36,7 @@ pub(crate) fn run(
         let request = match action {
             Action::Reserve(request) => request,
             Action::Release(key) => {
-                // A trace cannot know which of its requests will have been refused.
+                // A trace may release a request that was refused, which is no error.
                 let _ = ledger.release(&key, now);
                 continue;
             }
@@ -68,7 +69,7 @@ fn reserve(
     tally: &mut Tally,
 ) -> Result<Granted, Denial> {
     let ends = sweep.topology.find_node(&request.source).zip(sweep.topology.find_node(&request.destination));
-    let hops = ends.and_then(|ends| sweep.lengths.between(ends.into()));
+    let hops = ends.and_then(|ends| sweep.min_hops.between(ends.into()));
     let size =
         nominal_bandwidth(sizer, &request.sla, hops.map_or(sweep.mean_hops as u32, u32::from)).as_f64();
     let probes = ledger.effort().probes;

@@ -7,13 +7,13 @@ use crm_routing::{Ask, Mode, Room, Router, Sla, Totals, Traffic};
 use crm_topology::units::{Bandwidth, Span, Time};
 use crm_traffic::{Arrival, Stream};
 
-use crate::fair_share::{Share, Sharer};
+use crate::fair_share::{MaxMinAllocator, Share};
 use crate::run::Run;
 use crate::tally::{BATCHES, Tally};
 
 const TICKS_PER_FLOW: f64 = 100.0;
-/// What a flow asks the router for, and what a full link shows as free, so that every link fits.
-const TOKEN: Bandwidth = Bandwidth::from_bps(1);
+/// The rate that a flow is routed with, and the least that a link shows as free, so that no link refuses a flow.
+const MIN_RATE: Bandwidth = Bandwidth::from_bps(1);
 
 struct Flow {
     share: Share,
@@ -53,15 +53,16 @@ pub(crate) fn run(run: &Run<'_>, stream: Stream, floor: Bandwidth) -> Vec<Tally>
         tallies: vec![Tally::default(); BATCHES],
         arrived: 0,
     };
-    let (mut sharer, mut arrivals) = (Sharer::new(sweep.limits.len(), peak, floor), stream.peekable());
+    let (mut allocator, mut arrivals) =
+        (MaxMinAllocator::new(sweep.limits.len(), peak, floor), stream.peekable());
     let (mut now, mut next_sample) = (Time::ZERO, Time::ZERO);
     // Flows keep coming until the last that is measured has ended.
     while network.arrived < sweep.requests || network.flows.iter().any(|flow| flow.batch.is_some()) {
         while let Some(arrival) = arrivals.next_if(|arrival| Time::ZERO + arrival.at <= now) {
             network.start(arrival, peak, now);
         }
-        sharer.share(&sweep.limits, &mut network.flows);
-        network.publish(&sharer);
+        allocator.share(&sweep.limits, &mut network.flows);
+        network.publish(&allocator);
         let idle_until =
             arrivals.peek().filter(|_| network.flows.is_empty()).map(|next| Time::ZERO + next.at);
         let until = idle_until.unwrap_or(now + tick);
@@ -77,10 +78,10 @@ pub(crate) fn run(run: &Run<'_>, stream: Stream, floor: Bandwidth) -> Vec<Tally>
 
 impl Network<'_> {
     fn start(&mut self, Arrival { ends, sla, holding, .. }: Arrival, peak: Bandwidth, now: Time) {
-        let (batch, min_hops) = (self.run.batch(self.arrived), self.run.sweep.lengths.between(ends));
+        let (batch, min_hops) = (self.run.batch(self.arrived), self.run.sweep.min_hops.between(ends));
         self.arrived += 1;
         self.run.count(self.arrived);
-        let need = self.router.need(&Sla { traffic: Traffic::Rate(TOKEN), ..sla });
+        let need = self.router.need(&Sla { traffic: Traffic::Rate(MIN_RATE), ..sla });
         let ask = Ask { source: ends[0], destination: ends[1], need, two_way: false };
         let bits = peak.as_f64() * holding.as_secs_f64();
         let room = Room { flows: &self.counts, ..Room::new(&self.free) };
@@ -98,11 +99,11 @@ impl Network<'_> {
         }
     }
 
-    /// The link state that schemes see.
-    fn publish(&mut self, sharer: &Sharer) {
+    /// Updates the free bandwidth and the flow counts that the routing scheme sees.
+    fn publish(&mut self, allocator: &MaxMinAllocator) {
         for (link, (free, count)) in self.free.iter_mut().zip(&mut self.counts).enumerate() {
-            let (left, flows) = sharer.state(link);
-            (*free, *count) = (Bandwidth::from_bps(left as u64).max(TOKEN), flows as u32);
+            let (left, flows) = allocator.state(link);
+            (*free, *count) = (Bandwidth::from_bps(left as u64).max(MIN_RATE), flows as u32);
         }
     }
 

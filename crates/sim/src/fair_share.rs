@@ -6,7 +6,7 @@ use std::collections::BinaryHeap;
 use crm_topology::LinkId;
 use crm_topology::units::Bandwidth;
 
-/// What the sharing needs to know of a flow, and what it decides.
+/// One flow's path and remaining size, and the rate that it is allocated.
 #[derive(Debug, Clone)]
 pub(crate) struct Share {
     pub(crate) links: Vec<LinkId>,
@@ -16,53 +16,54 @@ pub(crate) struct Share {
 }
 
 #[derive(Clone, Default)]
-struct Pipe {
+struct LinkShare {
     flows: Vec<usize>,
     /// The flows that have no rate yet, and the capacity that is left for them.
     open: usize,
     left: f64,
 }
 
-impl Pipe {
+impl LinkShare {
     fn share(&self) -> f64 {
         self.left.max(0.0) / self.open as f64
     }
 }
 
-pub(crate) struct Sharer {
-    pipes: Vec<Pipe>,
+pub(crate) struct MaxMinAllocator {
+    link_shares: Vec<LinkShare>,
     peak: f64,
     floor: f64,
 }
 
-impl Sharer {
+impl MaxMinAllocator {
     pub(crate) fn new(links: usize, peak: Bandwidth, floor: Bandwidth) -> Self {
-        Self { pipes: vec![Pipe::default(); links], peak: peak.as_f64(), floor: floor.as_f64() }
+        Self { link_shares: vec![LinkShare::default(); links], peak: peak.as_f64(), floor: floor.as_f64() }
     }
 
     /// Gives each flow its rate. Where flows would get less than the floor, the one with most left is shut down.
     pub(crate) fn share(&mut self, capacities: &[Bandwidth], flows: &mut [impl AsMut<Share>]) {
-        for (pipe, capacity) in self.pipes.iter_mut().zip(capacities) {
-            pipe.flows.clear();
-            (pipe.open, pipe.left) = (0, capacity.as_f64());
+        for (link_share, capacity) in self.link_shares.iter_mut().zip(capacities) {
+            link_share.flows.clear();
+            (link_share.open, link_share.left) = (0, capacity.as_f64());
         }
         for (place, flow) in flows.iter_mut().map(AsMut::as_mut).enumerate() {
             flow.rate = f64::NAN;
             for link in &flow.links {
-                self.pipes[link.index()].flows.push(place);
-                self.pipes[link.index()].open += 1;
+                self.link_shares[link.index()].flows.push(place);
+                self.link_shares[link.index()].open += 1;
             }
         }
         // A link's share only rises, so an entry that is out of date is put back under its new share.
-        let tight = self.pipes.iter().enumerate().filter(|(_, pipe)| pipe.share() < self.peak);
+        let tight =
+            self.link_shares.iter().enumerate().filter(|(_, link_share)| link_share.share() < self.peak);
         let mut tightest: BinaryHeap<_> =
-            tight.map(|(link, pipe)| Reverse((pipe.share().to_bits(), link))).collect();
+            tight.map(|(link, link_share)| Reverse((link_share.share().to_bits(), link))).collect();
         while let Some(Reverse((known, link))) = tightest.pop() {
-            let share = self.pipes[link].share();
-            if self.pipes[link].open == 0 || share >= self.peak {
+            let share = self.link_shares[link].share();
+            if self.link_shares[link].open == 0 || share >= self.peak {
                 continue;
             }
-            let members = std::mem::take(&mut self.pipes[link].flows);
+            let members = std::mem::take(&mut self.link_shares[link].flows);
             if share.to_bits() == known && share < self.floor {
                 let mut backlog = |place: usize| {
                     Some(flows[place].as_mut())
@@ -75,9 +76,9 @@ impl Sharer {
             } else if share.to_bits() == known {
                 members.iter().for_each(|&place| self.fix(flows[place].as_mut(), share));
             }
-            self.pipes[link].flows = members;
-            if self.pipes[link].open > 0 {
-                tightest.push(Reverse((self.pipes[link].share().to_bits(), link)));
+            self.link_shares[link].flows = members;
+            if self.link_shares[link].open > 0 {
+                tightest.push(Reverse((self.link_shares[link].share().to_bits(), link)));
             }
         }
         flows.iter_mut().for_each(|flow| self.fix(flow.as_mut(), self.peak));
@@ -85,15 +86,15 @@ impl Sharer {
 
     /// What a link has left after the last sharing, and how many flows were on it.
     pub(crate) fn state(&self, link: usize) -> (f64, usize) {
-        (self.pipes[link].left, self.pipes[link].flows.len())
+        (self.link_shares[link].left, self.link_shares[link].flows.len())
     }
 
     fn fix(&mut self, flow: &mut Share, rate: f64) {
         if flow.rate.is_nan() {
             flow.rate = rate;
             for link in &flow.links {
-                self.pipes[link.index()].open -= 1;
-                self.pipes[link.index()].left -= rate;
+                self.link_shares[link.index()].open -= 1;
+                self.link_shares[link.index()].left -= rate;
             }
         }
     }
@@ -117,7 +118,7 @@ mod tests {
         };
         let mut flows: Vec<Share> = paths.iter().zip(1..).map(flow).collect();
         let capacities: Vec<_> = capacities.iter().copied().map(Bandwidth::from_bps).collect();
-        Sharer::new(capacities.len(), Bandwidth::from_bps(100), Bandwidth::from_bps(floor))
+        MaxMinAllocator::new(capacities.len(), Bandwidth::from_bps(100), Bandwidth::from_bps(floor))
             .share(&capacities, &mut flows);
         flows.iter().map(|flow| flow.rate).collect()
     }

@@ -3,7 +3,7 @@
 //! - `experiment`: what to run, and the scenario files that say so.
 //! - `sweep`, `runner`: checks an experiment, and runs each scheme at each load and seed.
 //! - `run`, `admission`, `elastic`, `fair_share`: one run, with admission control or without.
-//! - `lengths`: the min-hop length between two nodes, by which requests are sized and grouped.
+//! - `min_hops`: the min-hop length between two nodes, by which requests are sized and grouped.
 //! - `tally`, `summary`: the measures, and their confidence intervals.
 //! - [`report`]: CSV and HTML.
 
@@ -13,7 +13,7 @@ mod admission;
 mod elastic;
 mod experiment;
 mod fair_share;
-mod lengths;
+mod min_hops;
 mod run;
 mod runner;
 mod summary;

@@ -10,9 +10,9 @@ use crate::tally::BATCHES;
 pub(crate) struct Run<'a> {
     pub(crate) sweep: &'a Sweep,
     pub(crate) policy: Policy,
-    /// How often the links are looked at.
+    /// How often link loads are sampled.
     pub(crate) sample_interval: Span,
-    /// Is told how many more requests are done.
+    /// Called with the number of requests done since the last call.
     pub(crate) progress: &'a (dyn Fn(u64) + Sync),
 }
 

@@ -10,7 +10,7 @@ use crm_topology::text::quoted;
 use crm_topology::units::Bandwidth;
 use crm_traffic::{Action, Pairs, Step};
 
-use crate::lengths::{Lengths, nominal_bandwidth};
+use crate::min_hops::{MinHops, nominal_bandwidth};
 use crate::summary::Point;
 use crate::{Experiment, Intensity};
 
@@ -34,13 +34,13 @@ pub struct Inputs {
     pub trace: Option<Vec<Step>>,
 }
 
-/// An experiment that makes sense, ready to run.
+/// An experiment that has been validated, ready to run.
 pub struct Sweep {
     pub(crate) experiment: Experiment,
     pub(crate) topology: Arc<Topology>,
     /// The reservable bandwidth of each link.
     pub(crate) limits: Vec<Bandwidth>,
-    pub(crate) lengths: Lengths,
+    pub(crate) min_hops: MinHops,
     pub(crate) mean_hops: f64,
     pub(crate) requests: u64,
     pub(crate) warmup: u64,
@@ -66,7 +66,7 @@ impl Sweep {
             .min(in_trace.unwrap_or(u64::MAX));
         let mut sweep = Self {
             limits: topology.links().map(|(link, _)| network.reservable(link)).collect(),
-            lengths: Lengths::new(topology.clone()),
+            min_hops: MinHops::new(topology.clone()),
             mean_hops: topology.shape().mean_hops,
             warmup: experiment.warmup.unwrap_or(if trace.is_some() { 0 } else { requests / 4 }),
             pairs: pairs.unwrap_or(uniform),
@@ -76,7 +76,7 @@ impl Sweep {
             topology,
             trace,
         };
-        sweep.weigh_hops();
+        sweep.weight_mean_hops();
         sweep.check()?;
         sweep.points = sweep
             .trace
@@ -91,13 +91,14 @@ impl Sweep {
         Ok(sweep)
     }
 
-    fn weigh_hops(&mut self) {
+    /// Weights the mean hop count by the traffic matrix, if there is one.
+    fn weight_mean_hops(&mut self) {
         let known = self
             .pairs
             .demands()
             .into_iter()
             .flatten()
-            .filter_map(|&(ends, weight)| Some((self.lengths.between(ends)?, weight)));
+            .filter_map(|&(ends, weight)| Some((self.min_hops.between(ends)?, weight)));
         let (sum, weights) = known.fold((0.0, 0.0), |(sum, weights), (hops, weight)| {
             (sum + f64::from(hops) * weight, weights + weight)
         });
@@ -194,7 +195,7 @@ impl Sweep {
                     .require_node(end)
                     .map_err(|unknown| format!("the trace's request {} has an {unknown}", request.key))
             });
-            let hops = self.lengths.between([source?, destination?]).map_or(self.mean_hops, f64::from);
+            let hops = self.min_hops.between([source?, destination?]).map_or(self.mean_hops, f64::from);
             let bandwidth = nominal_bandwidth(&mut sizer, &request.sla, hops as u32);
             bits += bandwidth.as_f64() * request.duration.unwrap_or_default().as_secs_f64() * hops;
         }

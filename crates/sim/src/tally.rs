@@ -1,4 +1,4 @@
-//! Sums over one part of a run.
+//! The running totals of one batch of a simulation: blocking, path lengths and link loads.
 
 use crm_routing::Totals;
 use crm_topology::units::Bandwidth;
@@ -31,13 +31,13 @@ pub(crate) struct Tally {
     pub(crate) all: Blocking,
     /// By min-hop length.
     pub(crate) by_length: Vec<Blocking>,
-    /// Over the requests that were carried.
+    /// Sums over the requests that were carried.
     pub(crate) hops: f64,
     pub(crate) delay_seconds: f64,
     pub(crate) throughput_bps: f64,
     pub(crate) probes: f64,
     pub(crate) errors: u64,
-    /// Over the instants at which the links were looked at.
+    /// Sums over the samples of link load.
     pub(crate) samples: f64,
     pub(crate) load_means: f64,
     pub(crate) load_deviations: f64,

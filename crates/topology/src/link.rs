@@ -38,11 +38,11 @@ pub struct Properties {
     pub srlgs: Vec<Name>,
     /// The limits of traffic classes, where they differ from the network's.
     pub class_limits: Vec<(Name, Ratio)>,
-    /// What routers know it by.
+    /// Its interface name, addresses and adjacency SID.
     pub interface: Interface,
 }
 
-/// What routers know one direction of a link by.
+/// How routers identify one direction of a link.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Interface {
@@ -90,7 +90,7 @@ impl Properties {
 #[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
 pub struct Link {
-    /// Unique but for the opposite direction.
+    /// Unique, except that the opposite direction has the same name.
     pub name: Name,
     /// Where traffic enters.
     pub from: NodeId,

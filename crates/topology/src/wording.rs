@@ -1,4 +1,4 @@
-//! Putting a user's text into a message.
+//! Helpers for messages: quoting a user's text safely, suggesting a near spelling, and naming an enum's variants.
 
 use crate::name::is_control;
 

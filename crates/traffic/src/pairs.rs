@@ -1,4 +1,4 @@
-//! Between which nodes requests are made.
+//! Chooses the source and the destination of each request.
 
 use std::cmp::Reverse;
 use std::collections::BTreeMap;
@@ -13,7 +13,7 @@ use crate::Rng;
 /// Every ordered pair alike, or the pairs of a traffic matrix in proportion to their demands.
 #[derive(Debug, Clone)]
 pub struct Pairs {
-    /// With the number of links that leave each.
+    /// The name and the degree of each node.
     nodes: Vec<(Name, usize)>,
     matrix: Option<(Vec<Demand>, WeightedIndex<f64>)>,
 }

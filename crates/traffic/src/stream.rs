@@ -41,11 +41,12 @@ pub struct Arrival {
     pub holding: Span,
 }
 
+/// A node that alternates between busy periods, in which it sends extra requests, and quiet ones.
 struct Server {
     node: NodeId,
     is_busy: bool,
-    /// In seconds.
-    spell_end: f64,
+    /// When the present busy or quiet period ends, in seconds.
+    period_end: f64,
 }
 
 /// Requests at a mean rate.
@@ -66,7 +67,7 @@ impl Stream {
     /// A stream of `per_second` requests a second, on average.
     pub fn new(workload: &Workload, arrivals: Arrivals, pairs: &Pairs, per_second: f64, seed: u64) -> Self {
         let mut rng = Rng::seed_from_u64(seed);
-        let server = |node| Server { node, is_busy: rng.random(), spell_end: 0.0 };
+        let server = |node| Server { node, is_busy: rng.random(), period_end: 0.0 };
         let servers: Vec<Server> =
             pairs.best_connected(workload.servers.count).into_iter().map(server).collect();
         let (plain, extra) =
@@ -104,9 +105,9 @@ impl Stream {
         }
         let place = self.rng.random_range(0..self.servers.len());
         let (server, spell) = (&mut self.servers[place], self.workload.servers.spell.as_secs_f64());
-        while server.spell_end <= self.seconds {
+        while server.period_end <= self.seconds {
             server.is_busy = !server.is_busy;
-            server.spell_end += spell * self.rng.sample::<f64, _>(Exp1);
+            server.period_end += spell * self.rng.sample::<f64, _>(Exp1);
         }
         server.is_busy.then(|| self.pairs.draw_from(server.node, &mut self.rng))
     }

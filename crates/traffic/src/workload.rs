@@ -89,7 +89,7 @@ const fn kilobits(count: u64) -> Bandwidth {
 
 type ReadKind = fn(&mut Options<'_>) -> Result<Kind, OptionError>;
 
-/// Chpenst, section 6.3.2.
+/// The voice model of Chpenst, section 6.3.2.
 fn voice(options: &mut Options<'_>) -> Result<Kind, OptionError> {
     let calls = options.or("calls", Between(1, 10))?;
     if calls.1 > Traffic::MAX_CALLS {
@@ -99,7 +99,7 @@ fn voice(options: &mut Options<'_>) -> Result<Kind, OptionError> {
     Ok(Kind::Voice { calls, codec: options.or("codec", Codec::G711)?, holding })
 }
 
-/// Alabbad and Woodward, section 4.1.2.
+/// The flow model of Alabbad and Woodward, section 4.1.2.
 fn flows(options: &mut Options<'_>, is_mixed: bool) -> Result<Kind, OptionError> {
     let size = options.or("size", Between(kilobits(100), kilobits(2_000)))?;
     let holding = options.within(
@@ -116,7 +116,7 @@ fn flows(options: &mut Options<'_>, is_mixed: bool) -> Result<Kind, OptionError>
     Ok(Kind::Flows { size, large, holding })
 }
 
-/// Casetti and others, section 4.2. The size of a flow is in bits.
+/// The elastic model of Casetti and others, section 4.2. The size of a flow is in bits.
 fn elastic(options: &mut Options<'_>) -> Result<Kind, OptionError> {
     let range = || kilobits(1)..=kilobits(1_000_000_000);
     let (size, peak) = (
@@ -205,8 +205,9 @@ impl Workload {
                 let latency =
                     self.latency.map(|range| Span::from_nanos(range.0.nanos().midpoint(range.1.nanos())));
                 let counts = (calls.0..=calls.1).step_by(((calls.1 - calls.0) / MAX_SAMPLES + 1) as usize);
-                let rates: Vec<f64> =
-                    counts.map(|count| size(&self.sla(talking(count, codec), latency)).as_f64()).collect();
+                let rates: Vec<f64> = counts
+                    .map(|count| size(&self.sla(silence_suppressed_calls(count, codec), latency)).as_f64())
+                    .collect();
                 rates.iter().sum::<f64>() / rates.len() as f64
             }
         }
@@ -217,7 +218,7 @@ impl Workload {
     pub(crate) fn draw(&self, rng: &mut Rng) -> (Sla, Span) {
         let (traffic, holding) = match self.kind {
             Kind::Voice { calls, codec, holding } => {
-                (talking(rng.random_range(calls.0..=calls.1), codec), holding.draw(rng))
+                (silence_suppressed_calls(rng.random_range(calls.0..=calls.1), codec), holding.draw(rng))
             }
             Kind::Flows { size, large, holding } => {
                 let size = large
@@ -237,6 +238,6 @@ impl Workload {
     }
 }
 
-fn talking(count: u32, codec: Codec) -> Traffic {
+fn silence_suppressed_calls(count: u32, codec: Codec) -> Traffic {
     Traffic::Calls { count, codec, silence_suppression: true }
 }

@@ -1,4 +1,4 @@
-//! `release`, `renew`, `resize` and `reoptimize`.
+//! `release`, `renew`, `resize` and `reoptimize`: the commands that change existing reservations.
 
 use anyhow::Context;
 use crm_proto::v1::{self, renew_request, renew_response, resize_response};

@@ -1,4 +1,4 @@
-//! `apply`.
+//! `apply`: books each demand of a traffic matrix as a static reservation, or resizes the one that exists.
 
 use std::collections::BTreeMap;
 use std::path::PathBuf;
@@ -15,7 +15,7 @@ use futures_util::{TryStreamExt, stream};
 use serde_json::{Value, json};
 
 use crate::client::Client;
-use crate::exit::{Ending, Outcome};
+use crate::exit::{ExitStatus, Outcome};
 use crate::flags::{CodePage, Owner, positive, text};
 use crate::present::{rate, reservation};
 use crate::{Global, output};
@@ -101,7 +101,7 @@ fn bps(traffic: Option<v1::Traffic>) -> u64 {
     traffic.unwrap_or_default().bandwidth_bps
 }
 
-/// A resize if only the rate differs. Otherwise the request, which the daemon admits, knows again, or finds at fault.
+/// The command for one demand: a resize if only its rate has changed, and otherwise a request, which is safe to repeat.
 fn command(wanted: &v1::ReserveRequest, existing: Option<&v1::Reservation>) -> Command {
     let differs_in_rate_alone = |lsp: &v1::Reservation| {
         let is_of_class = |class: &v1::TrafficClass| {
@@ -158,7 +158,7 @@ pub(super) async fn run(args: Args, client: &Client, global: &Global) -> Outcome
     let existing: BTreeMap<&str, &v1::Reservation> = held.iter().map(|lsp| (&*lsp.name, lsp)).collect();
     let mut wanted: Vec<v1::ReserveRequest> =
         matrix.entries.iter().map(|entry| request(entry, &args)).collect();
-    // What shrinks goes first and then the highest priority, so that a second run finds no room that the first missed.
+    // Send the reductions first, and then by priority, so that a second run admits nothing more.
     wanted.sort_by_key(|new| {
         (existing.get(&*new.name).is_none_or(|old| bps(old.traffic) <= bps(new.traffic)), new.setup_priority)
     });
@@ -171,8 +171,8 @@ pub(super) async fn run(args: Args, client: &Client, global: &Global) -> Outcome
     let report = Report { wanted, verdicts, is_dry_run: args.dry_run };
     global.print(|| report.json(), || report.text())?;
     match report.count("error") + report.wanted.len() - report.verdicts.len() {
-        0 if report.count("refused") > 0 => Ok(Ending::Refused),
-        0 => Ok(Ending::Done),
+        0 if report.count("refused") > 0 => Ok(ExitStatus::Refused),
+        0 => Ok(ExitStatus::Done),
         errors => bail!("{} could not be applied", counted(errors, "demand")),
     }
 }

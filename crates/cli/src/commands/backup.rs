@@ -1,4 +1,4 @@
-//! `backup`, `restore` and `check`.
+//! `backup`, `restore` and `check`: copy the store to a file, make a store from one, and audit either.
 
 use std::fs::File;
 use std::io::{Read, Write};
@@ -14,8 +14,8 @@ use serde_json::json;
 
 use super::as_client;
 use crate::client::Client;
-use crate::exit::{Outcome, Usage};
-use crate::flags::{Storage, Unsaid, typed};
+use crate::exit::{Outcome, UsageError};
+use crate::flags::{ImportFlags, Storage, first_on_command_line};
 use crate::{Global, output};
 
 /// The most findings that are printed as text.
@@ -53,15 +53,15 @@ pub(crate) struct Check {
     #[arg(long, env = "CRM_TOPOLOGY", value_name = "FILE")]
     topology: Option<PathBuf>,
     #[command(flatten)]
-    unsaid: Unsaid,
+    import: ImportFlags,
 }
 
 pub(super) fn take(args: Take, global: &Global) -> Outcome {
     if args.offline {
         return save(&Backup::take(&args.storage.of_one_store()?.location())?.encode(), &args.file, global);
     }
-    if let Some(flag) = typed(["--config", "--data-dir", "--etcd", "--etcd-prefix"]) {
-        bail!(Usage(format!("{flag} is for --offline; a running daemon is named by --server")));
+    if let Some(flag) = first_on_command_line(["--config", "--data-dir", "--etcd", "--etcd-prefix"]) {
+        bail!(UsageError(format!("{flag} is for --offline; a running daemon is named by --server")));
     }
     as_client(global, async |client| save(&download(client).await?, &args.file, global))
 }
@@ -77,7 +77,7 @@ async fn download(client: &Client) -> anyhow::Result<Vec<u8>> {
     Ok(bytes)
 }
 
-/// The file takes its name only once every record has been read back, and it is on disk.
+/// Checks every record of a backup, and then writes it durably under a temporary name and renames it.
 fn save(bytes: &[u8], path: &Path, global: &Global) -> Outcome {
     let checked = crm_daemon::check(&Backup::decode(bytes, "what the daemon sent")?, &Config::default())?;
     let write = || {
@@ -85,9 +85,9 @@ fn save(bytes: &[u8], path: &Path, global: &Global) -> Outcome {
             bail!("it is not a plain file");
         }
         let directory = path.parent().filter(|parent| *parent != Path::new("")).unwrap_or(Path::new("."));
-        let (folder, mut draft) = (File::open(directory)?, tempfile::NamedTempFile::new_in(directory)?);
-        draft.write_all(bytes).and_then(|()| draft.as_file().sync_all())?;
-        draft.persist(path)?;
+        let (folder, mut temporary) = (File::open(directory)?, tempfile::NamedTempFile::new_in(directory)?);
+        temporary.write_all(bytes).and_then(|()| temporary.as_file().sync_all())?;
+        temporary.persist(path)?;
         Ok(folder.sync_all()?)
     };
     write().with_context(|| format!("cannot write {}", path.display()))?;
@@ -115,7 +115,7 @@ pub(super) fn restore(args: Restore, global: &Global) -> Outcome {
 
 pub(super) fn check(args: Check, global: &Global) -> Outcome {
     let mut config = args.storage.of_one_store()?;
-    args.unsaid.lay_over(&mut config.topology, args.topology);
+    args.import.override_config(&mut config.topology, args.topology);
     let (backup, place) = match &args.file {
         Some(file) => (read(file)?, file.display().to_string()),
         None => (Backup::take(&config.location())?, config.location().to_string()),

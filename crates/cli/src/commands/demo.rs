@@ -1,4 +1,4 @@
-//! `demo`.
+//! `demo`: runs a daemon on a built-in backbone, and offers it voice traffic at a rising rate.
 
 use crm_daemon::{Address, Config, Daemon};
 use crm_loadgen::{Pace, Report, Transport};
@@ -9,10 +9,10 @@ use crm_topology::units::Span;
 use crm_traffic::{Pairs, Stream};
 use serde_json::{Value, json};
 
-use super::serve::Stop;
+use super::serve::StopSignals;
 use super::{link, load};
 use crate::client::Client;
-use crate::exit::{Ending, Outcome};
+use crate::exit::{ExitStatus, Outcome};
 use crate::{Global, output};
 
 /// A link to the file in `config`, so that the packaged crate has it too.
@@ -30,7 +30,7 @@ const STEADY_RATE: u32 = 54;
 const FILLING_ROUNDS: u64 = 5;
 const FILLING_RATE: u32 = 150;
 /// Protected LSPs that stay while it runs: a name, the ends, a class and Mbit/s.
-const STANDING: [(&str, &str, &str, &str, u64); 4] = [
+const STATIC_LSPS: [(&str, &str, &str, &str, u64); 4] = [
     ("studio-feed", "London", "Vienna", "AF4", 600),
     ("trading-floor", "Frankfurt", "Dublin", "EF", 200),
     ("storage-mirror", "Amsterdam", "Milan", "AF1", 1_500),
@@ -45,7 +45,7 @@ pub(crate) struct Args {
 }
 
 pub(super) async fn run(args: Args, global: &Global) -> Outcome {
-    let (mut stop, directory, mut config) = (Stop::listen()?, tempfile::tempdir()?, Config::default());
+    let (mut stop, directory, mut config) = (StopSignals::listen()?, tempfile::tempdir()?, Config::default());
     (config.topology.path, config.data_dir) =
         (directory.path().join("backbone.toml"), directory.path().join("data"));
     (config.listen, config.http) = (Address::loopback(0), Address::loopback(0));
@@ -53,7 +53,7 @@ pub(super) async fn run(args: Args, global: &Global) -> Outcome {
     let daemon = Daemon::start(config).await?;
     let outcome = tokio::select! {
         outcome = drive(&daemon, args.keep_running, global) => outcome,
-        () = stop.asked() => Ok(Ending::Done),
+        () = stop.asked() => Ok(ExitStatus::Done),
     };
     daemon.stop().await;
     outcome
@@ -72,7 +72,7 @@ async fn drive(daemon: &Daemon, keep_running: bool, global: &Global) -> Outcome 
     ))?;
     say(&format!("Its live map is at http://{http}/"))?;
     if keep_running {
-        book_standing(&client).await?;
+        book_static_lsps(&client).await?;
     }
     say("Bursts of requests for 100 to 1,000 voice calls come ever faster, and each booking goes to disk.")?;
     say(&format!(
@@ -108,11 +108,11 @@ async fn drive(daemon: &Daemon, keep_running: bool, global: &Global) -> Outcome 
         // The viewer may add and remove nodes, so the pairs are read again, and a faulty request ends nothing.
         offer(&client, &client.pairs().await?, rate, STEADY_SPEED, RATES.len() as u64 + round).await?;
     }
-    Ok(Ending::Done)
+    Ok(ExitStatus::Done)
 }
 
-async fn book_standing(client: &Client) -> anyhow::Result<()> {
-    for (name, source, destination, class, megabits) in STANDING {
+async fn book_static_lsps(client: &Client) -> anyhow::Result<()> {
+    for (name, source, destination, class, megabits) in STATIC_LSPS {
         let request = v1::ReserveRequest {
             name: name.into(),
             source: source.into(),

@@ -1,4 +1,4 @@
-//! `links` and `link`.
+//! `links` and `link`: list the links, and change a link's state or properties.
 
 use crm_ledger::LinkState;
 use crm_proto::v1::edit_topology_request::Edit;
@@ -132,7 +132,7 @@ pub(super) async fn set_state(
         .set_state(v1::SetStateRequest { element: Some(element), state: state.number() })
         .await?;
     let mut headline = format!("{name} is {state}");
-    // The change is made, so failing to read it back is no failure.
+    // The change has been made, so an error in reading the link back is ignored.
     if is_link
         && state != LinkState::Down
         && let Ok([link, ..]) = client.links(&name).await.as_deref()
@@ -221,7 +221,7 @@ fn json(link: &v1::Link) -> Value {
     })
 }
 
-/// With the sensors that hold it down, and whether it is stale.
+/// A link's state, with the sensors that report it as failed, and whether it is stale.
 fn state(link: &v1::Link) -> String {
     let state = word::<LinkState>(link.state).unwrap_or_default();
     let notes: Vec<&str> =

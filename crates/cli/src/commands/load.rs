@@ -1,4 +1,4 @@
-//! `load`.
+//! `load`: sends generated or recorded requests to a daemon, and reports blocking and latency.
 
 use std::path::PathBuf;
 
@@ -13,9 +13,9 @@ use crm_traffic::{Action, Arrivals, Step, Stream, Workload, trace};
 use serde_json::{Value, json};
 
 use super::request::fresh_name;
+use crate::atomic_file::AtomicFile;
 use crate::client::Client;
-use crate::draft::Draft;
-use crate::exit::{Ending, Outcome, Usage};
+use crate::exit::{ExitStatus, Outcome, UsageError};
 use crate::flags::{CodePage, positive};
 use crate::{Global, output};
 
@@ -87,7 +87,9 @@ type Steps = Box<dyn Iterator<Item = Step> + Send>;
 async fn steps(args: &Args, client: &Client) -> anyhow::Result<(u64, Box<dyn Fn() -> Steps>)> {
     if let Some(path) = &args.trace {
         if let Some(Rate::PerSecond(_)) = args.rate {
-            bail!(Usage("a trace has its own times; use --speed to change them, or --rate max".to_owned()));
+            bail!(UsageError(
+                "a trace has its own times; use --speed to change them, or --rate max".to_owned()
+            ));
         }
         let (mut steps, warnings) = input::read(path, |bytes| trace::read(bytes, args.code_page.encoding))?;
         output::warn(warnings);
@@ -98,7 +100,7 @@ async fn steps(args: &Args, client: &Client) -> anyhow::Result<(u64, Box<dyn Fn(
         return Ok((steps.len() as u64, Box::new(move || Box::new(steps.clone().into_iter()))));
     }
     if args.traffic.starves_under().is_some() {
-        bail!(Usage("elastic flows book nothing, so they are for `mpls-crm simulate`".to_owned()));
+        bail!(UsageError("elastic flows book nothing, so they are for `mpls-crm simulate`".to_owned()));
     }
     let mut pairs = client.pairs().await?;
     if let Some(path) = &args.demands {
@@ -127,13 +129,13 @@ async fn steps(args: &Args, client: &Client) -> anyhow::Result<(u64, Box<dyn Fn(
 pub(super) async fn run(args: Args, client: &Client, global: &Global) -> Outcome {
     let (count, steps) = steps(&args, client).await?;
     let mut log =
-        args.decisions.as_deref().map(Draft::new).transpose()?.map(|log| log.with(decisions::HEADER));
+        args.decisions.as_deref().map(AtomicFile::new).transpose()?.map(|log| log.with(decisions::HEADER));
     if let Some(path) = &args.record {
         if count > trace::MAX_STEPS as u64 {
-            bail!(Usage(format!("a trace holds at most {} requests", trace::MAX_STEPS)));
+            bail!(UsageError(format!("a trace holds at most {} requests", trace::MAX_STEPS)));
         }
         steps()
-            .fold(Draft::new(path)?.with(trace::HEADER), |file, step| file.with(trace::row(&step)))
+            .fold(AtomicFile::new(path)?.with(trace::HEADER), |file, step| file.with(trace::row(&step)))
             .finish()?;
     }
     let is_open_loop = args.rate.map_or(args.trace.is_some(), |rate| matches!(rate, Rate::PerSecond(_)));
@@ -153,7 +155,7 @@ pub(super) async fn run(args: Args, client: &Client, global: &Global) -> Outcome
     )
     .await;
     bar.finish_and_clear();
-    log.map(Draft::finish).transpose()?;
+    log.map(AtomicFile::finish).transpose()?;
     global.print(|| json(&report), || text(&report))?;
     match &report.first_error {
         Some(first) => bail!(
@@ -161,7 +163,7 @@ pub(super) async fn run(args: Args, client: &Client, global: &Global) -> Outcome
             report.sent,
             counted(report.errors as usize, "error")
         ),
-        None => Ok(Ending::Done),
+        None => Ok(ExitStatus::Done),
     }
 }
 

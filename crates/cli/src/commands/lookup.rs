@@ -1,4 +1,4 @@
-//! `list` and `show`.
+//! `list` and `show`: print reservations.
 
 use crm_proto::v1;
 

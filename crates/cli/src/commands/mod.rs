@@ -3,8 +3,8 @@
 mod amend;
 mod apply;
 mod backup;
+mod completions;
 mod demo;
-mod describe;
 mod link;
 mod load;
 mod lookup;
@@ -128,8 +128,8 @@ impl Command {
             Self::Token => token::run(global),
             Self::Load(args) => as_client(global, async |client| load::run(args, client, global).await),
             Self::Simulate(args) => simulate::run(*args, global),
-            Self::Completions { shell } => describe::completions(shell),
-            Self::ManPages { directory } => describe::man_pages(&directory),
+            Self::Completions { shell } => completions::completions(shell),
+            Self::ManPages { directory } => completions::man_pages(&directory),
             Self::Schemes => schemes::run(global),
             Self::Topology(command) => topology::run(command, global),
         }
@@ -148,5 +148,5 @@ fn as_client(global: &Global, command: impl AsyncFnOnce(&Client) -> Outcome) -> 
     Builder::new_current_thread()
         .enable_all()
         .build()?
-        .block_on(async { command(&Client::reach(&global.reach).await?).await })
+        .block_on(async { command(&Client::from_flags(&global.connection).await?).await })
 }

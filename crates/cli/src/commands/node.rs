@@ -1,4 +1,4 @@
-//! `nodes` and `node`.
+//! `nodes` and `node`: list the nodes, change a node's state, and add or remove one.
 
 use std::net::IpAddr;
 

@@ -1,4 +1,4 @@
-//! `request`.
+//! `request`: asks the daemon for one LSP.
 
 use anyhow::Context;
 use crm_proto::v1::reserve_response::Outcome as Answer;
@@ -162,12 +162,12 @@ pub(super) async fn run(args: Args, client: &Client, global: &Global) -> Outcome
     let (name, is_dry_run) = (message.name.clone(), message.dry_run);
     let response = client.reservations().reserve(message).await.inspect_err(|status| {
         if matches!(status.code(), tonic::Code::Unavailable | tonic::Code::Unknown) {
-            output::remark("note", &format!("a retry is safe with --name {name}"));
+            output::diagnostic("note", &format!("a retry is safe with --name {name}"));
         }
     });
     let response = response?.into_inner();
     if response.repeated {
-        output::remark("note", "this request had been admitted before");
+        output::diagnostic("note", "this request had been admitted before");
     }
     match response.outcome.context("the daemon gave an empty answer")? {
         Answer::Reservation(lsp) => reservation::granted(global, &lsp, &response.preempted, is_dry_run),

@@ -1,4 +1,4 @@
-//! `routers`.
+//! `routers`: shows the sessions with routers, and confirms held LSP removals.
 
 use crm_proto::v1::router_service_client::RouterServiceClient;
 use crm_proto::v1::{self, Removal, RouterSession};

@@ -1,4 +1,4 @@
-//! `schemes`.
+//! `schemes`: lists the routing schemes and their options.
 
 use crm_routing::{SCHEMES, SchemeInfo};
 use serde_json::json;

@@ -1,4 +1,4 @@
-//! `serve`.
+//! `serve`: builds the config from the file and the flags, and runs the daemon until a signal stops it.
 
 use std::io::IsTerminal;
 use std::path::PathBuf;
@@ -15,8 +15,8 @@ use tracing_subscriber::filter::Targets;
 use tracing_subscriber::prelude::*;
 
 use crate::Global;
-use crate::exit::{Ending, Outcome, Usage};
-use crate::flags::{Storage, Unsaid, typed};
+use crate::exit::{ExitStatus, Outcome, UsageError};
+use crate::flags::{ImportFlags, Storage, first_on_command_line};
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
@@ -26,7 +26,7 @@ pub(crate) struct Args {
     #[arg(long, env = "CRM_TOPOLOGY", value_name = "FILE")]
     topology: Option<PathBuf>,
     #[command(flatten)]
-    unsaid: Unsaid,
+    import: ImportFlags,
     /// For gRPC [default: 127.0.0.1:50051]
     #[arg(long, env = "CRM_LISTEN", value_name = "ADDR")]
     listen: Option<Address>,
@@ -76,13 +76,13 @@ pub(crate) struct Args {
 
 impl Args {
     fn config(self) -> anyhow::Result<(Config, Vec<String>)> {
-        if let Some(flag) = typed(["--cert", "--key", "--ca", "--token-file"]) {
-            bail!(Usage(format!(
+        if let Some(flag) = first_on_command_line(["--cert", "--key", "--ca", "--token-file"]) {
+            bail!(UsageError(format!(
                 "{flag} is for clients; the daemon takes --tls-cert, --tls-key, --tls-client-ca and --access"
             )));
         }
         let (mut config, warnings) = self.storage.config()?;
-        self.unsaid.lay_over(&mut config.topology, self.topology);
+        self.import.override_config(&mut config.topology, self.topology);
         config.advertise = self.advertise.or(config.advertise);
         config.access = self.access.or(config.access);
         config.allow_unauthenticated |= self.allow_unauthenticated;
@@ -99,7 +99,7 @@ impl Args {
         config.policy.routing.cost = self.cost.unwrap_or(config.policy.routing.cost);
         config.policy.routing.sizing.model = self.sizing.unwrap_or(config.policy.routing.sizing.model);
         if !config.has_network() {
-            bail!(Usage(
+            bail!(UsageError(
                 "give the network with --topology FILE, or with the key `topology` in a --config file"
                     .to_owned()
             ));
@@ -109,9 +109,9 @@ impl Args {
 }
 
 /// SIGTERM and SIGINT, from the moment that this is made.
-pub(super) struct Stop([Signal; 2]);
+pub(super) struct StopSignals([Signal; 2]);
 
-impl Stop {
+impl StopSignals {
     pub(super) fn listen() -> std::io::Result<Self> {
         Ok(Self([signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?]))
     }
@@ -129,10 +129,11 @@ pub(super) async fn run(args: Args, global: &Global) -> Outcome {
     let (config, warnings) = args.config()?;
     start_logs(&config);
     warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
-    let (mut stop, mut hangup) = (Stop::listen()?, signal(SignalKind::hangup())?);
+    let (mut stop, mut hangup) = (StopSignals::listen()?, signal(SignalKind::hangup())?);
     // A write past a limit on file size then fails as on a full disk, and does not end the process.
     let _file_too_large = signal(SignalKind::from_raw(rustix::process::Signal::XFSZ.as_raw()))?;
-    // The usual soft limit on open files is under the limits on connections. If it stays, they are reached later.
+    // Raise the soft limit on open files, which is usually under the daemon's limits on connections. A failure is not
+    // fatal.
     let files = getrlimit(Resource::Nofile);
     let _ = setrlimit(Resource::Nofile, Rlimit { current: files.maximum, ..files });
     let daemon = Daemon::start(config).await?;
@@ -153,7 +154,7 @@ pub(super) async fn run(args: Args, global: &Global) -> Outcome {
         () = reloads => {}
     }
     daemon.stop().await;
-    Ok(Ending::Done)
+    Ok(ExitStatus::Done)
 }
 
 fn start_logs(config: &Config) {

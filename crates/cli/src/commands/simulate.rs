@@ -1,4 +1,4 @@
-//! `simulate`.
+//! `simulate`: runs experiments from flags or a scenario file, and prints or writes their results.
 
 use std::path::{Path, PathBuf};
 
@@ -12,8 +12,8 @@ use crm_topology::{Name, demands};
 use crm_traffic::{Arrivals, Workload, decisions, trace};
 use serde_json::json;
 
-use crate::draft::Draft;
-use crate::exit::{Outcome, Usage};
+use crate::atomic_file::AtomicFile;
+use crate::exit::{Outcome, UsageError};
 use crate::flags::{CodePage, positive};
 use crate::{Global, output};
 
@@ -113,7 +113,8 @@ impl Args {
         experiment
     }
 
-    /// The experiments under the flags. `--topology` may make some alike, and their titles untrue.
+    /// Applies the flags to each experiment. `--topology` may make some identical; those are merged, and lose their
+    /// title.
     fn experiments(&self, written: Vec<Experiment>, directory: &Path) -> Vec<Experiment> {
         let (mut distinct, mut titles) = (Vec::<Experiment>::new(), Vec::<String>::new());
         for experiment in written {
@@ -142,7 +143,7 @@ impl Args {
         let path = experiment
             .topology
             .clone()
-            .context(Usage("the scenario names no topology; give --topology".to_owned()))?;
+            .context(UsageError("the scenario names no topology; give --topology".to_owned()))?;
         let loaded = TopologySource { path, capacity, encoding }.load()?;
         // A recipe has taken the capacity already, and may have given its core another.
         let topology = match capacity {
@@ -164,7 +165,7 @@ impl Args {
                 .chain(matrix.iter().flat_map(|matrix| &matrix.warnings))
                 .chain(of_trace.iter().flatten()),
         );
-        let sweep = Sweep::new(experiment, Inputs { topology, matrix, trace }).map_err(Usage)?;
+        let sweep = Sweep::new(experiment, Inputs { topology, matrix, trace }).map_err(UsageError)?;
         output::warn(sweep.warning());
         Ok(sweep)
     }
@@ -182,8 +183,8 @@ pub(super) fn run(args: Args, global: &Global) -> Outcome {
         .into_iter()
         .map(|experiment| args.sweep(experiment))
         .collect::<anyhow::Result<Vec<_>>>()?;
-    let [page, table, log] =
-        [&args.report, &args.csv, &args.decisions].map(|path| path.as_deref().map(Draft::new).transpose());
+    let [page, table, log] = [&args.report, &args.csv, &args.decisions]
+        .map(|path| path.as_deref().map(AtomicFile::new).transpose());
     let (page, table, log) = (page?, table?, log?);
     rayon::ThreadPoolBuilder::new().num_threads(args.threads.map_or(0, usize::from)).build_global()?;
     let outcomes = run_sweeps(&sweeps, log)?;
@@ -209,7 +210,7 @@ pub(super) fn run(args: Args, global: &Global) -> Outcome {
     )
 }
 
-fn run_sweeps(sweeps: &[Sweep], log: Option<Draft>) -> anyhow::Result<Vec<crm_sim::Outcome>> {
+fn run_sweeps(sweeps: &[Sweep], log: Option<AtomicFile>) -> anyhow::Result<Vec<crm_sim::Outcome>> {
     let bar = output::progress_bar(sweeps.iter().map(Sweep::total_requests).sum());
     let progress = |done| bar.inc(done);
     let outcomes = match (sweeps, log) {
@@ -220,7 +221,7 @@ fn run_sweeps(sweeps: &[Sweep], log: Option<Draft>) -> anyhow::Result<Vec<crm_si
                 .run_observed(&progress, &mut |name, decision| log.write(decisions::row(name, &decision)));
             log.finish().map(|()| vec![outcome])?
         }
-        _ => bail!(Usage("--decisions is for one scheme, one load and one seed".to_owned())),
+        _ => bail!(UsageError("--decisions is for one scheme, one load and one seed".to_owned())),
     };
     bar.finish_and_clear();
     Ok(outcomes)

@@ -1,4 +1,4 @@
-//! `status`.
+//! `status`: prints the daemon's settings and totals.
 
 use crm_proto::v1;
 use serde_json::{Value, json};

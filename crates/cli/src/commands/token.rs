@@ -1,4 +1,4 @@
-//! `token`.
+//! `token`: makes a bearer token, and its hash for the access file.
 
 use serde_json::json;
 

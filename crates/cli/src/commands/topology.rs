@@ -1,4 +1,4 @@
-//! `topology`.
+//! `topology`: shows, converts or generates a topology file, or has the daemon reload its own.
 
 use std::path::{Path, PathBuf};
 
@@ -11,9 +11,9 @@ use crm_topology::units::Bandwidth;
 use crm_topology::{Topology, named_variants};
 use serde_json::json;
 
-use crate::draft::Draft;
-use crate::exit::{Ending, Outcome, Usage};
-use crate::flags::Unsaid;
+use crate::atomic_file::AtomicFile;
+use crate::exit::{ExitStatus, Outcome, UsageError};
+use crate::flags::ImportFlags;
 use crate::present::impact;
 use crate::{Global, output};
 
@@ -33,7 +33,7 @@ pub(crate) enum Command {
         /// A file in any known format, or a recipe such as torus:7x7
         file: PathBuf,
         #[command(flatten)]
-        unsaid: Unsaid,
+        import: ImportFlags,
     },
     /// Write a topology as TOML or GraphML with nothing lost, or as DOT
     Convert {
@@ -47,7 +47,7 @@ pub(crate) enum Command {
         #[arg(long)]
         format: Option<Format>,
         #[command(flatten)]
-        unsaid: Unsaid,
+        import: ImportFlags,
     },
     /// Make a seeded, connected network
     Generate(Generate),
@@ -85,9 +85,9 @@ pub(crate) struct Generate {
 
 pub(super) fn run(command: Command, global: &Global) -> Outcome {
     match command {
-        Command::Show { file, unsaid } => show(&unsaid.source(file).load()?, global),
-        Command::Convert { input, output, format, unsaid } => {
-            let (format, loaded) = (format_of(&output, format)?, unsaid.source(input).load()?);
+        Command::Show { file, import } => show(&import.source(file).load()?, global),
+        Command::Convert { input, output, format, import } => {
+            let (format, loaded) = (format_of(&output, format)?, import.source(input).load()?);
             output::warn(&loaded.warnings);
             write(&loaded.topology, &output, format, global)
         }
@@ -100,7 +100,7 @@ pub(super) fn run(command: Command, global: &Global) -> Outcome {
             let recipe: String = [kind].into_iter().chain(options.into_iter().flatten()).collect();
             let format = format_of(&output, format)?;
             write(
-                &generate(&recipe, capacity).map_err(|problem| Usage(problem.to_string()))?,
+                &generate(&recipe, capacity).map_err(|problem| UsageError(problem.to_string()))?,
                 &output,
                 format,
                 global,
@@ -124,9 +124,10 @@ fn format_of(path: &Path, stated: Option<Format>) -> anyhow::Result<Format> {
         Some(extension) => extension.parse().ok(),
         None => (path == Path::new("-")).then_some(Format::Toml),
     };
-    stated
-        .or_else(by_extension)
-        .context(Usage(format!("name {} with .toml, .graphml or .dot, or give --format", path.display())))
+    stated.or_else(by_extension).context(UsageError(format!(
+        "name {} with .toml, .graphml or .dot, or give --format",
+        path.display()
+    )))
 }
 
 fn write(topology: &Topology, path: &Path, format: Format, global: &Global) -> Outcome {
@@ -137,9 +138,9 @@ fn write(topology: &Topology, path: &Path, format: Format, global: &Global) -> O
     };
     if path == Path::new("-") {
         output::line(&text)?;
-        return Ok(Ending::Done);
+        return Ok(ExitStatus::Done);
     }
-    Draft::new(path)?.with(text).finish()?;
+    AtomicFile::new(path)?.with(text).finish()?;
     let (nodes, links, file) = (topology.node_count(), topology.link_count(), path.display().to_string());
     global.print(
         || json!({ "file": file, "nodes": nodes, "links": links }),

@@ -1,4 +1,4 @@
-//! `watch`.
+//! `watch`: prints the daemon's events as they happen.
 
 use crm_ledger::LinkState;
 use crm_proto::v1::{self, watch_response::Notice};
@@ -14,7 +14,7 @@ use crate::{Global, output};
 
 pub(super) async fn run(filter: Filter, client: &Client, global: &Global) -> Outcome {
     let mut notices = client.channel.watch(v1::WatchRequest { filter: Some(filter.message()) }).await?;
-    output::remark("note", "watching; press Ctrl-C to stop");
+    output::diagnostic("note", "watching; press Ctrl-C to stop");
     loop {
         let v1::WatchResponse { time, notice: Some(notice) } = notices.next().await? else { continue };
         let time = instant(time).unwrap_or_else(jiff::Timestamp::now);

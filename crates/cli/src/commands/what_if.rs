@@ -1,4 +1,4 @@
-//! `what-if`.
+//! `what-if`: shows the effect that a failure would have, or ranks the single failures.
 
 use crm_proto::{Keyword, v1};
 use crm_routing::Disjoint;

@@ -9,7 +9,7 @@ use crate::Global;
 use crate::exit::Outcome;
 use crate::output::listing;
 
-/// More are for JSON, or for `list`.
+/// The most reservations in the table. `--json` and `list` show the rest.
 const MAX_ROWS: usize = 50;
 
 pub(crate) fn event_json(event: &ReservationEvent) -> Value {

@@ -10,7 +10,7 @@ use serde_json::{Value, json};
 
 use super::{from_now, instant, rate, seconds, share, span, when, word};
 use crate::Global;
-use crate::exit::{Ending, Outcome};
+use crate::exit::{ExitStatus, Outcome};
 use crate::output::{facts, listing};
 
 fn path_json(path: &Path) -> Value {
@@ -257,5 +257,5 @@ pub(crate) fn refused(global: &Global, refusal: &Refusal) -> Outcome {
             printable(&refusal.message)
         )
     };
-    global.print(|| json!({ "refused": refusal_json(refusal) }), text).map(|_| Ending::Refused)
+    global.print(|| json!({ "refused": refusal_json(refusal) }), text).map(|_| ExitStatus::Refused)
 }

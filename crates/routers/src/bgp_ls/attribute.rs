@@ -40,8 +40,8 @@ const EXTENDED_ADMIN_GROUP: u16 = 1173;
 
 /// One more than a link may have, so that a longer list is still refused rather than cut.
 const MAX_ITEMS: usize = 257;
-/// What is left of a delay or a loss without its flags.
-const MEASURE: u32 = 0x00ff_ffff;
+/// Masks the flags off a delay or a loss.
+const VALUE_MASK: u32 = 0x00ff_ffff;
 /// 0.000003%.
 const LOSS_UNIT_TRILLIONTHS: u64 = 30_000;
 const BASE_MPLS_IMPOSITION: u8 = 1;
@@ -50,11 +50,11 @@ const RSVP_TE_OR_SR_POLICY: u8 = 0xc0;
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) enum Sid {
     Label(u32),
-    /// Into the router's global block.
+    /// An index into the router's Segment Routing Global Block (SRGB).
     Index(u32),
 }
 
-/// The flags mean what the route's IGP says.
+/// A SID with its flags, whose meaning depends on the route's IGP.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) struct Segment {
     pub(super) flags: u8,
@@ -64,11 +64,11 @@ pub(super) struct Segment {
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
 pub(super) struct Attribute {
     pub(super) node_name: Option<String>,
-    /// The lowest of the local node's, and so an IPv4 one if it has any.
+    /// The lowest of the local node's router IDs, which is an IPv4 one if there is any.
     pub(super) router_id: Option<IpAddr>,
-    /// The first label and the size of each range.
+    /// The SRGB: the first label and the size of each range.
     pub(super) global_block: Vec<(u32, u32)>,
-    /// Of the node, or of the link.
+    /// The maximum SID depth of the node, or of the link.
     pub(super) max_sid_depth: Option<u8>,
     pub(super) capacity: Option<Bandwidth>,
     pub(super) reservable: Option<Bandwidth>,
@@ -82,15 +82,15 @@ pub(super) struct Attribute {
     pub(super) extended_admin_group: Vec<u32>,
     pub(super) srlgs: Vec<u32>,
     pub(super) adjacency_sids: Vec<Segment>,
-    /// That of the shortest-path algorithm.
+    /// The prefix SID for algorithm 0, shortest path first.
     pub(super) prefix_sid: Option<Segment>,
 }
 
 impl Attribute {
-    /// Or the type of the TLV whose length is wrong. Unknown ones are skipped.
+    /// Decodes the attribute, skipping unknown TLVs. The error is the type of a TLV whose length is wrong.
     pub(super) fn decode(value: &[u8]) -> Result<Self, u16> {
         let (mut attribute, mut tlvs) = (Self::default(), split(value)?);
-        // What is meant for path set-up fills in for the plain TLVs, which come after it and so win.
+        // Application-specific attributes are read first, so that a top-level TLV of the same type overrides them.
         for (_, value) in tlvs.extract_if(.., |(kind, _)| *kind == APPLICATION_SPECIFIC) {
             attribute.take_all(split(for_path_setup(value).ok_or(APPLICATION_SPECIFIC)?)?)?;
         }
@@ -102,7 +102,7 @@ impl Attribute {
     }
 
     fn take(&mut self, kind: u16, value: &[u8]) -> Option<()> {
-        let micros = |value| Some(Span::from_micros((number(value, &[4])? & MEASURE).into()));
+        let micros = |value| Some(Span::from_micros((number(value, &[4])? & VALUE_MASK).into()));
         match kind {
             NODE_MSD | LINK_MSD => self.max_sid_depth = sid_depth(value)?.or(self.max_sid_depth),
             NODE_NAME if value.len() <= 255 => {
@@ -132,7 +132,7 @@ impl Attribute {
             DELAY_VARIATION => self.jitter = Some(micros(value)?).filter(|&jitter| jitter > Span::ZERO),
             LOSS => {
                 // All ones is past the largest loss that can be stated (RFC 8570, section 4.4).
-                let units = Some(number(value, &[4])? & MEASURE).filter(|&units| units != MEASURE);
+                let units = Some(number(value, &[4])? & VALUE_MASK).filter(|&units| units != VALUE_MASK);
                 self.loss =
                     units.map(|units| Ratio::from_trillionths(u64::from(units) * LOSS_UNIT_TRILLIONTHS))
             }
@@ -205,7 +205,7 @@ fn for_path_setup(value: &[u8]) -> Option<&[u8]> {
     Some(if applies { reader.0 } else { &[] })
 }
 
-/// From a float of bytes a second. Its shortest decimal form is what the operator typed: 100G, not 99.999998G.
+/// Reads a bandwidth TLV, a float of bytes per second. None if it is negative or not finite.
 fn bandwidth(bits: u32) -> Option<Bandwidth> {
     let bytes = Some(f32::from_bits(bits)).filter(|bytes| bytes.is_finite() && *bytes >= 0.0)?;
     let bytes: f64 = bytes.to_string().parse().ok()?;

@@ -1,7 +1,7 @@
-//! What the peers' tables change in what was known.
+//! Updates the learned topology from the BGP-LS peers' tables.
 //!
-//! Nothing is ever removed. A link that is advertised no longer is marked as withdrawn, but only on the word of a peer
-//! that had it: that peer withdrew it by name, or its table is complete without it.
+//! No node or link is ever removed. A link that is no longer advertised is marked as withdrawn, but only if a peer that
+//! advertised it has withdrawn it explicitly, or has a complete table without it.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::net::IpAddr;
@@ -11,8 +11,8 @@ use crm_topology::learned::{Circuit, CircuitKey, Learned, Router, Way};
 use crm_topology::text::counted;
 use foldhash::HashMap;
 
-use super::nlri::{NodeKey, Port};
-use super::survey::{Half, Reading, Sighting, Survey};
+use super::link_state_db::{AdvertisedNode, HalfLink, LinkStateDb, Reading};
+use super::nlri::{LinkEnd, NodeKey};
 use super::table::Feed;
 
 const MAX_NODES: usize = 50_000;
@@ -24,20 +24,20 @@ const MAX_IDENTITIES: usize = 16;
 #[derive(Debug, Clone, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Lesson {
-    /// What is known now.
+    /// The updated topology.
     pub learned: Learned,
     /// What was left out, and why.
     pub warnings: Vec<String>,
 }
 
-/// Brings what was `known` up to date. There is a feed for each configured peer, the most trusted first.
+/// Updates the topology that was `known`. There is a feed for each configured peer, the most trusted first.
 pub fn learn(known: &Learned, feeds: &[Feed], reading: &Reading) -> Lesson {
-    let survey = Survey::of(feeds, reading);
+    let database = LinkStateDb::of(feeds, reading);
     let mut learner = Learner { learned: known.clone(), feeds, reading, over_limit: 0 };
-    let names = learner.take_nodes(&survey);
-    learner.take_links(&survey, &names);
+    let names = learner.update_nodes(&database);
+    learner.update_links(&database, &names);
     let warnings = [
-        (survey.shared_lans, "LAN", "of more than two routers"),
+        (database.shared_lans, "LAN", "of more than two routers"),
         (learner.over_limit, "route", "past the limits on nodes, links or parallel links"),
     ];
     let warnings = warnings.into_iter().filter(|(count, ..)| *count > 0);
@@ -45,8 +45,8 @@ pub fn learn(known: &Learned, feeds: &[Feed], reading: &Reading) -> Lesson {
     Lesson { warnings: warnings.collect(), learned: learner.learned }
 }
 
-/// The halves that leave each of two nodes for the other.
-type Between<'a> = [Vec<Half<'a>>; 2];
+/// The half-links between two nodes, grouped by the node that they leave.
+type HalfLinksByEnd<'a> = [Vec<HalfLink<'a>>; 2];
 /// The names of the nodes, by their identities.
 type Names = HashMap<String, Name>;
 
@@ -58,43 +58,43 @@ struct Learner<'a> {
 }
 
 impl Learner<'_> {
-    fn take_nodes(&mut self, survey: &Survey<'_>) -> Names {
+    fn update_nodes(&mut self, database: &LinkStateDb<'_>) -> Names {
         let (mut names, mut by_address) = (Names::default(), HashMap::default());
         for (name, router) in &self.learned.nodes {
             names.extend(router.identities.iter().map(|identity| (identity.clone(), name.clone())));
             by_address.extend(router.router_id.map(|address| (address, name.clone())));
         }
-        let mut told: BTreeMap<Name, Router> = BTreeMap::new();
-        for (&key, sighting) in survey.nodes.iter().filter(|(_, sighting)| sighting.is_introduced) {
-            let (identity, router) = (key.identity(), sighting.router(key));
-            // One router ID is one router: in a second IGP, or after its hardware was replaced.
+        let mut routers: BTreeMap<Name, Router> = BTreeMap::new();
+        for (&key, advertised) in database.nodes.iter().filter(|(_, advertised)| advertised.can_be_named) {
+            let (identity, router) = (key.identity(), advertised.router(key));
+            // A known router ID means a known router, seen in a second IGP or after its hardware was replaced.
             let known = names.get(&identity).or_else(|| by_address.get(&router.router_id?)).cloned();
-            let Some(name) = known.or_else(|| self.new_name(key, sighting)) else { continue };
+            let Some(name) = known.or_else(|| self.new_name(key, advertised)) else { continue };
             let identities = &mut self.learned.nodes.entry(name.clone()).or_default().identities;
             if !identities.contains(&identity) && identities.len() < MAX_IDENTITIES {
                 identities.push(identity.clone());
             }
             by_address.extend(router.router_id.map(|address| (address, name.clone())));
             names.insert(identity, name.clone());
-            fill(told.entry(name).or_default(), &router);
+            fill_missing(routers.entry(name).or_default(), &router);
         }
-        // Until every table is complete, what is not said may be yet to come.
-        let is_all_told = self.feeds.iter().all(|feed| feed.is_complete);
-        for (name, mut router) in told {
+        // Keep a router's earlier attributes until every table is complete, since they may be yet to come.
+        let are_tables_complete = self.feeds.iter().all(|feed| feed.is_complete);
+        for (name, mut router) in routers {
             let Some(known) = self.learned.nodes.get_mut(&name) else { continue };
             router.router_id = router.router_id.or(known.router_id);
-            if !is_all_told {
-                fill(&mut router, known);
+            if !are_tables_complete {
+                fill_missing(&mut router, known);
             }
             *known = Router { identities: std::mem::take(&mut known.identities), ..router };
         }
         names
     }
 
-    /// Its host name, or else its router ID, or else what its IGP calls it.
-    fn new_name(&mut self, key: &NodeKey, sighting: &Sighting<'_>) -> Option<Name> {
-        let host_name = sighting.name.and_then(Learned::tidy);
-        let address = || sighting.router_id(key).map(|address| address.to_string());
+    /// A name for a new node: its host name, or else its router ID, or else its IGP router ID.
+    fn new_name(&mut self, key: &NodeKey, advertised: &AdvertisedNode<'_>) -> Option<Name> {
+        let host_name = advertised.name.and_then(Learned::tidy);
+        let address = || advertised.router_id(key).map(|address| address.to_string());
         let wanted =
             host_name.map(|name| name.to_string()).or_else(address).unwrap_or_else(|| key.to_string());
         let choices = [wanted.clone(), format!("{wanted}#{key}"), format!("{wanted}#{}", key.identity())];
@@ -105,11 +105,11 @@ impl Learner<'_> {
         name
     }
 
-    fn take_links(&mut self, survey: &Survey<'_>, names: &Names) {
+    fn update_links(&mut self, database: &LinkStateDb<'_>, names: &Names) {
         let name_of = |key: &NodeKey| names.get(&key.identity());
-        let seen: HashMap<&NodeKey, _> = survey.nodes.keys().map(|&key| (key, name_of(key))).collect();
-        let mut pairs: BTreeMap<[Name; 2], Between<'_>> = BTreeMap::new();
-        for half in &survey.halves {
+        let seen: HashMap<&NodeKey, _> = database.nodes.keys().map(|&key| (key, name_of(key))).collect();
+        let mut pairs: BTreeMap<[Name; 2], HalfLinksByEnd<'_>> = BTreeMap::new();
+        for half in &database.halves {
             let [Some(from), Some(to)] =
                 [half.from, half.to].map(|end| seen.get(end).copied().unwrap_or_else(|| name_of(end)))
             else {
@@ -120,18 +120,18 @@ impl Learner<'_> {
                 pairs.entry(ends).or_default()[usize::from(from > to)].push(*half);
             }
         }
-        let mut withdrawn: BTreeMap<&Name, Vec<(Option<&Name>, &Half<'_>)>> = BTreeMap::new();
-        for half in &survey.withdrawn {
+        let mut withdrawn: BTreeMap<&Name, Vec<(Option<&Name>, &HalfLink<'_>)>> = BTreeMap::new();
+        for half in &database.withdrawn {
             let [from, to] = [half.from, half.to].map(name_of);
             if let Some(from) = from.filter(|_| to.is_some() || half.to.is_pseudonode()) {
                 withdrawn.entry(from).or_default().push((to, half));
             }
         }
-        let mut none = Between::default();
+        let mut none = HalfLinksByEnd::default();
         for (key, circuit) in &mut self.learned.links {
             let halves = pairs.get_mut(&key.ends).unwrap_or(&mut none);
             let missing = refresh(circuit, halves, self.reading);
-            let was_named = |&side: &usize| {
+            let was_withdrawn = |&side: &usize| {
                 let mut named = withdrawn.get(&key.ends[side]).into_iter().flatten();
                 named.any(|(to, half)| {
                     to.is_none_or(|to| *to == key.ends[1 - side])
@@ -140,14 +140,14 @@ impl Learner<'_> {
             };
             circuit.is_withdrawn = !missing.is_empty()
                 && (circuit.is_withdrawn
-                    || is_vouched_for(circuit, self.feeds)
-                    || missing.iter().any(was_named));
+                    || is_absence_confirmed(circuit, self.feeds)
+                    || missing.iter().any(was_withdrawn));
         }
         pairs.into_iter().for_each(|(ends, halves)| self.add_links(ends, halves));
     }
 
-    /// Takes the halves that no known link has: as the way back of a one-way link, or as a new link.
-    fn add_links(&mut self, ends: [Name; 2], mut halves: Between<'_>) {
+    /// Adds the half-links that match no known link: as the reverse direction of a one-way link, or as a new link.
+    fn add_links(&mut self, ends: [Name; 2], mut halves: HalfLinksByEnd<'_>) {
         let key = |ordinal| CircuitKey { ends: ends.clone(), ordinal };
         for side in [0, 1] {
             while let Some(&half) = halves[side].first() {
@@ -155,7 +155,7 @@ impl Learner<'_> {
                 let lone = |verdict: Option<bool>| {
                     parallel().find(|(_, Circuit { ways, is_withdrawn, .. })| {
                         let is_verdict =
-                            ways[1 - side].as_ref().is_some_and(|way| faces(way, &half) == verdict);
+                            ways[1 - side].as_ref().is_some_and(|way| is_reverse_of(way, &half) == verdict);
                         ways[side].is_none() && is_verdict && (verdict.is_some() || !is_withdrawn)
                     })
                 };
@@ -168,51 +168,58 @@ impl Learner<'_> {
                 };
                 let circuit = self.learned.links.entry(key).or_default();
                 circuit.ways[side] = Some(half.way(None, self.reading));
-                take_way(circuit, side, &mut halves[side], self.reading);
+                update_direction(circuit, side, &mut halves[side], self.reading);
             }
         }
     }
 }
 
-fn fill(router: &mut Router, from: &Router) {
+fn fill_missing(router: &mut Router, from: &Router) {
     router.router_id = router.router_id.or(from.router_id);
     router.node_sid = router.node_sid.or(from.node_sid);
     router.max_sid_depth = router.max_sid_depth.or(from.max_sid_depth);
 }
 
-fn ports(way: &Way) -> [Port; 2] {
+fn link_ends(way: &Way) -> [LinkEnd; 2] {
     [
-        Port { address: way.local_address, id: way.local_id },
-        Port { address: way.remote_address, id: way.remote_id },
+        LinkEnd { address: way.local_address, id: way.local_id },
+        LinkEnd { address: way.remote_address, id: way.remote_id },
     ]
 }
 
-/// Whether a half between the same nodes is this direction of a link.
-fn is_same(way: &Way, half: &Half<'_>) -> bool {
-    let [local, remote] = ports(way);
+/// Whether a half-link between the same nodes is this direction of a link.
+fn is_same(way: &Way, half: &HalfLink<'_>) -> bool {
+    let [local, remote] = link_ends(way);
     local.is(half.local).or(remote.is(half.remote)).unwrap_or(local == half.local)
 }
 
-/// Whether a half is known to be the way back, or known not to be.
-fn faces(way: &Way, half: &Half<'_>) -> Option<bool> {
-    let [local, remote] = ports(way);
+/// Whether a half-link is the reverse of this direction. None if their addresses and identifiers do not tell.
+fn is_reverse_of(way: &Way, half: &HalfLink<'_>) -> Option<bool> {
+    let [local, remote] = link_ends(way);
     remote.is(half.local).or(local.is(half.remote))
 }
 
-/// Updates each direction from its halves. Gives the sides that have none.
-fn refresh(circuit: &mut Circuit, halves: &mut Between<'_>, reading: &Reading) -> Vec<usize> {
-    let is_missing =
-        |&side: &usize| circuit.ways[side].is_some() && !take_way(circuit, side, &mut halves[side], reading);
+/// Updates each direction of a link from its half-links. Gives the sides that are no longer advertised.
+fn refresh(circuit: &mut Circuit, halves: &mut HalfLinksByEnd<'_>, reading: &Reading) -> Vec<usize> {
+    let is_missing = |&side: &usize| {
+        circuit.ways[side].is_some() && !update_direction(circuit, side, &mut halves[side], reading)
+    };
     [0, 1].into_iter().filter(is_missing).collect()
 }
 
-/// Takes every copy of one direction out of `halves`: each peer, area and level has its own. Gives whether there was one.
-fn take_way(circuit: &mut Circuit, side: usize, halves: &mut Vec<Half<'_>>, reading: &Reading) -> bool {
+/// Updates one direction, and takes its copies out of `halves`: each peer, area and level has one. Gives whether there
+/// was any.
+fn update_direction(
+    circuit: &mut Circuit,
+    side: usize,
+    halves: &mut Vec<HalfLink<'_>>,
+    reading: &Reading,
+) -> bool {
     let Some(way) = &mut circuit.ways[side] else { return false };
     let copies: Vec<_> = halves.extract_if(.., |half| is_same(way, half)).collect();
     let lacks =
-        |half: &&Half<'_>| half.attribute.map_or(2, |attribute| u8::from(attribute.capacity.is_none()));
-    // The first that has TE attributes, since they may be flooded in only one of the levels.
+        |half: &&HalfLink<'_>| half.attribute.map_or(2, |attribute| u8::from(attribute.capacity.is_none()));
+    // Prefer a copy with TE attributes, since they may be flooded in only one of the levels.
     let Some(best) = copies.iter().min_by_key(lacks) else { return false };
     *way = best.way(Some(way), reading);
     let peers: BTreeSet<IpAddr> =
@@ -221,8 +228,9 @@ fn take_way(circuit: &mut Circuit, side: usize, halves: &mut Vec<Half<'_>>, read
     true
 }
 
-/// Whether the absence of a link can be believed. If its peers are configured no longer, it takes all the others.
-fn is_vouched_for(circuit: &Circuit, feeds: &[Feed]) -> bool {
+/// Whether a link's absence is confirmed by the complete table of a peer that advertised it. If no such peer is still
+/// configured, every table must be complete.
+fn is_absence_confirmed(circuit: &Circuit, feeds: &[Feed]) -> bool {
     let mut own = feeds.iter().filter(|feed| circuit.peers.contains(&feed.peer)).peekable();
     match own.peek() {
         Some(_) => own.any(|feed| feed.is_complete),

@@ -71,7 +71,7 @@ pub(super) struct Open {
     pub(super) identifier: Ipv4Addr,
     pub(super) has_link_state: bool,
     pub(super) has_four_octet_as: bool,
-    /// It promises an End-of-RIB (RFC 4724, section 4).
+    /// Whether graceful restart is offered, which promises an End-of-RIB (RFC 4724, section 4).
     pub(super) has_graceful_restart: bool,
 }
 
@@ -124,7 +124,7 @@ impl Open {
         Ok(open)
     }
 
-    /// Unknown ones are ignored (RFC 5492, section 3).
+    /// Reads the capabilities, ignoring those that are unknown (RFC 5492, section 3).
     fn take_capabilities(&mut self, mut reader: Reader<'_>) -> Option<()> {
         while let Some(code) = reader.u8() {
             match (code, reader.counted(false)?) {
@@ -143,7 +143,7 @@ impl Open {
     }
 }
 
-/// Why a session ends.
+/// A NOTIFICATION, which says why a session ends.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Notification {
     code: u8,
@@ -158,7 +158,7 @@ impl Notification {
     pub const COLLISION: Self = Self::cease(7);
     pub(super) const TOO_MANY_ROUTES: Self = Self::cease(1);
 
-    /// RFC 4486.
+    /// A Cease, with a subcode of RFC 4486.
     const fn cease(subcode: u8) -> Self {
         Self { code: 6, subcode, data: Vec::new() }
     }
@@ -216,7 +216,7 @@ impl Notification {
 impl fmt::Display for Notification {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{} ({}/{})", self.meaning(), self.code, self.subcode)?;
-        // An operator's own words (RFC 9003).
+        // The peer's shutdown communication (RFC 9003).
         match (self.code, self.subcode, Reader(&self.data).counted(false)) {
             (6, 2 | 4, Some(words @ [_, ..])) => write!(f, ": {}", quoted(&String::from_utf8_lossy(words))),
             _ => Ok(()),

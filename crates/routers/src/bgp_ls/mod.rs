@@ -5,20 +5,20 @@
 //! ```
 //!
 //! The decoder is our own. That of netgauze-bgp-pkt 0.13 gives an error for a route of an unknown type or protocol,
-//! where RFC 9552 asks that the rest of the UPDATE be used; and it leaves delays and SIDs undecoded.
+//! where RFC 9552 asks that the rest of the UPDATE be used; and it leaves delays and IGP SIDs undecoded.
 //!
 //! - `message`, `update`, `nlri`, `attribute`, `wire`: the codec.
 //! - `session`: the state machine of one connection.
-//! - `table`: what one peer has said, and whether that is all.
-//! - `survey`: the routers and half-links in the tables.
-//! - `learn`: what that changes in what was known.
+//! - `table`: one peer's Adj-RIB-In, and whether it is complete.
+//! - `link_state_db`: the nodes and half-links of all the tables together.
+//! - `learn`: updates the learned topology from that database.
 
 mod attribute;
 mod learn;
+mod link_state_db;
 mod message;
 mod nlri;
 mod session;
-mod survey;
 mod table;
 #[cfg(test)]
 mod tests;
@@ -26,9 +26,9 @@ mod update;
 mod wire;
 
 pub use learn::{Lesson, learn};
+pub use link_state_db::Reading;
 pub use message::Notification;
 pub use nlri::Igp;
 pub use session::{Ending, Event, Session, Speaker};
-pub use survey::Reading;
 pub use table::{Change, Feed, Table};
 pub use update::Update;

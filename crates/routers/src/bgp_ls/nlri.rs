@@ -26,7 +26,7 @@ const REACHABILITY: u16 = 265;
 const AUTONOMOUS_SYSTEM: u16 = 512;
 const IGP_ROUTER_ID: u16 = 515;
 
-/// Real ones stay under 200 bytes, and every one is kept in memory.
+/// The longest NLRI that is accepted. Real ones stay under 200 bytes, and every one is kept in memory.
 const MAX_BYTES: usize = 512;
 
 /// The protocol from which a route was taken.
@@ -54,9 +54,9 @@ pub(super) struct NodeKey {
     pub(super) igp_id: Box<[u8]>,
 }
 
-/// What tells the links between two nodes apart. An IPv4 address goes before an IPv6 one.
+/// One end of a link, by which parallel links are told apart. An IPv4 address is preferred to an IPv6 one.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) struct Port {
+pub(super) struct LinkEnd {
     pub(super) address: Option<IpAddr>,
     pub(super) id: Option<u32>,
 }
@@ -66,8 +66,8 @@ pub(super) enum Subject {
     Node,
     Link {
         remote_node: NodeKey,
-        local: Port,
-        remote: Port,
+        local: LinkEnd,
+        remote: LinkEnd,
     },
     /// A prefix of full length. No other can have a node's SID.
     Host(IpAddr),
@@ -87,19 +87,20 @@ pub(super) struct Malformed;
 #[derive(Default)]
 struct Descriptors {
     nodes: [Option<NodeKey>; 2],
-    ports: [Port; 2],
+    link_ends: [LinkEnd; 2],
     multi_topology: u16,
     host: Option<IpAddr>,
 }
 
 impl Nlri {
-    /// None for one that is sound, but of no use here. Only lengths make one malformed, never what it holds or lacks.
+    /// Decodes an NLRI; none if it is well-formed but not used here. Only a wrong length makes it malformed.
     pub(super) fn decode(kind: u16, value: &[u8]) -> Result<Option<Self>, Malformed> {
         if !(NODE..=IPV6_PREFIX).contains(&kind) {
             return Ok(None);
         }
         let found = Descriptors::decode(kind, value).filter(|_| value.len() <= MAX_BYTES).ok_or(Malformed)?;
-        let Descriptors { nodes: [node, remote_node], ports: [local, remote], multi_topology, host } = found;
+        let Descriptors { nodes: [node, remote_node], link_ends: [local, remote], multi_topology, host } =
+            found;
         let subject = match kind {
             NODE => Some(Subject::Node),
             LINK => remote_node.map(|remote_node| Subject::Link { remote_node, local, remote }),
@@ -124,15 +125,17 @@ impl Descriptors {
                 (LOCAL_NODE, value) => found.nodes[0] = NodeKey::decode(igp, instance, value).ok()?,
                 (REMOTE_NODE, value) => found.nodes[1] = NodeKey::decode(igp, instance, value).ok()?,
                 (LINK_IDENTIFIERS, value) => {
-                    for (port, id) in found.ports.iter_mut().zip(<[_; 2]>::from(value.split_at_checked(4)?)) {
+                    for (end, id) in
+                        found.link_ends.iter_mut().zip(<[_; 2]>::from(value.split_at_checked(4)?))
+                    {
                         // Zero stands for one that is not known.
-                        port.id = Some(number(id, &[4])?).filter(|&id| id != 0);
+                        end.id = Some(number(id, &[4])?).filter(|&id| id != 0);
                     }
                 }
-                (IPV4_INTERFACE, value) => found.ports[0].add(address::<4>(value)?),
-                (IPV4_NEIGHBOR, value) => found.ports[1].add(address::<4>(value)?),
-                (IPV6_INTERFACE, value) => found.ports[0].add(address::<16>(value)?),
-                (IPV6_NEIGHBOR, value) => found.ports[1].add(address::<16>(value)?),
+                (IPV4_INTERFACE, value) => found.link_ends[0].add(address::<4>(value)?),
+                (IPV4_NEIGHBOR, value) => found.link_ends[1].add(address::<4>(value)?),
+                (IPV6_INTERFACE, value) => found.link_ends[0].add(address::<16>(value)?),
+                (IPV6_NEIGHBOR, value) => found.link_ends[1].add(address::<16>(value)?),
                 (MULTI_TOPOLOGY, value) => found.multi_topology = Reader(value).u16()? & 0x0fff,
                 (REACHABILITY, [32, prefix @ ..]) if kind == IPV4_PREFIX => {
                     found.host = Some(address::<4>(prefix)?)
@@ -147,7 +150,7 @@ impl Descriptors {
     }
 }
 
-impl Port {
+impl LinkEnd {
     fn add(&mut self, address: IpAddr) {
         self.address =
             self.address.into_iter().chain([address].into_iter().filter(|new| !new.is_unspecified())).min();
@@ -161,7 +164,7 @@ impl Port {
 }
 
 impl NodeKey {
-    /// None if it has no IGP router ID, as a node that only BGP knows has not.
+    /// Decodes node descriptors; none if they have no IGP router ID, as for a node that only BGP knows.
     fn decode(igp: Igp, instance: u64, value: &[u8]) -> Result<Option<Self>, Malformed> {
         let (mut reader, mut seen, mut asn, mut igp_id) = (Reader(value), Vec::new(), 0, None);
         while !reader.is_empty() {
@@ -197,7 +200,7 @@ impl NodeKey {
         address::<4>(&self.igp_id).filter(|_| self.igp == Igp::Ospfv2)
     }
 
-    /// Differs for every node, and is stored.
+    /// A text that is unique to the node. It is stored, so its form must not change.
     pub(super) fn identity(&self) -> String {
         format!("{} {} {} {self}", self.igp, self.instance, self.asn)
     }

@@ -7,7 +7,7 @@ use bytes::{Buf, BytesMut};
 use crm_topology::units::{Span, Time};
 
 use super::message::{self, HEADER_BYTES, Kind, Notification, Open};
-use super::update::{self, Terms, Update};
+use super::update::{self, Negotiated, Update};
 
 /// How long an OPEN may take; and any message that has begun, where the hold time is zero.
 const LONG_HOLD: Span = Span::from_secs(240);
@@ -23,7 +23,7 @@ pub struct Speaker {
     pub hold_seconds: u16,
 }
 
-/// What a session has heard.
+/// What a session tells its owner.
 #[derive(Debug, Clone, PartialEq)]
 pub enum Event {
     /// Routes may follow.
@@ -33,7 +33,7 @@ pub enum Event {
     },
     /// For the peer's [`Table`](super::Table).
     Update(Update),
-    /// The last. Send what is left to send, and close the connection.
+    /// The session has ended. Send the remaining output, and close the connection.
     Ended(Ending),
 }
 
@@ -41,9 +41,9 @@ pub enum Event {
 #[derive(Debug, Clone, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Ending {
-    /// We ended it. The text says more than the notification can, or is empty.
+    /// We sent this NOTIFICATION. The text gives details, or is empty.
     Sent(Notification, String),
-    /// The peer did.
+    /// The peer sent this NOTIFICATION.
     Received(Notification),
 }
 
@@ -67,7 +67,7 @@ impl fmt::Display for Ending {
 enum State {
     OpenSent,
     OpenConfirm(Open),
-    Established(Terms),
+    Established(Negotiated),
     Ended,
 }
 
@@ -79,7 +79,7 @@ pub struct Session {
     state: State,
     inbox: BytesMut,
     outbox: Vec<u8>,
-    /// Zero for none.
+    /// The negotiated hold time; zero for none.
     hold: Span,
     hold_ends: Time,
     next_keepalive: Time,
@@ -169,21 +169,21 @@ impl Session {
             (State::OpenConfirm(open), Kind::Keepalive) => {
                 let is_internal = self.peer_asn == self.speaker.asn;
                 self.state =
-                    State::Established(Terms { has_four_octet_as: open.has_four_octet_as, is_internal });
+                    State::Established(Negotiated { has_four_octet_as: open.has_four_octet_as, is_internal });
                 // We have no routes, and a peer that has restarted waits to be told so (RFC 4724, section 4.1).
                 self.outbox.extend(update::end_of_rib());
                 Ok(Some(Event::Established { promises_end_of_rib: open.has_graceful_restart }))
             }
             (State::OpenConfirm(_), _) => unexpected(2),
-            (State::Established(terms), Kind::Update) => {
-                Ok(Some(Event::Update(Update::decode(body, terms)?)))
+            (State::Established(negotiated), Kind::Update) => {
+                Ok(Some(Event::Update(Update::decode(body, negotiated)?)))
             }
             (State::Established(_), Kind::Open) => unexpected(3),
             (State::Established(_) | State::Ended, _) => Ok(None),
         }
     }
 
-    /// RFC 4271, section 6.2; and RFC 6286 for the identifier.
+    /// Checks the peer's OPEN (RFC 4271, section 6.2; RFC 6286 for the identifier).
     fn accept(&mut self, open: Open, now: Time) -> Result<(), Ending> {
         let refuse = |subcode, more| Err(Ending::Sent(Notification::new(2, subcode, &[]), more));
         let is_ours = open.asn == self.speaker.asn && open.identifier == self.speaker.router_id;

@@ -1,4 +1,4 @@
-//! The routes of one session, and whether they are all that the peer has.
+//! One peer's link-state routes (its Adj-RIB-In), and whether the peer has finished sending them.
 
 use std::collections::BTreeMap;
 use std::net::IpAddr;
@@ -11,7 +11,7 @@ use super::message::Notification;
 use super::nlri::{Nlri, Subject};
 use super::update::{Key, Update};
 
-/// Nodes, directed links, and prefixes that have a SID. Other prefixes are not kept.
+/// The most routes in a table: nodes, half-links, and prefixes that have a SID. Other prefixes are not kept.
 const MAX_ROUTES: usize = 500_000;
 
 #[derive(Debug, PartialEq)]
@@ -20,23 +20,23 @@ pub(super) struct Route {
     pub(super) attribute: Option<Arc<Attribute>>,
 }
 
-/// What one peer has said, at one moment.
+/// A snapshot of one peer's [`Table`].
 #[derive(Debug, Clone)]
 pub struct Feed {
     pub(super) peer: IpAddr,
     pub(super) is_complete: bool,
     pub(super) routes: Vec<Arc<Route>>,
-    /// The links that it withdrew by name, while it was not complete.
+    /// The links that the peer withdrew explicitly while its table was not complete.
     pub(super) withdrawn: Vec<Arc<Route>>,
 }
 
 impl Feed {
-    /// That of a peer with which there is no session.
+    /// The empty feed of a peer that has no session.
     pub fn silent(peer: IpAddr) -> Self {
         Self { peer, is_complete: false, routes: Vec::new(), withdrawn: Vec::new() }
     }
 
-    /// The peer, if what this leaves out is gone.
+    /// The peer's address, if its table is complete.
     pub fn complete_peer(&self) -> Option<IpAddr> {
         self.is_complete.then_some(self.peer)
     }
@@ -45,11 +45,11 @@ impl Feed {
 /// What an UPDATE did to a table, the least urgent first.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Change {
-    /// Nothing that is used.
+    /// Nothing that is used has changed.
     Nothing,
-    /// Something that a route offers. No link can have failed.
+    /// Only attributes changed, so no link can have failed.
     Attributes,
-    /// Which routes there are, or whether they are all.
+    /// A route was added or withdrawn, or the table became complete.
     Routes,
 }
 
@@ -69,7 +69,7 @@ pub struct Table {
 }
 
 impl Table {
-    /// An empty one. It has stopped growing when no new route has come for `settle_time`.
+    /// An empty table. It has stopped growing when no new route has come for `settle_time`.
     pub fn new(promises_end_of_rib: bool, settle_time: Span) -> Self {
         Self {
             routes: BTreeMap::new(),
@@ -82,7 +82,7 @@ impl Table {
         }
     }
 
-    /// Gives what changed, or why the session must end.
+    /// Applies an UPDATE. Gives what changed, or why the session must end.
     pub fn apply(&mut self, update: Update, now: Time) -> Result<Change, Notification> {
         let Update { withdrawn, announced, attribute, is_end_of_rib, .. } = update;
         let has_sid = attribute.as_ref().is_some_and(|attribute| attribute.prefix_sid.is_some());
@@ -97,7 +97,8 @@ impl Table {
         if self.routes.len() + self.withdrawn.len() > MAX_ROUTES {
             return Err(Notification::TOO_MANY_ROUTES);
         }
-        // No network loses all its routers at once. The peer has lost its own source, and is back at its start.
+        // A table that empties means that the peer lost its IGP feed, not that every router failed. So it is incomplete
+        // again.
         if self.routes.is_empty() && self.has_had_nodes {
             self.is_complete = false;
             self.withdrawn.clear();
@@ -123,11 +124,11 @@ impl Table {
     }
 
     fn remove(&mut self, key: Key, nlri: Nlri) -> Change {
-        let mut is_news = self.routes.remove(&key).is_some();
+        let mut has_changed = self.routes.remove(&key).is_some();
         if !self.is_complete && matches!(nlri.subject, Subject::Link { .. }) {
-            is_news |= self.withdrawn.insert(key, Route { nlri, attribute: None }.into()).is_none();
+            has_changed |= self.withdrawn.insert(key, Route { nlri, attribute: None }.into()).is_none();
         }
-        if is_news { Change::Routes } else { Change::Nothing }
+        if has_changed { Change::Routes } else { Change::Nothing }
     }
 
     /// When [`Self::settle`] must next be called.
@@ -141,7 +142,7 @@ impl Table {
         now >= self.deadline() && self.complete()
     }
 
-    /// Whether what it leaves out is gone.
+    /// Whether the peer has sent all its routes, so that a missing route is really gone.
     pub fn is_complete(&self) -> bool {
         self.is_complete
     }
@@ -151,7 +152,7 @@ impl Table {
         self.routes.len()
     }
 
-    /// A copy that shares the routes.
+    /// A snapshot for [`learn`](super::learn()), which shares the routes.
     pub fn feed(&self, peer: IpAddr) -> Feed {
         let [routes, withdrawn] = [&self.routes, &self.withdrawn].map(|map| map.values().cloned().collect());
         Feed { peer, is_complete: self.is_complete, routes, withdrawn }

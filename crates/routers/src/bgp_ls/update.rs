@@ -1,6 +1,6 @@
 //! UPDATE (RFC 4271, 4760), with the error handling of RFC 7606 and of RFC 9552, section 8.2.2.
 //!
-//! The session ends only where it cannot be told which routes a message is about.
+//! An error ends the session only if the routes of the UPDATE cannot be identified.
 
 use std::sync::Arc;
 
@@ -27,9 +27,9 @@ const MP_UNREACH_NLRI: u8 = 15;
 const EXTENDED_COMMUNITIES: u8 = 16;
 const BGP_LS: u8 = 29;
 
-/// What the two OPENs settled.
+/// The session parameters that decoding depends on.
 #[derive(Debug, Clone, Copy)]
-pub(super) struct Terms {
+pub(super) struct Negotiated {
     pub(super) has_four_octet_as: bool,
     pub(super) is_internal: bool,
 }
@@ -42,7 +42,7 @@ pub(super) type Key = Box<[u8]>;
 pub struct Update {
     pub(super) withdrawn: Vec<(Key, Nlri)>,
     pub(super) announced: Vec<(Key, Nlri)>,
-    /// None if there was none, or it was discarded.
+    /// The BGP-LS attribute, unless it was absent or discarded.
     pub(super) attribute: Option<Arc<Attribute>>,
     pub(super) is_end_of_rib: bool,
     pub(super) flaw: Option<String>,
@@ -53,24 +53,25 @@ pub(super) fn end_of_rib() -> Vec<u8> {
 }
 
 impl Update {
-    /// What was wrong with it, and what was done about that.
+    /// What was malformed in the UPDATE, and how that was handled.
     pub fn flaw(&self) -> Option<&str> {
         self.flaw.as_deref()
     }
 
-    pub(super) fn decode(body: &[u8], terms: Terms) -> Result<Self, Notification> {
+    pub(super) fn decode(body: &[u8], negotiated: Negotiated) -> Result<Self, Notification> {
         let (mut reader, malformed) = (Reader(body), || Notification::new(3, 1, &[]));
-        // The IPv4 routes before and after the attributes are of a family that was not agreed.
+        // Skip the IPv4 routes before and after the attributes: that address family was not negotiated.
         let mut list = Reader(reader.counted(true).and_then(|_| reader.counted(true)).ok_or_else(malformed)?);
-        let (mut update, mut seen, mut spoiled) = (Self::default(), [false; 256], None);
+        let (mut update, mut seen, mut withdraw_cause) = (Self::default(), [false; 256], None);
         while !list.is_empty() {
             let before = list.0;
             let Some((flags, code, value)) = path_attribute(&mut list) else {
-                // The routes may be in what cannot be read (RFC 7606, sections 3 and 4).
+                // The unreadable part may hold the routes, so the session must end (RFC 7606, sections 3 and 4).
                 if !seen[usize::from(MP_REACH_NLRI)] && !seen[usize::from(MP_UNREACH_NLRI)] {
                     return Err(malformed());
                 }
-                (spoiled, update.is_end_of_rib) = (Some("an attribute overruns the list".to_owned()), false);
+                (withdraw_cause, update.is_end_of_rib) =
+                    (Some("an attribute overruns the list".to_owned()), false);
                 break;
             };
             let whole = &before[..before.len() - list.0.len()];
@@ -83,16 +84,17 @@ impl Update {
                 (BGP_LS, _) => update.take_attribute(value),
                 _ => {}
             }
-            match is_sound(flags, code, value, terms) {
-                Some(false) => spoiled = Some(format!("path attribute {code} is malformed")),
+            match is_valid_attribute(flags, code, value, negotiated) {
+                Some(false) => withdraw_cause = Some(format!("path attribute {code} is malformed")),
                 None if flags & OPTIONAL == 0 => return Err(Notification::new(3, 2, whole)),
                 _ => {}
             }
         }
         let lacks = [ORIGIN, AS_PATH].iter().any(|&code| !seen[usize::from(code)]);
-        let spoiled = spoiled.or_else(|| lacks.then(|| "ORIGIN or AS_PATH is missing".to_owned()));
+        let withdraw_cause =
+            withdraw_cause.or_else(|| lacks.then(|| "ORIGIN or AS_PATH is missing".to_owned()));
         update.is_end_of_rib &= !seen[usize::from(MP_REACH_NLRI)];
-        if let Some(cause) = spoiled.filter(|_| !update.announced.is_empty()) {
+        if let Some(cause) = withdraw_cause.filter(|_| !update.announced.is_empty()) {
             update.withdrawn.append(&mut update.announced);
             update.flaw = Some(format!("{cause}, so the routes of an UPDATE are taken as withdrawn"));
         }
@@ -139,14 +141,14 @@ fn path_attribute<'a>(list: &mut Reader<'a>) -> Option<(u8, u8, &'a [u8])> {
 }
 
 /// Whether an attribute is as RFC 7606, section 7, wants it. None if it is unknown.
-fn is_sound(flags: u8, code: u8, value: &[u8], terms: Terms) -> Option<bool> {
+fn is_valid_attribute(flags: u8, code: u8, value: &[u8], negotiated: Negotiated) -> Option<bool> {
     let is_list_of = |size| !value.is_empty() && value.len().is_multiple_of(size);
     let (category, is_well_formed) = match code {
         ORIGIN => (TRANSITIVE, matches!(value, [0..=2])),
-        AS_PATH => (TRANSITIVE, is_as_path(value, terms)),
+        AS_PATH => (TRANSITIVE, is_as_path(value, negotiated)),
         // These are ignored or discarded, whatever they hold.
         NEXT_HOP | ATOMIC_AGGREGATE => return Some(true),
-        LOCAL_PREF | ORIGINATOR_ID | CLUSTER_LIST if !terms.is_internal => return Some(true),
+        LOCAL_PREF | ORIGINATOR_ID | CLUSTER_LIST if !negotiated.is_internal => return Some(true),
         LOCAL_PREF => (TRANSITIVE, value.len() == 4),
         MULTI_EXIT_DISC | ORIGINATOR_ID => (OPTIONAL, value.len() == 4),
         CLUSTER_LIST => (OPTIONAL, is_list_of(4)),
@@ -158,8 +160,8 @@ fn is_sound(flags: u8, code: u8, value: &[u8], terms: Terms) -> Option<bool> {
     Some(is_well_formed && flags & (OPTIONAL | TRANSITIVE) == category)
 }
 
-fn is_as_path(value: &[u8], terms: Terms) -> bool {
-    let (mut reader, size) = (Reader(value), if terms.has_four_octet_as { 4 } else { 2 });
+fn is_as_path(value: &[u8], negotiated: Negotiated) -> bool {
+    let (mut reader, size) = (Reader(value), if negotiated.has_four_octet_as { 4 } else { 2 });
     while !reader.is_empty() {
         let Some([1..=4, count @ 1..=255]) = reader.array() else { return false };
         if reader.take(usize::from(count) * size).is_none() {

@@ -1,4 +1,5 @@
-//! The objects of a message, grouped into what they say (RFC 5440, section 6.4; RFC 8231, sections 6.1 and 6.3).
+//! Groups the objects of a PCEP message into state reports, path requests and errors (RFC 5440, section 6.4; RFC 8231,
+//! sections 6.1 and 6.3).
 
 use std::net::IpAddr;
 
@@ -15,15 +16,15 @@ const MAX_METRICS: usize = 16;
 pub enum Input {
     /// The state of one LSP.
     Report(Box<Report>),
-    /// The first reports are all there.
+    /// The end of state synchronisation: the router has reported all its LSPs.
     EndOfSync,
-    /// It wants a path.
+    /// A path computation request.
     Request(Box<PathRequest>),
-    /// It has turned down the order of this number.
+    /// A PCErr that rejects the PCInitiate or PCUpd with this SRP-ID.
     Rejection(u32, ErrorCode),
 }
 
-/// What an LSP is to have, beside its path.
+/// An LSP's attribute list: priorities, affinities, bandwidth, metrics and class type.
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct Attributes {
     pub(super) lspa: Option<Lspa>,
@@ -35,14 +36,15 @@ pub struct Attributes {
 /// One state report.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Report {
-    /// The order that it answers, or zero.
-    pub(super) order: u32,
+    /// The SRP-ID of the request that the report answers, or zero.
+    pub(super) srp_id: u32,
     pub(super) setup: Setup,
     pub(super) lsp: Lsp,
     pub(super) endpoint: Option<IpAddr>,
     pub(super) color: Option<u32>,
+    /// The ERO.
     pub(super) intended: Vec<Hop>,
-    /// Empty unless RSVP has recorded it.
+    /// The RRO, which is empty unless RSVP-TE has recorded the route.
     pub(super) actual: Vec<Hop>,
     pub(super) attributes: Attributes,
 }
@@ -59,7 +61,8 @@ pub struct PathRequest {
 }
 
 impl Report {
-    /// A segment list needs no signalling, and FRR without an MPLS data plane never gets past going up.
+    /// Whether the LSP is up. For segment routing GOING-UP counts too: nothing is signalled, and FRR without an MPLS
+    /// data plane stays in that state.
     pub(super) fn is_up(&self) -> bool {
         match self.lsp.operation {
             _ if self.lsp.error.is_some() => false,
@@ -69,25 +72,27 @@ impl Report {
         }
     }
 
-    /// Whether the router's operator has shut it down. FRR clears the A flag of segment lists that it does want.
-    pub(super) fn is_shut(&self) -> bool {
+    /// Whether the LSP is administratively down. Only for RSVP-TE, since FRR clears the A flag of segment lists that
+    /// are in use.
+    pub(super) fn is_admin_down(&self) -> bool {
         self.setup == Setup::RsvpTe && !self.lsp.is_enabled && self.lsp.operation == Operation::Down
     }
 
-    /// Which of an RSVP tunnel's paths it is about; none for the whole LSP.
+    /// The RSVP-TE LSP ID, which tells a tunnel's paths apart. None if the report is about the whole tunnel.
     pub(super) fn instance(&self) -> Option<u16> {
         Some(self.lsp.identifiers?.instance).filter(|&instance| instance != 0 && self.setup == Setup::RsvpTe)
     }
 }
 
 impl Attributes {
-    /// A later object takes the place of an earlier one, since a report has what is intended after what is actual.
+    /// Collects the attributes. A later object replaces an earlier one, since a report lists the intended attributes
+    /// after the actual ones.
     fn of(objects: &[Object]) -> Self {
         let mut attributes = Self::default();
         for object in objects {
             match *object {
                 Object::Lspa(lspa) => attributes.lspa = Some(lspa),
-                // A NaN would never equal itself, and each report of it would seem to be news.
+                // `max` turns a NaN into zero. A NaN never equals itself, so every report would look like a change.
                 Object::Bandwidth(rate) => attributes.bytes_per_second = Some(rate.max(0.0)),
                 Object::Metric(metric)
                     if attributes.metrics.len() < MAX_METRICS && !metric.value.is_nan() =>
@@ -168,7 +173,7 @@ fn report(objects: &[Object]) -> Result<Input, ErrorCode> {
         attributes.bytes_per_second.or(find!(objects, Object::ActualBandwidth(rate) => rate.max(0.0)));
     let has_segments = matches!(intended[..], [Hop::Segment { .. }, ..]);
     Ok(Input::Report(Box::new(Report {
-        order: srp.id,
+        srp_id: srp.id,
         setup: if has_segments { Setup::SegmentRouting } else { setup_of(srp.setup_type)? },
         endpoint: endpoints.into_iter().flatten().find(|address| !address.is_unspecified()),
         color: policy.map(|policy| policy.color).or(find!(objects, Object::Color(color) => *color)),
@@ -186,9 +191,11 @@ pub(super) fn requests(objects: &[Object]) -> Vec<Result<Input, Message>> {
     };
     // What comes before the first request, such as an SVEC, bears on them all.
     let (shared, rest) = objects.split_at(first);
-    let objection = shared.iter().find_map(Object::objection);
+    let unsupported_error = shared.iter().find_map(Object::unsupported_error);
     let read = |group: &[Object]| {
-        objection.map_or_else(|| request(group), Err).map_err(|code| error(group.first().cloned(), code))
+        unsupported_error
+            .map_or_else(|| request(group), Err)
+            .map_err(|code| error(group.first().cloned(), code))
     };
     rest.chunk_by(|_, next| !matches!(next, Object::Rp(_))).map(read).collect()
 }
@@ -196,7 +203,7 @@ pub(super) fn requests(objects: &[Object]) -> Vec<Result<Input, Message>> {
 fn request(objects: &[Object]) -> Result<Input, ErrorCode> {
     let rp =
         find!(objects, Object::Rp(rp) => *rp).filter(|rp| rp.id != 0).ok_or(ErrorCode::UNKNOWN_REQUEST)?;
-    objects.iter().find_map(Object::objection).map_or(Ok(()), Err)?;
+    objects.iter().find_map(Object::unsupported_error).map_or(Ok(()), Err)?;
     Ok(Input::Request(Box::new(PathRequest {
         rp,
         setup: setup_of(rp.setup_type)?,
@@ -207,7 +214,7 @@ fn request(objects: &[Object]) -> Result<Input, ErrorCode> {
     })))
 }
 
-/// The orders that a PCErr turns down. Each has the first error after it, or else the last before it.
+/// The requests that a PCErr rejects. Each SRP object gets the first error after it, or else the message's first error.
 pub(super) fn rejections(objects: &[Object]) -> impl Iterator<Item = Input> {
     let mut code = find!(objects, Object::Error(code) => *code);
     objects.iter().rev().filter_map(move |object| {
@@ -220,7 +227,7 @@ pub(super) fn rejections(objects: &[Object]) -> impl Iterator<Item = Input> {
     })
 }
 
-/// A PCErr about the request or order that `subject` begins.
+/// A PCErr, with the RP or SRP object of the request that it rejects.
 pub(super) fn error(subject: Option<Object>, code: ErrorCode) -> Message {
     Message::new(Kind::ERROR, subject.into_iter().chain([Object::Error(code)]))
 }

@@ -6,7 +6,7 @@
 //! - [`codec`]: messages, to and from bytes.
 //! - `session`: opening, keepalives and errors, for one connection.
 //! - `grammar`: the objects of a message, grouped into reports and requests.
-//! - `pce`: keeps the routers and the ledger in step.
+//! - `pce`: the LSP database, which keeps the routers and the ledger in agreement.
 
 pub mod codec;
 

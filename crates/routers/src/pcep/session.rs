@@ -32,20 +32,20 @@ pub struct Capabilities {
     pub has_rsvp: bool,
     /// The most labels that it pushes, if it does segment routing; 255 for no limit.
     pub sid_depth: Option<u8>,
-    /// It takes a colour in the standard association.
+    /// It reads a colour from the SR Policy Association (RFC 9862).
     pub has_policies: bool,
 }
 
 /// What a session tells its owner.
 #[derive(Debug, Clone, PartialEq)]
 pub enum Event {
-    /// Both sides have agreed to it.
+    /// Both sides have accepted the other's Open.
     Up(Capabilities),
-    /// For the PCE.
+    /// A report, request or rejection to pass to the PCE.
     Input(Input),
     /// An error was sent or received, and the session goes on.
     Trouble(String),
-    /// It is over, for this reason. What is left to send is to be sent, and the connection closed.
+    /// The session has ended, for this reason. Send the remaining output, and close the connection.
     Closed(String),
 }
 
@@ -53,7 +53,7 @@ pub enum Event {
 enum State {
     /// Each side waits for the other's Open, and for its Keepalive.
     Opening {
-        theirs: Option<Capabilities>,
+        peer_capabilities: Option<Capabilities>,
         is_accepted: bool,
         has_renegotiated: bool,
     },
@@ -65,10 +65,10 @@ enum State {
 #[derive(Debug)]
 pub struct Session {
     state: State,
-    ours: Open,
-    /// The silence after which the router is given up.
-    patience: Option<Span>,
-    /// The start of a message whose rest has not come, and since when that is so.
+    local_open: Open,
+    /// The router's DeadTimer: the session ends after this long with no message.
+    dead_timer: Option<Span>,
+    /// The bytes of an incomplete message, and when the first of them came.
     partial: (Vec<u8>, Time),
     began: Time,
     last_heard: Time,
@@ -100,7 +100,7 @@ impl Capabilities {
 impl Session {
     /// Begins by sending our Open. The time is that of a clock which never steps.
     pub fn new(session_id: u8, now: Time) -> Self {
-        let ours = Open {
+        let local_open = Open {
             keepalive_seconds: KEEPALIVE_SECONDS,
             dead_seconds: 4 * KEEPALIVE_SECONDS,
             session_id,
@@ -108,14 +108,14 @@ impl Session {
             can_update: true,
             can_initiate: true,
             setup_types: vec![0, 1],
-            // RFC 8664, section 5.1, has a PCE say just this.
+            // A PCE must send these values (RFC 8664, section 5.1).
             segment_routing: Some(SegmentRouting { depth: 0, is_unlimited: true }),
             has_policies: true,
         };
         let mut session = Self {
-            state: State::Opening { theirs: None, is_accepted: false, has_renegotiated: false },
-            ours,
-            patience: None,
+            state: State::Opening { peer_capabilities: None, is_accepted: false, has_renegotiated: false },
+            local_open,
+            dead_timer: None,
             partial: (Vec::new(), now),
             began: now,
             last_heard: now,
@@ -125,7 +125,7 @@ impl Session {
             outgoing: Vec::new(),
             events: Vec::new(),
         };
-        session.send(&Message::new(Kind::OPEN, [Object::Open(session.ours.clone())]), now);
+        session.send(&Message::new(Kind::OPEN, [Object::Open(session.local_open.clone())]), now);
         session
     }
 
@@ -158,7 +158,7 @@ impl Session {
         }
     }
 
-    /// Sends a Keepalive out of turn, to which a router that has restarted answers with a reset.
+    /// Sends a Keepalive now, to test the connection: a router that has restarted answers with a TCP reset.
     pub fn probe(&mut self, now: Time) {
         if matches!(self.state, State::Up(_)) {
             self.send(&Message::new(Kind::KEEPALIVE, []), now);
@@ -190,7 +190,7 @@ impl Session {
     pub fn advance(&mut self, now: Time) {
         match self.state {
             _ if now < self.next_timer() => {}
-            State::Opening { theirs: None, .. } => self.refuse(ErrorCode::NO_OPEN, ""),
+            State::Opening { peer_capabilities: None, .. } => self.refuse(ErrorCode::NO_OPEN, ""),
             State::Opening { .. } => self.refuse(ErrorCode::NO_KEEPALIVE, ""),
             _ if now >= self.dead_at() => {
                 self.close_for(DEAD_TIMER, format!("it was silent for {:.0}", now - self.last_heard))
@@ -218,7 +218,7 @@ impl Session {
     }
 
     fn dead_at(&self) -> Time {
-        self.patience.map_or(Time::NEVER, |patience| self.last_heard + patience)
+        self.dead_timer.map_or(Time::NEVER, |dead_timer| self.last_heard + dead_timer)
     }
 
     fn stalled_at(&self) -> Time {
@@ -226,7 +226,7 @@ impl Session {
     }
 
     fn keepalive_at(&self) -> Time {
-        match self.ours.keepalive_seconds {
+        match self.local_open.keepalive_seconds {
             0 => Time::NEVER,
             seconds => self.last_sent + Span::from_secs(seconds.into()),
         }
@@ -242,14 +242,14 @@ impl Session {
             (State::Up(Capabilities { is_stateful: false, .. }), Kind::REPORT, _) => {
                 self.refuse(ErrorCode::NOT_STATEFUL, "")
             }
-            (_, Kind::REPORT, objects) => self.pass_on(grammar::reports(objects), now),
-            (_, Kind::REQUEST, objects) => self.pass_on(grammar::requests(objects), now),
+            (_, Kind::REPORT, objects) => self.deliver(grammar::reports(objects), now),
+            (_, Kind::REQUEST, objects) => self.deliver(grammar::requests(objects), now),
             (_, Kind::ERROR, objects) => {
                 self.events.push(Event::Trouble(format!("the router sent {}", first_error(message))));
                 self.events.extend(grammar::rejections(objects).map(Event::Input));
             }
             _ => {
-                self.pass_on(vec![Err(grammar::error(None, ErrorCode::UNKNOWN_MESSAGE))], now);
+                self.deliver(vec![Err(grammar::error(None, ErrorCode::UNKNOWN_MESSAGE))], now);
                 self.unknown_messages.retain(|&at| now < at + Span::from_secs(60));
                 self.unknown_messages.push_back(now);
                 if self.unknown_messages.len() >= MAX_UNKNOWN {
@@ -263,40 +263,43 @@ impl Session {
     }
 
     fn open(&mut self, message: &Message, now: Time) {
-        let State::Opening { mut theirs, mut is_accepted, mut has_renegotiated } = self.state else { return };
+        let State::Opening { mut peer_capabilities, mut is_accepted, mut has_renegotiated } = self.state
+        else {
+            return;
+        };
         match (message.kind, &message.objects[..]) {
-            (Kind::OPEN, [Object::Open(open)]) if theirs.is_none() => {
+            (Kind::OPEN, [Object::Open(open)]) if peer_capabilities.is_none() => {
                 match Capabilities::of(open) {
-                    Ok(capabilities) => theirs = Some(capabilities),
+                    Ok(capabilities) => peer_capabilities = Some(capabilities),
                     Err(code) => return self.refuse(code, ""),
                 }
                 let is_timed = open.keepalive_seconds > 0 && open.dead_seconds > 0;
-                self.patience = is_timed.then(|| Span::from_secs(open.dead_seconds.into()));
+                self.dead_timer = is_timed.then(|| Span::from_secs(open.dead_seconds.into()));
                 self.began = now;
                 self.send(&Message::new(Kind::KEEPALIVE, []), now);
             }
-            (Kind::KEEPALIVE, _) if theirs.is_some() => is_accepted = true,
+            (Kind::KEEPALIVE, _) if peer_capabilities.is_some() => is_accepted = true,
             (Kind::ERROR, [Object::Error(ErrorCode::NEGOTIABLE), Object::Open(wanted)]) => {
                 if std::mem::replace(&mut has_renegotiated, true) {
                     return self.refuse(ErrorCode::UNACCEPTABLE_PROPOSAL, "");
                 }
-                (self.ours.keepalive_seconds, self.ours.dead_seconds) =
+                (self.local_open.keepalive_seconds, self.local_open.dead_seconds) =
                     (wanted.keepalive_seconds, wanted.dead_seconds);
-                self.send(&Message::new(Kind::OPEN, [Object::Open(self.ours.clone())]), now);
+                self.send(&Message::new(Kind::OPEN, [Object::Open(self.local_open.clone())]), now);
             }
             (Kind::ERROR, _) => {
                 return self.end(format!("the router refused it with {}", first_error(message)));
             }
             _ => return self.refuse(ErrorCode::INVALID_OPEN, ""),
         }
-        self.state = State::Opening { theirs, is_accepted, has_renegotiated };
-        if let Some(capabilities) = theirs.filter(|_| is_accepted) {
+        self.state = State::Opening { peer_capabilities, is_accepted, has_renegotiated };
+        if let Some(capabilities) = peer_capabilities.filter(|_| is_accepted) {
             self.state = State::Up(capabilities);
             self.events.push(Event::Up(capabilities));
         }
     }
 
-    fn pass_on(&mut self, items: Vec<Result<Input, Message>>, now: Time) {
+    fn deliver(&mut self, items: Vec<Result<Input, Message>>, now: Time) {
         for item in items {
             let event = item.map(Event::Input).unwrap_or_else(|error| {
                 self.send(&error, now);
@@ -306,7 +309,7 @@ impl Session {
         }
     }
 
-    /// Ends the session with an error. Only one that is up has a Close.
+    /// Sends a PCErr and ends the session. A Close follows only if the session was up.
     fn refuse(&mut self, code: ErrorCode, detail: &str) {
         grammar::error(None, code).encode(&mut self.outgoing);
         self.close_for(NO_EXPLANATION, format!("it was sent {code}{detail}"));

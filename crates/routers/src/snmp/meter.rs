@@ -1,4 +1,5 @@
-//! A rate from an octet counter. Where a difference cannot be trusted there is no rate, never a wrong one.
+//! Works out an interface's rate from its octet counter. Across a restart, a reset or an ambiguous wrap it gives no
+//! rate.
 
 use std::collections::VecDeque;
 
@@ -13,13 +14,13 @@ const CLOCK_DRIFT: f64 = 0.02;
 /// The value of a counter.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Octets {
-    /// Of 32 bits, which wrap in 3.4 s at 10 Gbit/s.
+    /// A Counter32, which wraps in 3.4 s at 10 Gbit/s.
     Narrow(u32),
-    /// Of 64 bits.
+    /// A Counter64.
     Wide(u64),
 }
 
-/// One answer about one interface.
+/// The result of one SNMP poll of one interface.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Sample {
     /// When the request was sent, on a clock that does not jump.
@@ -32,9 +33,9 @@ pub struct Sample {
     pub index: u32,
     /// ifCounterDiscontinuityTime, if the agent has it.
     pub discontinuity: Option<u32>,
-    /// What it has sent.
+    /// ifHCOutOctets, or ifOutOctets.
     pub octets: Octets,
-    /// The most that it can send.
+    /// The interface's speed.
     pub line_rate: Bandwidth,
 }
 
@@ -48,7 +49,7 @@ pub struct Meter {
 }
 
 impl Meter {
-    /// One that has seen nothing.
+    /// A meter with no samples.
     pub fn new(window: Span) -> Self {
         Self { window, last: None, steps: VecDeque::new() }
     }
@@ -75,7 +76,7 @@ fn step(old: &Sample, new: &Sample) -> Option<(u64, f64)> {
     let seconds = f64::from(new.uptime.wrapping_sub(old.uptime)) / 100.0;
     let (least, most) = ((new.asked - old.answered).as_secs_f64(), (new.answered - old.asked).as_secs_f64());
     let slack = CLOCK_SLACK_SECONDS + CLOCK_DRIFT * most;
-    // An agent that started again has lost time, even if it has since been up for longer than before.
+    // After a restart, sysUpTime has advanced less than our clock, even if its value is higher than before.
     let has_run_on = (least - slack..=most + slack).contains(&seconds);
     if !has_run_on || (old.index, old.discontinuity) != (new.index, new.discontinuity) {
         return None;
@@ -84,7 +85,7 @@ fn step(old: &Sample, new: &Sample) -> Option<(u64, f64)> {
     let octets = match (old.octets, new.octets) {
         (Octets::Wide(old), Octets::Wide(new)) if new >= old => return Some((new - old, seconds)),
         (Octets::Wide(old), Octets::Wide(new)) => new.wrapping_sub(old),
-        // It must not have had the time to go round twice.
+        // A 32-bit counter is usable only if the line cannot carry a full wrap between two polls.
         (Octets::Narrow(old), Octets::Narrow(new)) if possible(seconds) < f64::from(u32::MAX) => {
             new.wrapping_sub(old).into()
         }

@@ -2,9 +2,9 @@
 #![cfg(test)]
 
 mod codec;
-mod ours;
+mod pce_initiated;
 mod random;
 mod rig;
 mod router;
+mod router_owned;
 mod session;
-mod theirs;

@@ -154,7 +154,7 @@ impl DraftEdge {
 }
 
 /// A value as the writers give it.
-pub(super) enum Written {
+pub(super) enum AttributeValue {
     Text(String),
     Integer(u64),
     Real(f64),
@@ -163,24 +163,24 @@ pub(super) enum Written {
 }
 
 /// All that is known of a node but its name.
-pub(super) fn of_node(node: &Node) -> Vec<(&'static str, Written)> {
+pub(super) fn of_node(node: &Node) -> Vec<(&'static str, AttributeValue)> {
     let mut written = Vec::new();
-    written.extend(node.router_id.map(|address| ("router_id", Written::Text(address.to_string()))));
-    written.extend(node.area.as_ref().map(|area| ("area", Written::Text(area.into()))));
-    written.extend(node.node_sid.map(|label| ("node_sid", Written::Integer(label.into()))));
-    written.extend(node.max_sid_depth.map(|depth| ("max_sid_depth", Written::Integer(depth.into()))));
+    written.extend(node.router_id.map(|address| ("router_id", AttributeValue::Text(address.to_string()))));
+    written.extend(node.area.as_ref().map(|area| ("area", AttributeValue::Text(area.into()))));
+    written.extend(node.node_sid.map(|label| ("node_sid", AttributeValue::Integer(label.into()))));
+    written.extend(node.max_sid_depth.map(|depth| ("max_sid_depth", AttributeValue::Integer(depth.into()))));
     let coordinates = node.position.map(|position| match position {
         Position::Globe { latitude, longitude } => [("latitude", latitude), ("longitude", longitude)],
         Position::Plane { x, y } => [("x", x), ("y", y)],
     });
-    written.extend(coordinates.into_iter().flatten().map(|(key, value)| (key, Written::Real(value))));
+    written.extend(coordinates.into_iter().flatten().map(|(key, value)| (key, AttributeValue::Real(value))));
     written
 }
 
 /// A link's properties. The delay is always there, or a reader would work it out from the coordinates.
-pub(super) fn of_link(link: &Properties) -> Vec<(&'static str, Written)> {
-    let text = |value: &dyn Display| Written::Text(value.to_string());
-    let list = |names: &[Name]| Written::List(names.iter().map(String::from).collect());
+pub(super) fn of_link(link: &Properties) -> Vec<(&'static str, AttributeValue)> {
+    let text = |value: &dyn Display| AttributeValue::Text(value.to_string());
+    let list = |names: &[Name]| AttributeValue::List(names.iter().map(String::from).collect());
     let limits = link.class_limits.iter().map(|(class, limit)| (class.to_string(), limit.to_string()));
     let written = [
         Some(("capacity", text(&link.capacity))),
@@ -188,22 +188,23 @@ pub(super) fn of_link(link: &Properties) -> Vec<(&'static str, Written)> {
         link.reservable.map(|share| ("reservable", text(&share))),
         (link.jitter > Span::ZERO).then(|| ("jitter", text(&link.jitter))),
         (link.loss > Ratio::ZERO).then(|| ("loss", text(&link.loss))),
-        (link.metric != 1).then(|| ("metric", Written::Integer(link.metric.into()))),
+        (link.metric != 1).then(|| ("metric", AttributeValue::Integer(link.metric.into()))),
         (!link.affinities.is_empty()).then(|| ("affinities", list(&link.affinities))),
         (!link.srlgs.is_empty()).then(|| ("srlgs", list(&link.srlgs))),
-        (!link.class_limits.is_empty()).then(|| ("class_limits", Written::Table(limits.collect()))),
+        (!link.class_limits.is_empty()).then(|| ("class_limits", AttributeValue::Table(limits.collect()))),
         link.interface.name.as_ref().map(|name| ("interface", text(name))),
         link.interface.local_address.map(|address| ("local_address", text(&address))),
         link.interface.remote_address.map(|address| ("remote_address", text(&address))),
-        link.interface.adjacency_sid.map(|label| ("adjacency_sid", Written::Integer(label.into()))),
+        link.interface.adjacency_sid.map(|label| ("adjacency_sid", AttributeValue::Integer(label.into()))),
     ];
     written.into_iter().flatten().collect()
 }
 
 /// What the second direction of a symmetric link does not share with the first.
-pub(super) fn of_reverse(back: &Interface) -> impl Iterator<Item = (&'static str, Written)> {
-    let name = back.name.as_ref().map(|name| ("reverse_interface", Written::Text(name.into())));
-    let sid = back.adjacency_sid.map(|label| ("reverse_adjacency_sid", Written::Integer(label.into())));
+pub(super) fn of_reverse(back: &Interface) -> impl Iterator<Item = (&'static str, AttributeValue)> {
+    let name = back.name.as_ref().map(|name| ("reverse_interface", AttributeValue::Text(name.into())));
+    let sid =
+        back.adjacency_sid.map(|label| ("reverse_adjacency_sid", AttributeValue::Integer(label.into())));
     name.into_iter().chain(sid)
 }
 

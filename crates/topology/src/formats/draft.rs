@@ -1,4 +1,4 @@
-//! What a file says, before anything is assumed.
+//! The nodes and edges of a topology file as parsed, before names, capacities and delays are filled in.
 
 use std::net::IpAddr;
 
@@ -11,7 +11,7 @@ pub(crate) struct Draft {
     pub(super) nodes: Vec<DraftNode>,
     pub(super) edges: Vec<DraftEdge>,
     pub(super) warnings: Vec<String>,
-    /// Our own format: names are the user's word, so nothing is renamed or numbered.
+    /// Whether the file is native TOML, whose names are never changed or numbered.
     pub(super) is_native: bool,
     /// The format lists no nodes, so the ends of edges make them.
     pub(super) implies_nodes: bool,
@@ -89,7 +89,7 @@ impl DraftEdge {
         }
     }
 
-    /// For yEd, which calls every graph directed. What its user sees is whether the source and the target have a head.
+    /// Sets the direction from the arrowheads of a yEd drawing, since yEd marks every graph as directed.
     pub(super) fn follow_arrows(&mut self, [at_source, at_target]: [bool; 2]) {
         self.is_directed = at_source != at_target;
         if at_source && !at_target {

@@ -6,7 +6,7 @@ use foldhash::{HashMap, HashSet};
 use html_escape::encode_text;
 use roxmltree::Node as Element;
 
-use super::attributes::{self, Written};
+use super::attributes::{self, AttributeValue};
 use super::draft::{Draft, DraftEdge, DraftNode};
 use super::xml::{Xml, find_all, find_text};
 use crate::text::{Fault, Faults, Heading, printable};
@@ -134,7 +134,7 @@ pub fn write_graphml(topology: &Topology) -> String {
         .links()
         .all(|(_, link)| topology.is_symmetric(link) && link.properties.interface == Interface::default());
     let (mut keys, mut body) = (BTreeMap::new(), String::new());
-    let mut write = |kind, tag: String, entries: Vec<(&'static str, Written)>| {
+    let mut write = |kind, tag: String, entries: Vec<(&'static str, AttributeValue)>| {
         body += &format!("    <{kind} {tag}>\n");
         for (key, written) in entries {
             let (value_type, value) = typed(written);
@@ -145,7 +145,7 @@ pub fn write_graphml(topology: &Topology) -> String {
     };
     for (_, node) in topology.nodes() {
         let mut entries = attributes::of_node(node);
-        entries.insert(0, ("label", Written::Text(node.name.to_string())));
+        entries.insert(0, ("label", AttributeValue::Text(node.name.to_string())));
         write(
             "node",
             format!("id=\"{}\"", html_escape::encode_double_quoted_attribute(&*node.name)),
@@ -156,8 +156,8 @@ pub fn write_graphml(topology: &Topology) -> String {
         let [from, to] = [link.from, link.to]
             .map(|end| html_escape::encode_double_quoted_attribute(&*topology.node(end).name));
         let mut entries = attributes::of_link(&link.properties);
-        entries[0] = ("capacity_bps", Written::Integer(link.properties.capacity.bps()));
-        entries.insert(0, ("name", Written::Text(link.name.to_string())));
+        entries[0] = ("capacity_bps", AttributeValue::Integer(link.properties.capacity.bps()));
+        entries.insert(0, ("name", AttributeValue::Text(link.name.to_string())));
         write("edge", format!("source=\"{from}\" target=\"{to}\""), entries);
     }
     let declare = |(key, (kind, value_type))| {
@@ -171,13 +171,13 @@ pub fn write_graphml(topology: &Topology) -> String {
     )
 }
 
-fn typed(written: Written) -> (&'static str, String) {
+fn typed(written: AttributeValue) -> (&'static str, String) {
     match written {
-        Written::Text(text) => ("string", text),
-        Written::Integer(number) => ("long", number.to_string()),
-        Written::Real(number) => ("double", format!("{number:?}")),
-        Written::List(items) => ("string", items.join(",")),
-        Written::Table(pairs) => (
+        AttributeValue::Text(text) => ("string", text),
+        AttributeValue::Integer(number) => ("long", number.to_string()),
+        AttributeValue::Real(number) => ("double", format!("{number:?}")),
+        AttributeValue::List(items) => ("string", items.join(",")),
+        AttributeValue::Table(pairs) => (
             "string",
             pairs.iter().map(|(key, value)| format!("{key}={value}")).collect::<Vec<_>>().join(","),
         ),

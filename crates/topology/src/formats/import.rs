@@ -1,4 +1,5 @@
-//! From a draft to a topology, keeping count of all that had to be assumed.
+//! Turns a parsed file into a topology: names its nodes and links, fills in capacities and delays, and counts each
+//! assumption.
 
 use foldhash::HashMap;
 
@@ -59,7 +60,7 @@ pub(super) fn finish(
     Ok(Import { topology, format, warnings, assumed })
 }
 
-/// A list of circuits often has each from both of its ends, which read as it stands doubles the capacity.
+/// Warns if a list of circuits has one from both of its ends, which would double its capacity.
 fn listed_both_ways(draft: &Draft) -> Option<String> {
     if !draft.implies_nodes || draft.is_native {
         return None;
@@ -193,7 +194,7 @@ impl Importer {
         });
         let mut ends: Vec<_> = ends.collect();
         let renamed =
-            if draft.is_native || draft.implies_nodes { Vec::new() } else { naming::tell_apart(&ends) };
+            if draft.is_native || draft.implies_nodes { Vec::new() } else { naming::disambiguate(&ends) };
         ends.iter_mut().zip(&renamed).for_each(|(ends, name)| ends.name = name.as_ref().or(ends.name));
         let (names, numbered) = naming::link_names(&ends);
         if let Some(example) = renamed.iter().flatten().next() {
@@ -325,7 +326,8 @@ fn stated_capacity(edge: &DraftEdge) -> Option<Bandwidth> {
     })
 }
 
-/// Drawings made by graph libraries lie within the unit square; pixels run past the globe's range.
+/// Whether `x` and `y` look like longitude and latitude. Graph layouts stay within the unit square, and pixels exceed
+/// the range of degrees.
 fn could_be_degrees(nodes: &[DraftNode]) -> bool {
     let points = || nodes.iter().filter_map(|node| node.x.zip(node.y));
     points().all(|(x, y)| x.abs() <= 180.0 && y.abs() <= 90.0)

@@ -22,7 +22,7 @@ pub(super) fn node_names(nodes: &[DraftNode], warnings: &mut Vec<String>) -> Vec
     let labels: Vec<Option<Name>> = nodes.iter().map(label_of).collect();
     let mut uses: HashMap<&Name, usize> = HashMap::default();
     labels.iter().flatten().for_each(|label| *uses.entry(label).or_default() += 1);
-    let mut taken = Taken::of(labels.iter().flatten().filter(|label| uses[label] == 1));
+    let mut taken = UsedNames::of(labels.iter().flatten().filter(|label| uses[label] == 1));
     let (mut repeated, mut missing) = (Vec::new(), 0);
     let name_of = |(node, label): (&DraftNode, &Option<Name>)| match label {
         Some(label) if uses[label] == 1 => label.clone(),
@@ -48,7 +48,7 @@ pub(super) fn node_names(nodes: &[DraftNode], warnings: &mut Vec<String>) -> Vec
 }
 
 /// Adds the ends to each name that edges between different nodes share, as the stretches of a street or a cable do.
-pub(super) fn tell_apart(edges: &[Ends<'_>]) -> Vec<Option<Name>> {
+pub(super) fn disambiguate(edges: &[Ends<'_>]) -> Vec<Option<Name>> {
     let (mut pairs, mut shared) = (HashMap::default(), HashSet::default());
     for (name, edge) in edges.iter().filter_map(|edge| Some((edge.name?, edge))) {
         if *pairs.entry(name).or_insert(edge.pair()) != edge.pair() {
@@ -99,7 +99,7 @@ pub(super) fn link_names(edges: &[Ends<'_>]) -> (Vec<Name>, Vec<usize>) {
         *count += 1;
         ordinals[index] = *count;
     }
-    let mut taken = Taken::of(edges.iter().filter_map(|edge| edge.name));
+    let mut taken = UsedNames::of(edges.iter().filter_map(|edge| edge.name));
     let (mut names, mut numbered): (Vec<Name>, _) = (Vec::with_capacity(edges.len()), Vec::new());
     for (index, edge) in edges.iter().enumerate() {
         let joined = || format!("{}-{}", cut(edge.from.1), cut(edge.to.1));
@@ -120,12 +120,12 @@ fn cut(text: &str) -> &str {
     &text[..text.floor_char_boundary(MAX_LABEL_BYTES)]
 }
 
-struct Taken {
+struct UsedNames {
     names: HashSet<Name>,
     clashes: usize,
 }
 
-impl Taken {
+impl UsedNames {
     fn of<'a>(names: impl Iterator<Item = &'a Name>) -> Self {
         Self { names: names.cloned().collect(), clashes: 0 }
     }

@@ -1,6 +1,6 @@
-//! Our own TOML format.
+//! Reads and writes the native topology format, which is TOML.
 
-use super::attributes::{self, Written};
+use super::attributes::{self, AttributeValue};
 use super::content_lines;
 use super::draft::{Draft, DraftEdge, DraftNode};
 use crate::text::{Document, Faults, Fields};
@@ -86,7 +86,7 @@ fn read_link(mut fields: Fields<'_>) -> Option<DraftEdge> {
 
 /// The topology in the native format, with nothing lost.
 pub fn write_toml(topology: &Topology) -> String {
-    let text = |name: &Name| Written::Text(name.into());
+    let text = |name: &Name| AttributeValue::Text(name.into());
     let mut out = String::new();
     for (_, node) in topology.nodes() {
         write_table(
@@ -114,16 +114,16 @@ pub fn write_toml(topology: &Topology) -> String {
     out
 }
 
-fn write_table(out: &mut String, array: &str, entries: impl Iterator<Item = (&'static str, Written)>) {
+fn write_table(out: &mut String, array: &str, entries: impl Iterator<Item = (&'static str, AttributeValue)>) {
     *out += &format!("{}[[{array}]]\n", if out.is_empty() { "" } else { "\n" });
     let string = |text: String| toml::Value::from(text).to_string();
     for (key, written) in entries {
         let value = match written {
-            Written::Text(text) => string(text),
-            Written::Integer(number) => number.to_string(),
-            Written::Real(number) => format!("{number:?}"),
-            Written::List(items) => toml::Value::from(items).to_string(),
-            Written::Table(pairs) => {
+            AttributeValue::Text(text) => string(text),
+            AttributeValue::Integer(number) => number.to_string(),
+            AttributeValue::Real(number) => format!("{number:?}"),
+            AttributeValue::List(items) => toml::Value::from(items).to_string(),
+            AttributeValue::Table(pairs) => {
                 // Keys cannot be multi-line strings, which the TOML writer may choose; JSON's quoting is valid here.
                 let pair = |(key, value)| format!("{} = {}", serde_json::Value::String(key), string(value));
                 format!("{{ {} }}", pairs.into_iter().map(pair).collect::<Vec<_>>().join(", "))

@@ -1,10 +1,11 @@
-//! Speeds in free text, taken only where a person would read them one way.
+//! Reads a link's speed from a free-text label such as "OC-48" or "2x10G", if the label is unambiguous.
 
 use crate::units::Bandwidth;
 
 /// The SONET base rate, OC-1. STM-1 is three of these.
 const OC_1_BPS: u64 = 51_840_000;
-const HEDGES: [&str; 10] = ["less", "more", "than", "over", "under", "up", "to", "or", "and", "x"];
+/// Words that make a label a range or a bound.
+const QUALIFIERS: [&str; 10] = ["less", "more", "than", "over", "under", "up", "to", "or", "and", "x"];
 
 /// The line rate of a carrier such as `OC-192c`, `STM-16` or `E1`.
 pub(super) fn carrier(word: &str) -> Option<Bandwidth> {
@@ -30,7 +31,7 @@ pub(super) fn speed(label: &str) -> Option<Bandwidth> {
     let mut found: Option<Bandwidth> = None;
     while let Some(word) = words.next() {
         if !word.contains(|c: char| c.is_ascii_digit()) {
-            if HEDGES.contains(&word.to_lowercase().as_str()) {
+            if QUALIFIERS.contains(&word.to_lowercase().as_str()) {
                 return None;
             }
             continue;

@@ -74,7 +74,7 @@ pub(crate) fn find_text<'n>(parent: Node<'n, '_>, name: &'static str) -> Option<
     find_all(parent, name).filter_map(|node| node.text()).map(str::trim).find(|text| !text.is_empty())
 }
 
-/// One pass, in no memory, before a tree is built. Gives the offset of what is over a limit.
+/// Checks the limits in one pass, before the parser builds a tree. Gives the offset of what is over a limit.
 fn check_limits(text: &str) -> Result<(), (usize, String)> {
     let (mut depth, mut at) = (0usize, 0);
     while let Some(start) = text[at..].find('<').map(|found| at + found) {

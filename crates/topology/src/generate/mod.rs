@@ -2,8 +2,8 @@
 
 mod grid;
 mod hierarchy;
+mod layout;
 mod random;
-mod sketch;
 mod waxman;
 
 use rand::SeedableRng;
@@ -11,10 +11,10 @@ use rand::SeedableRng;
 use crate::text::{OptionError, Options, one_of};
 use crate::units::{Bandwidth, Span};
 use crate::{MAX_LINKS, MAX_NODES, Topology};
-use sketch::Sketch;
+use layout::Layout;
 
 type Rng = rand_pcg::Pcg64Mcg;
-type Draw = fn(&mut Options<'_>, &mut Rng) -> Result<Sketch, OptionError>;
+type Draw = fn(&mut Options<'_>, &mut Rng) -> Result<Layout, OptionError>;
 
 const KINDS: &[(&str, Draw)] = &[
     ("random", random::draw),
@@ -42,9 +42,9 @@ pub fn generate(recipe: &str, capacity: Bandwidth) -> Result<Topology, OptionErr
         None => None,
     };
     let loss = options.get("loss")?.unwrap_or_default();
-    let sketch = draw(&mut options, &mut rng)?;
+    let layout = draw(&mut options, &mut rng)?;
     let topology =
-        sketch.build(capacity, delays, loss, &mut rng).map_err(|problem| options.error(problem))?;
+        layout.build(capacity, delays, loss, &mut rng).map_err(|problem| options.error(problem))?;
     options.finish().map(|()| topology)
 }
 

@@ -2,8 +2,8 @@
 
 use rand::RngExt;
 
-use super::sketch::SIDE_KM;
-use super::{Rng, Sketch, link_count, node_count};
+use super::layout::SIDE_KM;
+use super::{Layout, Rng, link_count, node_count};
 use crate::MAX_LINKS;
 use crate::text::{OptionError, Options};
 
@@ -11,49 +11,49 @@ use crate::text::{OptionError, Options};
 const DIAGONAL_KM: f64 = SIDE_KM * std::f64::consts::SQRT_2;
 
 /// Waxman, "Routing of multipoint connections". The mean degree grows with the number of nodes.
-pub(super) fn draw_waxman(options: &mut Options<'_>, rng: &mut Rng) -> Result<Sketch, OptionError> {
+pub(super) fn draw_waxman(options: &mut Options<'_>, rng: &mut Rng) -> Result<Layout, OptionError> {
     let nodes = node_count(options)?;
     let (alpha, beta) =
         (options.within("alpha", 0.02..=10.0, 0.25)?, options.within("beta", 1e-9..=1.0, 0.3)?);
-    let mut sketch = Sketch::scattered(nodes, rng);
+    let mut layout = Layout::scattered(nodes, rng);
     for (a, b) in thinned_pairs(nodes, beta, rng) {
-        if rng.random_bool(nearness(&sketch, a, b, alpha)) {
-            sketch.join(a, b);
+        if rng.random_bool(nearness(&layout, a, b, alpha)) {
+            layout.join(a, b);
         }
-        if sketch.pairs.len() > MAX_LINKS / 2 {
+        if layout.pairs.len() > MAX_LINKS / 2 {
             return Err(options.error(format_args!(
                 "that makes more than {MAX_LINKS} links; lower beta, or use doar-leslie"
             )));
         }
     }
-    sketch.connect(rng);
-    Ok(sketch)
+    layout.connect(rng);
+    Ok(layout)
 }
 
 /// Doar and Leslie, "How bad is naive multicast routing?": Waxman's law, scaled to keep a mean degree.
 ///
 /// Their factor `k` is found by trial for each size. Drawing until the degree is reached needs none.
-pub(super) fn draw_doar_leslie(options: &mut Options<'_>, rng: &mut Rng) -> Result<Sketch, OptionError> {
+pub(super) fn draw_doar_leslie(options: &mut Options<'_>, rng: &mut Rng) -> Result<Layout, OptionError> {
     let nodes = node_count(options)?;
     let links = link_count(options, nodes, 1, 4.0)?;
     let alpha = options.within("alpha", 0.1..=10.0, 0.15)?;
-    let mut sketch = Sketch::scattered(nodes, rng);
+    let mut layout = Layout::scattered(nodes, rng);
     let mut parts = petgraph::unionfind::UnionFind::new(nodes);
     // Each part but one will take a link to connect.
     let mut to_connect = nodes - 1;
-    while sketch.pairs.len() + to_connect < links {
+    while layout.pairs.len() + to_connect < links {
         let (a, b) = (rng.random_range(0..nodes), rng.random_range(0..nodes));
-        if rng.random_bool(nearness(&sketch, a, b, alpha)) {
-            sketch.join(a, b);
+        if rng.random_bool(nearness(&layout, a, b, alpha)) {
+            layout.join(a, b);
             to_connect -= usize::from(parts.union(a, b));
         }
     }
-    sketch.connect(rng);
-    Ok(sketch)
+    layout.connect(rng);
+    Ok(layout)
 }
 
-fn nearness(sketch: &Sketch, a: usize, b: usize, alpha: f64) -> f64 {
-    (-sketch.distance(a, b) / (alpha * DIAGONAL_KM)).exp()
+fn nearness(layout: &Layout, a: usize, b: usize, alpha: f64) -> f64 {
+    (-layout.distance(a, b) / (alpha * DIAGONAL_KM)).exp()
 }
 
 /// Each pair with probability `share`, found by geometric skips so that the others cost nothing.

@@ -1,6 +1,6 @@
-//! What routers have said of their network, and how that is laid over a topology file.
+//! The topology that was learned from routers by BGP-LS, and how it is merged with a topology file.
 //!
-//! It is kept apart from the file, so that either can change alone. Whatever a router leaves unsaid is `None`.
+//! It is stored apart from the file, so that either can change alone. An attribute that no router advertises is `None`.
 
 mod overlay;
 
@@ -24,17 +24,17 @@ pub struct Learned {
 /// A learned node.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
 pub struct Router {
-    /// What the routing protocols know it by; one for each that it runs.
+    /// Its identity in each IGP that it runs.
     pub identities: Vec<String>,
     /// Its TE router ID.
     pub router_id: Option<IpAddr>,
-    /// As a label.
+    /// Its node SID, as an MPLS label.
     pub node_sid: Option<u32>,
     /// The most labels that it can push.
     pub max_sid_depth: Option<u8>,
 }
 
-/// Tells one learned link from the rest.
+/// The key of a learned link.
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord)]
 pub struct CircuitKey {
     /// Keys of [`Learned::nodes`], the lesser first.
@@ -61,15 +61,15 @@ pub struct Way {
     pub local_address: Option<IpAddr>,
     /// The address at the far end.
     pub remote_address: Option<IpAddr>,
-    /// What the near end numbers its interface.
+    /// The link local identifier (RFC 5307).
     pub local_id: Option<u32>,
-    /// What the far end numbers its own.
+    /// The link remote identifier.
     pub remote_id: Option<u32>,
     /// The line rate.
     pub capacity: Option<Bandwidth>,
     /// The most that may be booked.
     pub reservable: Option<Bandwidth>,
-    /// One way.
+    /// The one-way delay.
     pub delay: Option<Span>,
     /// Delay variation.
     pub jitter: Option<Span>,
@@ -81,7 +81,7 @@ pub struct Way {
     pub affinities: Vec<Name>,
     /// Its shared-risk groups.
     pub srlgs: Vec<u32>,
-    /// As a label.
+    /// Its adjacency SID, as an MPLS label.
     pub adjacency_sid: Option<u32>,
 }
 

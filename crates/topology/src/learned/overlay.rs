@@ -1,6 +1,7 @@
-//! One topology from a file and from what was learned.
+//! Merges a topology file with the topology that was learned by BGP-LS.
 //!
-//! The file names what it knows, and fills in what the routers leave unsaid. What they do say wins.
+//! The file supplies names, and the attributes that routers do not advertise. Advertised attributes override the
+//! file's.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
@@ -146,7 +147,8 @@ fn match_links<'a>(
     matches
 }
 
-/// Such a link may be down, or be a learned one under other addresses, whose bandwidth would then count twice.
+/// Warns of each link of the file that joins two learned routers and was never advertised. It may be down, or be a
+/// learned link under other addresses, whose bandwidth would then count twice.
 fn unadvertised(file: &Topology, overlay: &Overlay) -> Vec<String> {
     let is_learned = |end| overlay.nodes.contains_key(&file.node(end).name);
     let links = file.first_directions().map(|(_, link)| link);
@@ -230,7 +232,7 @@ fn add_new(names: &mut Vec<Name>, more: impl Iterator<Item = Name>) {
     }
 }
 
-/// Rounded up, since taking a share rounds down.
+/// `part / whole`, rounded up because [`Bandwidth::share`] rounds down.
 fn share(part: Bandwidth, whole: Bandwidth) -> Ratio {
     let scaled = u128::from(part.bps()) * u128::from(Ratio::ONE.trillionths());
     Ratio::from_trillionths(scaled.div_ceil(whole.bps().max(1).into()).try_into().unwrap_or(u64::MAX))

@@ -50,7 +50,7 @@ impl<'a> Document<'a> {
     }
 }
 
-/// The line up to the end of the first key whose name suggests a secret. The message may go to a log.
+/// The line, cut after the first key whose name suggests a secret, since the message may go to a log.
 fn without_secret(line: &str) -> Cow<'_, str> {
     const SIGNS: [&str; 8] = ["auth", "community", "credential", "key", "md5", "pass", "secret", "token"];
     let lower = line.to_ascii_lowercase();
@@ -61,7 +61,7 @@ fn without_secret(line: &str) -> Cow<'_, str> {
     }
 }
 
-/// For what a line picks up when it is copied from a page or a word processor.
+/// Advice on characters that a line picks up when it is copied from a web page or a word processor.
 fn hint(line: &str) -> &'static str {
     match line {
         _ if line.contains(['\u{201c}', '\u{201d}', '\u{2018}', '\u{2019}']) => "; use straight quotes",

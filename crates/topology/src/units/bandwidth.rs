@@ -1,10 +1,12 @@
+//! A rate in bits per second, and how it is parsed and printed.
+
 use std::fmt;
 use std::ops::{Add, AddAssign, Sub, SubAssign};
 use std::str::FromStr;
 
 use super::{Decimal, Ratio, UnitError, write_scaled};
 
-/// Whole bits per second. `+` and `-` are checked in every build: books that wrap are a broken invariant.
+/// Whole bits per second. `+` and `-` panic on overflow in every build, since a wrapped sum would corrupt the bookings.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Bandwidth(u64);
 

@@ -1,3 +1,5 @@
+//! A fraction, such as a loss rate or a share of a link, and how it is parsed and printed.
+
 use std::fmt;
 use std::str::FromStr;
 

@@ -1,3 +1,5 @@
+//! Durations and instants in nanoseconds, and how durations are parsed and printed.
+
 use std::fmt;
 use std::ops::{Add, Sub};
 use std::str::FromStr;

@@ -13,7 +13,7 @@ use super::speak::{self, Route, descriptors, tlv};
 use super::{Peer, SETTLE_TIME, at, established, fresh, learned_from, taught, topology};
 use crate::bgp_ls::attribute::{Attribute, Segment, Sid};
 use crate::bgp_ls::message::{HEADER_BYTES, Kind, Notification, Open, frame};
-use crate::bgp_ls::nlri::{Igp, Nlri, NodeKey, Port, Subject};
+use crate::bgp_ls::nlri::{Igp, LinkEnd, Nlri, NodeKey, Subject};
 use crate::bgp_ls::{Event, Table};
 
 prop_compose! {
@@ -47,7 +47,7 @@ prop_compose! {
             .with(1099, &speak::adjacency_sid(flags, label))
             .with(1114, &micros.to_be_bytes());
         let [node, remote_node] = ends.map(|id| NodeKey { igp, instance: 0, asn: speak::AS, igp_id: id.into() });
-        let [local, remote] = [0, 1].map(|side| Port { address: Some(addresses[side]), id: Some(ids[side]) });
+        let [local, remote] = [0, 1].map(|side| LinkEnd { address: Some(addresses[side]), id: Some(ids[side]) });
         let attribute = Attribute {
             capacity: Some(Bandwidth::from_bps(gigabits * 1_000_000_000)),
             te_metric: Some(metric),

@@ -34,7 +34,7 @@ pub enum Operation {
 pub struct Identifiers {
     /// The head-end.
     pub sender: IpAddr,
-    /// Differs between the old path and the new, during a move.
+    /// The RSVP-TE LSP ID, which differs between the old path and the new during make-before-break.
     pub instance: u16,
     /// The tail-end.
     pub endpoint: IpAddr,
@@ -43,11 +43,11 @@ pub struct Identifiers {
 /// The LSP object.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
 pub struct Lsp {
-    /// The router's number for it in this session, of 20 bits.
+    /// The PLSP-ID: the router's number for the LSP in this session, of 20 bits.
     pub id: u32,
     /// D: the PCE may change it.
     pub is_delegated: bool,
-    /// S: this is part of the first reports.
+    /// S: the report is part of state synchronisation.
     pub is_synchronizing: bool,
     /// R: it is gone.
     pub is_removed: bool,
@@ -55,11 +55,11 @@ pub struct Lsp {
     pub is_enabled: bool,
     /// C: a PCE set it up.
     pub is_initiated: bool,
-    /// O.
+    /// O: the operational status.
     pub operation: Operation,
-    /// Unique at its router, and lasting.
+    /// The symbolic path name, which is unique at its router and stays the same across sessions.
     pub name: Option<String>,
-    /// Its ends.
+    /// The LSP-IDENTIFIERS TLV.
     pub identifiers: Option<Identifiers>,
     /// Why it is down, or why an update failed.
     pub error: Option<u32>,
@@ -164,7 +164,7 @@ impl Policy {
         Ok(policy)
     }
 
-    /// Each of our policies has one candidate path, so that has no originator, and the colour tells it apart.
+    /// Writes a policy with one candidate path, whose originator is zero and whose discriminator is the colour.
     pub(super) fn encode(&self, out: &mut Vec<u8>) {
         out.put_u32(0);
         out.put_u16(SR_POLICY);

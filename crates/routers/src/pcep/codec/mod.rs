@@ -22,7 +22,7 @@ pub use open::{Open, SegmentRouting};
 const VERSION: u8 = 1;
 const HEADER_BYTES: usize = 4;
 
-/// Bytes that are no PCEP. The session cannot go on, since the next message cannot be found.
+/// Bytes that are not valid PCEP. The session must end, since the next message cannot be found.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
 #[error("{0}")]
 pub struct Malformed(&'static str);
@@ -92,7 +92,8 @@ impl Message {
     }
 }
 
-/// Messages, objects and TLVs each begin with two bytes of their own and a length, which leaves `uncounted` out.
+/// Writes a message, an object or a TLV: the two bytes of `lead`, a length, the body, and padding to four bytes. The
+/// length leaves out `uncounted` bytes.
 fn framed(out: &mut Vec<u8>, lead: [u8; 2], uncounted: usize, body: impl FnOnce(&mut Vec<u8>)) {
     let start = out.len();
     out.put_slice(&[lead[0], lead[1], 0, 0]);

@@ -36,7 +36,7 @@ const VENDOR_COLOR: [u8; 8] = [0, 0, 0, 9, 0, 1, 0, 4];
 /// Request parameters: begins a request or its reply.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub struct Rp {
-    /// Pairs the two.
+    /// The Request-ID-number, which the reply repeats.
     pub id: u32,
     /// The priority, and the bits R, B and O.
     pub flags: u32,
@@ -49,12 +49,12 @@ impl Rp {
     pub const TWO_WAY: u32 = 0x10;
 }
 
-/// Stateful request parameters: begins an order of the PCE's, and the report that answers it.
+/// Stateful request parameters: begins a PCInitiate or PCUpd, and the report that answers it.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub struct Srp {
-    /// Pairs the two; zero in a report that answers nothing.
+    /// The SRP-ID-number, which the answer repeats; zero in an unsolicited report.
     pub id: u32,
-    /// Whether the order is to remove the LSP.
+    /// R: the request is to remove the LSP.
     pub is_removal: bool,
     /// As in [`Rp`].
     pub setup_type: u8,
@@ -73,7 +73,7 @@ pub enum Object {
     EndPoints(IpAddr, IpAddr),
     /// In bytes per second.
     Bandwidth(f32),
-    /// What an LSP has so far.
+    /// The bandwidth that an existing LSP has, in bytes per second.
     ActualBandwidth(f32),
     Metric(Metric),
     Ero(Vec<Hop>),
@@ -218,7 +218,7 @@ impl Object {
     }
 
     /// The error for a request that requires this object, if that cannot be honoured (RFC 5440, section 7.2).
-    pub(in crate::pcep) fn objection(&self) -> Option<ErrorCode> {
+    pub(in crate::pcep) fn unsupported_error(&self) -> Option<ErrorCode> {
         const LEAST_COST: u16 = 1;
         match *self {
             Self::Other { class, is_required: true, .. } => Some(match class {

@@ -11,12 +11,12 @@ const UNLIMITED_DEPTH: u8 = 0x1;
 /// The L flag of RFC 9862: a router may send a PCReq for a policy.
 const TAKES_REQUESTS: u32 = 0x10;
 
-/// What one side says of itself.
+/// The timers and capabilities that one side announces.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
 pub struct Open {
-    /// The longest that it stays silent; zero for no limit.
+    /// The Keepalive timer: the longest time between the sender's messages; zero for no limit.
     pub keepalive_seconds: u8,
-    /// The silence after which its peer may give it up.
+    /// The DeadTimer: the peer may end the session after this long with no message.
     pub dead_seconds: u8,
     /// For logs.
     pub session_id: u8,

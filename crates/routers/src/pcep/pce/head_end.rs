@@ -1,4 +1,4 @@
-//! One router: its session, if it has one, and its LSPs.
+//! One head-end router (a PCC): its PCEP session, its LSP entries, and the queue of entries that need reconciling.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::net::{IpAddr, Ipv4Addr};
@@ -9,17 +9,18 @@ use crm_topology::units::Time;
 use foldhash::HashMap;
 
 use super::NAME_PREFIX;
-use super::entry::{Consent, Entry};
+use super::lsp_entry::{LspEntry, RemovalApproval};
 use crate::pcep::Capabilities;
 
-/// The most orders that a router has yet to answer. The rest wait as marks, which cost no more however slow it is.
+/// The most PCInitiate and PCUpd requests that a router may leave unanswered. Further LSPs wait by name only, so a slow
+/// router builds up no backlog of messages.
 const WINDOW: usize = 256;
 
-/// How a router's LSPs stand.
+/// The counts of one router's LSPs, by state.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Summary {
-    /// Whether it has a session, and has reported all its LSPs in it.
+    /// Whether the router has a session, and has finished state synchronisation in it.
     pub is_synchronized: bool,
     lsps: [u64; 4],
     /// Removals that wait for the operator.
@@ -33,24 +34,25 @@ impl Summary {
     }
 }
 
-pub(super) struct Peer {
+/// What the PCE knows of a router only for the length of one PCEP session.
+pub(super) struct PccSession {
     pub(super) capabilities: Capabilities,
-    /// How our LSPs are set up.
+    /// The path setup type of PCE-initiated LSPs.
     pub(super) setup: Setup,
     pub(super) since: Time,
     pub(super) is_synchronized: bool,
-    /// By the router's numbers.
+    /// LSP names by PLSP-ID.
     pub(super) names: HashMap<u32, Name>,
-    /// By the number of the order.
+    /// The LSP of each unanswered request, by SRP-ID.
     pub(super) unanswered: HashMap<u32, Name>,
-    /// Its own LSPs from before this session, for each of which it may ask again without saying which.
-    pub(super) earlier: Vec<Name>,
+    /// Router-owned LSPs from before this session. The router may send a PCReq for one without naming it.
+    pub(super) previous_lsps: Vec<Name>,
 }
 
-impl Peer {
+impl PccSession {
     pub(super) fn new(capabilities: Capabilities, setup: Setup, since: Time) -> Self {
-        let (names, unanswered, earlier) = Default::default();
-        Self { capabilities, setup, since, is_synchronized: false, names, unanswered, earlier }
+        let (names, unanswered, previous_lsps) = Default::default();
+        Self { capabilities, setup, since, is_synchronized: false, names, unanswered, previous_lsps }
     }
 
     pub(super) fn has_room(&self) -> bool {
@@ -60,34 +62,49 @@ impl Peer {
 
 pub(super) struct HeadEnd {
     pub(super) node: Name,
-    pub(super) peer: Option<Peer>,
-    pub(super) entries: BTreeMap<Name, Entry>,
+    pub(super) session: Option<PccSession>,
+    pub(super) entries: BTreeMap<Name, LspEntry>,
     /// How many LSPs that the router has reported have each colour and endpoint.
     colors: BTreeMap<(u32, IpAddr), usize>,
-    /// The paths that it was given, and has not yet reported an LSP on.
-    pub(super) requested: BTreeSet<Name>,
-    /// Whether it waits for a turn.
+    /// The names of the temporary reservations for paths that were sent in a PCRep, and not yet reported.
+    pub(super) unreported_paths: BTreeSet<Name>,
+    /// Whether the head-end is in the PCE's queue of those with dirty entries.
     pub(super) is_queued: bool,
-    marked: BTreeSet<Name>,
-    /// Those that have an order to send, once the window has room.
+    /// The entries that must be compared with the ledger.
+    dirty: BTreeSet<Name>,
+    /// The entries that have a request to send, once fewer than [`WINDOW`] are unanswered.
     waiting: BTreeSet<Name>,
-    tally: Summary,
+    counts: Summary,
 }
 
-/// FRR reports no colours, but the LSPs of any daemon have theirs in their name.
-fn color_of(name: &Name, entry: &Entry) -> Option<(u32, IpAddr)> {
+/// An LSP's colour and endpoint. FRR reports no colour, so it is read from the name if any mpls-crm daemon set the LSP
+/// up.
+fn color_of(name: &Name, entry: &LspEntry) -> Option<(u32, IpAddr)> {
     let in_name = || name.strip_prefix(NAME_PREFIX)?.rsplit_once("-c")?.1.parse().ok();
     entry.report.as_ref().and_then(|report| report.color.or_else(in_name).zip(report.endpoint))
 }
 
 impl HeadEnd {
     pub(super) fn new(node: Name) -> Self {
-        let (entries, colors, requested, marked, waiting, tally) = Default::default();
-        Self { node, peer: None, entries, colors, requested, is_queued: false, marked, waiting, tally }
+        let (entries, colors, unreported_paths, dirty, waiting, counts) = Default::default();
+        Self {
+            node,
+            session: None,
+            entries,
+            colors,
+            unreported_paths,
+            is_queued: false,
+            dirty,
+            waiting,
+            counts,
+        }
     }
 
     pub(super) fn summary(&self) -> Summary {
-        Summary { is_synchronized: self.peer.as_ref().is_some_and(|peer| peer.is_synchronized), ..self.tally }
+        Summary {
+            is_synchronized: self.session.as_ref().is_some_and(|session| session.is_synchronized),
+            ..self.counts
+        }
     }
 
     /// The endpoints to which the router has a policy of this colour.
@@ -96,40 +113,41 @@ impl HeadEnd {
         from_here.map_while(move |(&(other, endpoint), _)| (other == color).then_some(endpoint))
     }
 
-    pub(super) fn mark(&mut self, name: Name) {
-        self.marked.insert(name);
+    pub(super) fn mark_dirty(&mut self, name: Name) {
+        self.dirty.insert(name);
     }
 
     pub(super) fn wait_for_room(&mut self, name: Name) {
         self.waiting.insert(name);
     }
 
-    pub(super) fn next_marked(&mut self) -> Option<Name> {
-        match self.marked.pop_first() {
+    pub(super) fn next_dirty(&mut self) -> Option<Name> {
+        match self.dirty.pop_first() {
             None if self.has_room() => self.waiting.pop_first(),
-            marked => marked,
+            dirty => dirty,
         }
     }
 
-    /// Whether it is to be queued for a turn now.
-    pub(super) fn wants_turn(&mut self) -> bool {
-        let has_work = !self.marked.is_empty() || !self.waiting.is_empty() && self.has_room();
+    /// Sets `is_queued` if there is work to do. Gives whether the caller must add the head-end to the queue.
+    pub(super) fn enqueue_if_ready(&mut self) -> bool {
+        let has_work = !self.dirty.is_empty() || !self.waiting.is_empty() && self.has_room();
         has_work && !std::mem::replace(&mut self.is_queued, true)
     }
 
     fn has_room(&self) -> bool {
-        self.peer.as_ref().is_none_or(Peer::has_room)
+        self.session.as_ref().is_none_or(PccSession::has_room)
     }
 
-    pub(super) fn take(&mut self, name: &Name) -> Entry {
-        let Some(entry) = self.entries.remove(name) else { return Entry::default() };
+    /// Takes an entry out of the table and its counts, to be changed and then given to [`Self::put`].
+    pub(super) fn take(&mut self, name: &Name) -> LspEntry {
+        let Some(entry) = self.entries.remove(name) else { return LspEntry::default() };
         self.count(name, &entry, -1);
         entry
     }
 
-    pub(super) fn put(&mut self, name: Name, entry: Entry) {
-        if entry.is_blank() {
-            self.requested.remove(&name);
+    pub(super) fn put(&mut self, name: Name, entry: LspEntry) {
+        if entry.is_empty() {
+            self.unreported_paths.remove(&name);
             self.waiting.remove(&name);
         } else {
             self.count(&name, &entry, 1);
@@ -137,12 +155,12 @@ impl HeadEnd {
         }
     }
 
-    /// Counts an entry in, with a sign of 1, or out, with -1.
-    fn count(&mut self, name: &Name, entry: &Entry, sign: i8) {
-        let in_state = &mut self.tally.lsps[entry.status.0 as usize];
+    /// Adds an entry to the counts and indexes if `sign` is 1, or takes it out if `sign` is -1.
+    fn count(&mut self, name: &Name, entry: &LspEntry, sign: i8) {
+        let in_state = &mut self.counts.lsps[entry.status.0 as usize];
         *in_state = in_state.strict_add_signed(sign.into());
-        if entry.consent == Consent::Held {
-            self.tally.held = self.tally.held.strict_add_signed(sign.into());
+        if entry.approval == RemovalApproval::Held {
+            self.counts.held = self.counts.held.strict_add_signed(sign.into());
         }
         if let Some(color) = color_of(name, entry) {
             let count = self.colors.remove(&color).unwrap_or(0).strict_add_signed(sign.into());
@@ -150,14 +168,14 @@ impl HeadEnd {
                 self.colors.insert(color, count);
             }
         }
-        // An order that was given up or replaced takes no room in the window.
-        if let (Some(order), Some(peer)) =
-            (entry.order.as_ref().filter(|order| !order.is_answered), &mut self.peer)
+        // `unanswered` follows the entry, so a request that timed out or was replaced leaves the window.
+        if let (Some(pending), Some(session)) =
+            (entry.pending.as_ref().filter(|pending| !pending.is_answered), &mut self.session)
         {
             if sign > 0 {
-                peer.unanswered.insert(order.number, name.clone())
+                session.unanswered.insert(pending.srp_id, name.clone())
             } else {
-                peer.unanswered.remove(&order.number)
+                session.unanswered.remove(&pending.srp_id)
             };
         }
     }

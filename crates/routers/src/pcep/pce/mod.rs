@@ -1,31 +1,33 @@
-//! Keeps the routers and the ledger in step.
+//! The stateful PCE: keeps the LSPs on the routers and the reservations in the ledger in agreement.
 //!
-//! For each LSP of each head-end there is an entry with what the router last reported. Whatever happens to the
-//! booking or to the report marks the entry, and a marked entry is compared afresh with the ledger. So a restart, a
-//! lost message and a second failure during a move all take the same way.
+//! An LSP is *PCE-initiated* if this daemon set it up for a client's reservation, and *router-owned* otherwise. Each
+//! LSP has an entry with its head-end's last report. A change to the reservation or the report marks the entry as
+//! *dirty*, and a dirty entry is reconciled: compared afresh with the ledger. Restarts, lost messages and failures
+//! during a move are all handled in that one way.
 //!
-//! - `head_end`, `entry`: what is known; `turn`: how it is changed.
-//! - `bookings`: takes in what the ledger says.
-//! - `reports`: takes in what a router says.
-//! - `orders`: brings a router in line with the books.
-//! - `theirs`: brings the books in line with a router's own LSPs.
-//! - `requests`: answers a router that asks for a path.
-//! - `demand`: a router's attributes as a request to the ledger, and back.
-//! - `atlas`: hops to links, and back.
-//! - `removals`, `vacating`: care over what ends.
+//! - `head_end`, `lsp_entry`: the LSP database; `head_end_context`: changes and reconciles its entries.
+//! - `ledger_events`: follows the ledger, and writes signalling states to it.
+//! - `reports`: handles PCRpt, PCErr and state synchronisation.
+//! - `provisioning`: sends PCInitiate and PCUpd.
+//! - `router_owned`: books router-owned LSPs.
+//! - `path_requests`: answers PCReq.
+//! - `te_attributes`: converts between attribute objects and ledger requests.
+//! - `address_index`: converts between hops and links.
+//! - `removals`: holds mass removals for the operator.
+//! - `withheld_bandwidth`: protects an old path until its router has left it.
 
-mod atlas;
-mod bookings;
-mod demand;
-mod entry;
+mod address_index;
 mod head_end;
-mod orders;
+mod head_end_context;
+mod ledger_events;
+mod lsp_entry;
+mod path_requests;
+mod provisioning;
 mod removals;
 mod reports;
-mod requests;
-mod theirs;
-mod turn;
-mod vacating;
+mod router_owned;
+mod te_attributes;
+mod withheld_bandwidth;
 
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::sync::Arc;
@@ -36,30 +38,31 @@ use crm_topology::units::{Span, Time};
 
 use super::codec::Message;
 use super::{Capabilities, Input};
-use atlas::Atlas;
-use entry::Consent;
+use address_index::AddressIndex;
 pub use head_end::Summary;
-use head_end::{HeadEnd, Peer};
-use removals::Guard;
+use head_end::{HeadEnd, PccSession};
+use head_end_context::HeadEndContext;
+use lsp_entry::RemovalApproval;
 pub use removals::Removal;
-use turn::Turn;
+use removals::UnrequestedRemovals;
 
-/// How many entries of one head-end are compared before the next has its turn.
-const ENTRIES_PER_TURN: usize = 64;
-/// How the name of each LSP that a daemon sets up begins.
+/// How many entries of one head-end are reconciled before the next head-end is served.
+const ENTRIES_PER_BATCH: usize = 64;
+/// The start of the symbolic name of every LSP that an mpls-crm daemon sets up.
 const NAME_PREFIX: &str = "crm-";
 
-/// The operator's choices.
+/// The PCE's configuration.
 #[derive(Debug, Clone, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Settings {
-    /// For a router that offers both.
+    /// The path setup type for routers that offer both RSVP-TE and segment routing.
     pub setup: Setup,
-    /// The routers that differ from that.
+    /// Exceptions to `setup`, by router.
     pub setups: BTreeMap<Name, Setup>,
     /// Whether RSVP-TE LSPs are sent with their class type, which a router without DiffServ-aware TE refuses.
     pub sends_class_types: bool,
-    /// How long a router gets to carry out an order, to leave a path, or to report an LSP that it asked for.
+    /// How long a router gets to carry out a PCInitiate or PCUpd, to leave an old path, or to report an LSP after a
+    /// PCRep.
     pub patience: Span,
     /// The most removals in an hour that nobody asked for. More wait for the operator.
     pub max_removals: usize,
@@ -83,28 +86,28 @@ impl Default for Settings {
 /// The time on two clocks.
 #[derive(Debug, Clone, Copy)]
 pub struct Now {
-    /// The ledger's.
+    /// Wall-clock time, which the ledger uses.
     pub wall: Time,
-    /// One that never steps, for the protocol's timers.
+    /// Monotonic time, for the protocol's timers.
     pub steady: Time,
 }
 
-/// What is to be done about a router, once the ledger's events are stored.
+/// An action for the caller to take for one router, once the ledger's events are stored.
 #[derive(Debug, Clone, PartialEq)]
 pub enum Output {
-    /// Send it this.
+    /// Send this message to the router.
     Send(Message),
-    /// End its session, for this reason.
+    /// Close the router's session, for this reason.
     Close(String),
-    /// Tell the operator.
+    /// Log this for the operator.
     Warning(String),
 }
 
-/// The state of all head-ends.
+/// The PCE, with the LSP database of every head-end.
 pub struct Pce {
-    desk: Desk,
+    shared: SharedState,
     head_ends: BTreeMap<Name, HeadEnd>,
-    /// The head-ends that have marked entries, in turn.
+    /// The head-ends that have dirty entries, served round-robin.
     ready: VecDeque<Name>,
     /// The head-ends whose summary may have changed.
     changed: BTreeSet<Name>,
@@ -112,22 +115,24 @@ pub struct Pce {
     followed: usize,
 }
 
-/// What all head-ends have in common.
-struct Desk {
+/// The part of the PCE's state that belongs to no single head-end.
+struct SharedState {
     settings: Settings,
-    /// Ties our LSPs to the store.
+    /// The start of the name of each PCE-initiated LSP. It holds the store's identity, so another store's LSPs do not
+    /// match.
     prefix: String,
     network: Arc<Network>,
-    atlas: Atlas,
-    guard: Guard,
-    /// When an entry is next to be marked, with its head-end and its name.
+    addresses: AddressIndex,
+    unrequested_removals: UnrequestedRemovals,
+    /// When to mark an entry as dirty, with its head-end and its LSP name.
     timers: BTreeSet<(Time, Name, Name)>,
-    last_order: u32,
+    last_srp_id: u32,
     outputs: Vec<(Name, Output)>,
 }
 
-impl Desk {
-    /// What a reservation's LSP is called. Serials may come again after a restart, but not at the same instant.
+impl SharedState {
+    /// The symbolic name of a reservation's LSP. It holds the creation time, since a serial may be reused after a
+    /// restart.
     fn lsp_name(&self, reservation: &Reservation) -> Name {
         let terms = &reservation.terms;
         if terms.request.origin != Origin::Client {
@@ -145,76 +150,80 @@ impl Desk {
         for event in ledger.events() {
             let reservation = &event.reservation;
             let Some(signaling) = &reservation.terms.signaling else { continue };
-            if signaling.lsp_name.is_none() || Consent::after(event, now.wall) != Some(Consent::Given) {
+            if signaling.lsp_name.is_none()
+                || RemovalApproval::after(event, now.wall) != Some(RemovalApproval::Approved)
+            {
                 continue;
             }
             for node in head_ends_of(reservation) {
                 let head_end = head_ends.entry(node.clone()).or_insert_with(|| HeadEnd::new(node.clone()));
                 let name = self.lsp_name(reservation);
                 let mut entry = head_end.take(&name);
-                entry.note_booking(reservation.key(), signaling, Some(Consent::Given));
+                entry.note_booking(reservation.key(), signaling, Some(RemovalApproval::Approved));
                 head_end.put(name, entry);
             }
         }
         head_ends
     }
 
-    /// Numbers 0 and 2^32 - 1 are reserved (RFC 8231, section 7.2).
-    fn next_order(&mut self) -> u32 {
-        self.last_order = self.last_order % (u32::MAX - 1) + 1;
-        self.last_order
+    /// The next SRP-ID. The values 0 and 2^32 - 1 are reserved (RFC 8231, section 7.2).
+    fn next_srp_id(&mut self) -> u32 {
+        self.last_srp_id = self.last_srp_id % (u32::MAX - 1) + 1;
+        self.last_srp_id
     }
 }
 
 /// The nodes that have an LSP for a reservation.
 fn head_ends_of(reservation: &Reservation) -> impl Iterator<Item = &Name> {
     let request = &reservation.terms.request;
-    let has_way_back = request.is_two_way() && request.origin == Origin::Client;
-    [&request.source].into_iter().chain(has_way_back.then_some(&request.destination))
+    let has_reverse_lsp = request.is_two_way() && request.origin == Origin::Client;
+    [&request.source].into_iter().chain(has_reverse_lsp.then_some(&request.destination))
 }
 
 impl Pce {
     /// Begins with no sessions. `identity` is that of the store.
     pub fn new(settings: Settings, identity: &str, ledger: &Ledger, now: Now) -> Self {
         let tag: String = identity.chars().filter(char::is_ascii_alphanumeric).take(8).collect();
-        let desk = Desk {
+        let shared = SharedState {
             settings,
             prefix: format!("{NAME_PREFIX}{tag}-"),
-            // No network of the ledger's is this one, so the first step takes stock of every reservation.
+            // An empty network differs from the ledger's, so the first `follow` makes an entry for every reservation.
             network: Network::new(Arc::default(), ledger.policy(), BTreeMap::new())
                 .expect("it has no links")
                 .into(),
-            atlas: Atlas::default(),
-            guard: Guard::default(),
+            addresses: AddressIndex::default(),
+            unrequested_removals: UnrequestedRemovals::default(),
             timers: BTreeSet::new(),
-            // FRR repeats the numbers of earlier sessions, which must not pass for answers.
-            last_order: (now.wall.nanos() / 1_000_000 % (1 << 31)) as u32,
+            // FRR repeats SRP-IDs of earlier sessions. Starting from the clock keeps them from matching new requests.
+            last_srp_id: (now.wall.nanos() / 1_000_000 % (1 << 31)) as u32,
             outputs: Vec::new(),
         };
-        let head_ends = desk.ended_while_down(ledger, now);
-        Self { desk, head_ends, ready: VecDeque::new(), changed: BTreeSet::new(), followed: 0 }
+        let head_ends = shared.ended_while_down(ledger, now);
+        Self { shared, head_ends, ready: VecDeque::new(), changed: BTreeSet::new(), followed: 0 }
     }
 
-    /// Compares up to about `most` marked entries with the ledger. Gives whether more are waiting.
+    /// Runs the timers, and reconciles up to about `most` dirty entries. Gives whether more are waiting.
     pub fn work(&mut self, ledger: &mut Ledger, most: usize, now: Now) -> bool {
         self.follow(ledger, now);
         while let Some((_, node, name)) =
-            self.desk.timers.first().filter(|(at, ..)| *at <= now.steady).cloned()
+            self.shared.timers.first().filter(|(at, ..)| *at <= now.steady).cloned()
         {
-            self.desk.timers.pop_first();
-            self.with(&node, ledger, now, |turn| turn.head_end.mark(name));
+            self.shared.timers.pop_first();
+            self.with_head_end(&node, ledger, now, |context| context.head_end.mark_dirty(name));
         }
-        for _ in 0..most.div_ceil(ENTRIES_PER_TURN) {
+        for _ in 0..most.div_ceil(ENTRIES_PER_BATCH) {
             let Some(node) = self.ready.pop_front() else { break };
-            self.with(&node, ledger, now, |turn| turn.head_end.is_queued = false);
-            for _ in 0..ENTRIES_PER_TURN {
-                let Some(name) = self.head_ends.get_mut(&node).and_then(HeadEnd::next_marked) else { break };
-                if let Some((key, clashes)) = self.with(&node, ledger, now, |turn| turn.attend(&name)) {
+            self.with_head_end(&node, ledger, now, |context| context.head_end.is_queued = false);
+            for _ in 0..ENTRIES_PER_BATCH {
+                let Some(name) = self.head_ends.get_mut(&node).and_then(HeadEnd::next_dirty) else { break };
+                if let Some((key, has_color_conflict)) =
+                    self.with_head_end(&node, ledger, now, |context| context.reconcile(&name))
+                {
                     self.follow(ledger, now);
-                    if clashes {
+                    if has_color_conflict {
                         self.recolor(ledger, &node, &key, now);
                     }
-                    self.publish(ledger, &key);
+                    self.publish_status(ledger, &key);
                 }
                 self.follow(ledger, now);
             }
@@ -222,38 +231,45 @@ impl Pce {
         !self.ready.is_empty()
     }
 
-    /// A session with a router has come up, in the place of any other.
+    /// Starts using a router's new session, which replaces any earlier one.
     pub fn connected(&mut self, ledger: &mut Ledger, node: &Name, capabilities: Capabilities, now: Now) {
-        let preferred = *self.desk.settings.setups.get(node).unwrap_or(&self.desk.settings.setup);
+        let preferred = *self.shared.settings.setups.get(node).unwrap_or(&self.shared.settings.setup);
         let depth =
             capabilities.sid_depth.filter(|_| preferred == Setup::SegmentRouting || !capabilities.has_rsvp);
         ledger.set_sid_depth(node, depth);
         self.follow(ledger, now);
-        // What was meant for the earlier session would confuse this one.
-        self.desk.outputs.retain(|(to, output)| to != node || matches!(output, Output::Warning(_)));
+        // Drop the messages that were queued for the earlier session.
+        self.shared.outputs.retain(|(to, output)| to != node || matches!(output, Output::Warning(_)));
         let setup = if depth.is_some() { Setup::SegmentRouting } else { Setup::RsvpTe };
-        self.with(node, ledger, now, |turn| turn.begin_session(Peer::new(capabilities, setup, now.steady)));
+        self.with_head_end(node, ledger, now, |context| {
+            context.begin_session(PccSession::new(capabilities, setup, now.steady))
+        });
         if !capabilities.is_stateful {
             self.receive(ledger, node, Input::EndOfSync, now);
         }
     }
 
-    /// The session has ended. The router goes on forwarding, so all stays booked.
+    /// Notes that a router's session has ended. The router goes on forwarding, so its LSPs stay booked.
     pub fn lost(&mut self, ledger: &mut Ledger, node: &Name, now: Now) {
-        self.with(node, ledger, now, |turn| turn.head_end.peer = None);
+        self.with_head_end(node, ledger, now, |context| context.head_end.session = None);
     }
 
-    /// Takes what a router has said.
+    /// Handles a report, a path request or an error from a router.
     pub fn receive(&mut self, ledger: &mut Ledger, node: &Name, input: Input, now: Now) {
         self.follow(ledger, now);
-        let orphans = self.with(node, ledger, now, |turn| turn.receive(input));
-        self.weigh_removals(ledger, orphans.into_iter().map(|name| (node.clone(), name)).collect(), now);
+        let orphans = self.with_head_end(node, ledger, now, |context| context.receive(input));
+        self.approve_or_hold_removals(
+            ledger,
+            orphans.into_iter().map(|name| (node.clone(), name)).collect(),
+            now,
+        );
     }
 
-    /// Takes what is to be done. The ledger's events must all have been followed, and must be drained next.
+    /// Takes the pending outputs. Call it after [`Self::follow`] has seen all the ledger's events, and drain those
+    /// events next.
     pub fn take_outputs(&mut self) -> Vec<(Name, Output)> {
         self.followed = 0;
-        std::mem::take(&mut self.desk.outputs)
+        std::mem::take(&mut self.shared.outputs)
     }
 
     /// Takes the summaries that may have changed.
@@ -264,21 +280,22 @@ impl Pce {
         })
     }
 
-    fn with<T>(
+    /// Runs `action` on one head-end, which is made if it is new, and then queues it if it has dirty entries.
+    fn with_head_end<T>(
         &mut self,
         node: &Name,
         ledger: &mut Ledger,
         now: Now,
-        deal: impl FnOnce(&mut Turn<'_>) -> T,
+        action: impl FnOnce(&mut HeadEndContext<'_>) -> T,
     ) -> T {
         let head_end = self.head_ends.entry(node.clone()).or_insert_with(|| HeadEnd::new(node.clone()));
-        let result = deal(&mut Turn { desk: &mut self.desk, head_end, ledger, now });
-        self.touch(node);
+        let result = action(&mut HeadEndContext { shared: &mut self.shared, head_end, ledger, now });
+        self.schedule(node);
         result
     }
 
-    fn touch(&mut self, node: &Name) {
-        if self.head_ends.get_mut(node).is_some_and(HeadEnd::wants_turn) {
+    fn schedule(&mut self, node: &Name) {
+        if self.head_ends.get_mut(node).is_some_and(HeadEnd::enqueue_if_ready) {
             self.ready.push_back(node.clone());
         }
         if !self.changed.contains(node) {

@@ -1,7 +1,7 @@
-//! Holds mass removals for the operator.
+//! Limits how many LSPs the PCE removes without a client's request, and holds the rest until the operator confirms.
 //!
-//! A restored data directory, a wrong topology file and a clock that jumps ahead all look the same from here: many
-//! LSPs that nobody released are suddenly not wanted.
+//! A restored data directory, a wrong topology file or a clock that jumps ahead leaves many LSPs without a reservation
+//! at once. Removing them all would drop live traffic.
 
 use std::sync::Arc;
 
@@ -10,60 +10,69 @@ use crm_topology::Name;
 use crm_topology::text::counted;
 use crm_topology::units::{Span, Time};
 
-use super::entry::Consent;
+use super::lsp_entry::RemovalApproval;
 use super::{Now, Output, Pce};
 
 const PERIOD: Span = Span::from_secs(3_600);
 
-/// The removals that went ahead unasked in the present period.
+/// How many unrequested removals were approved in the present period.
 #[derive(Default)]
-pub(super) struct Guard {
-    spent: usize,
+pub(super) struct UnrequestedRemovals {
+    count: usize,
     period_end: Time,
 }
 
-/// An LSP of ours that a router still has, and should not.
+/// A PCE-initiated LSP that a router still has, though it has no active reservation.
 #[derive(Debug, Clone, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Removal {
     /// The head-end.
     pub router: Name,
-    /// What the router calls it.
+    /// The LSP's symbolic name.
     pub lsp_name: Name,
     /// The reservation that it was for, if that is known.
     pub key: Option<Key>,
-    /// Whether it waits for the operator.
+    /// Whether the removal waits for the operator.
     pub is_held: bool,
     /// Why the last try failed.
     pub problem: Option<Arc<str>>,
 }
 
 impl Pce {
-    /// Lets LSPs go that nobody asked to end, or holds them all. Each is given by its head-end and its name.
-    pub(super) fn weigh_removals(&mut self, ledger: &mut Ledger, mut lsps: Vec<(Name, Name)>, now: Now) {
+    /// Approves these unrequested removals, or holds them all if they would pass the limit or others are held. Each is
+    /// a head-end and an LSP name.
+    pub(super) fn approve_or_hold_removals(
+        &mut self,
+        ledger: &mut Ledger,
+        mut lsps: Vec<(Name, Name)>,
+        now: Now,
+    ) {
         lsps.retain(|(node, name)| {
             let entry = self.head_ends.get(node).and_then(|head_end| head_end.entries.get(name));
-            name.starts_with(&self.desk.prefix)
-                && entry.is_some_and(|entry| entry.report.is_some() && entry.consent == Consent::Unasked)
+            name.starts_with(&self.shared.prefix)
+                && entry.is_some_and(|entry| {
+                    entry.report.is_some() && entry.approval == RemovalApproval::Unrequested
+                })
         });
         let Some((first, _)) = lsps.first() else { return };
         let is_holding = self.head_ends.values().any(|head_end| head_end.summary().held > 0);
-        let guard = &mut self.desk.guard;
-        if now.steady >= guard.period_end {
-            *guard = Guard { spent: 0, period_end: now.steady + PERIOD };
+        let unrequested_removals = &mut self.shared.unrequested_removals;
+        if now.steady >= unrequested_removals.period_end {
+            *unrequested_removals = UnrequestedRemovals { count: 0, period_end: now.steady + PERIOD };
         }
-        let consent = if is_holding || guard.spent + lsps.len() > self.desk.settings.max_removals {
-            let warning = format!(
-                "nobody asked to remove {}, so that waits; see `mpls-crm routers`",
-                counted(lsps.len(), "LSP")
-            );
-            self.desk.outputs.push((first.clone(), Output::Warning(warning)));
-            Consent::Held
-        } else {
-            guard.spent += lsps.len();
-            Consent::Given
-        };
-        self.set_consent(ledger, lsps, consent, now);
+        let approval =
+            if is_holding || unrequested_removals.count + lsps.len() > self.shared.settings.max_removals {
+                let warning = format!(
+                    "nobody asked to remove {}, so that waits; see `mpls-crm routers`",
+                    counted(lsps.len(), "LSP")
+                );
+                self.shared.outputs.push((first.clone(), Output::Warning(warning)));
+                RemovalApproval::Held
+            } else {
+                unrequested_removals.count += lsps.len();
+                RemovalApproval::Approved
+            };
+        self.set_approval(ledger, lsps, approval, now);
     }
 
     /// Lets the held removals go ahead, at one router or at all. Gives how many there were.
@@ -74,7 +83,7 @@ impl Pce {
             .filter(|removal| removal.is_held && router.is_none_or(|router| *router == removal.router));
         let lsps: Vec<_> = chosen.map(|removal| (removal.router, removal.lsp_name)).collect();
         let count = lsps.len();
-        self.set_consent(ledger, lsps, Consent::Given, now);
+        self.set_approval(ledger, lsps, RemovalApproval::Approved, now);
         count
     }
 
@@ -85,26 +94,32 @@ impl Pce {
         };
         self.head_ends.values().filter(has_any).flat_map(|head_end| {
             let removing = head_end.entries.iter().filter(|(_, entry)| {
-                entry.status.0 == SignalState::Removing || entry.consent == Consent::Held
+                entry.status.0 == SignalState::Removing || entry.approval == RemovalApproval::Held
             });
             removing.map(|(name, entry)| Removal {
                 router: head_end.node.clone(),
                 lsp_name: name.clone(),
                 key: entry.key.clone(),
-                is_held: entry.consent == Consent::Held,
+                is_held: entry.approval == RemovalApproval::Held,
                 problem: entry.status.1.clone(),
             })
         })
     }
 
-    fn set_consent(&mut self, ledger: &mut Ledger, lsps: Vec<(Name, Name)>, consent: Consent, now: Now) {
+    fn set_approval(
+        &mut self,
+        ledger: &mut Ledger,
+        lsps: Vec<(Name, Name)>,
+        approval: RemovalApproval,
+        now: Now,
+    ) {
         for (node, name) in lsps {
-            self.with(&node, ledger, now, |turn| {
-                turn.change(&name, |turn, entry| {
-                    (entry.consent, entry.vacating_until) = (consent, None);
-                    turn.vacate(&name, entry);
+            self.with_head_end(&node, ledger, now, |context| {
+                context.update_entry(&name, |context, entry| {
+                    (entry.approval, entry.withheld_until) = (approval, None);
+                    context.update_withheld(&name, entry);
                 });
-                turn.head_end.mark(name);
+                context.head_end.mark_dirty(name);
             });
         }
     }

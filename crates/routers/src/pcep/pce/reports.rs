@@ -1,74 +1,79 @@
-//! Takes in what a router says (RFC 8231, sections 5.6 and 5.8).
+//! Handles what a router sends: state synchronisation (RFC 8231, section 5.6), LSP state reports (section 5.8) and
+//! errors.
 
 use crm_ledger::SignalState;
 use crm_topology::Name;
 use crm_topology::text::{printable, quoted};
 use crm_topology::units::Time;
 
-use super::entry::{Consent, Entry};
-use super::head_end::Peer;
-use super::{Output, Turn};
+use super::head_end::PccSession;
+use super::lsp_entry::{LspEntry, RemovalApproval};
+use super::{HeadEndContext, Output};
 use crate::pcep::codec::{ErrorCode, Kind, Message, Object};
 use crate::pcep::{Input, Report, grammar};
 
-impl Turn<'_> {
-    /// The router's numbers and our orders do not outlast a session.
-    pub(super) fn begin_session(&mut self, mut peer: Peer) {
-        self.head_end.peer = None;
+impl HeadEndContext<'_> {
+    /// Starts a session. PLSP-IDs and pending requests are valid for one session only, so they are dropped.
+    pub(super) fn begin_session(&mut self, mut session: PccSession) {
+        self.head_end.session = None;
         for name in self.names() {
-            self.change(&name, |turn, entry| {
-                (entry.is_current, entry.order, entry.failures, entry.rests_until) =
+            self.update_entry(&name, |context, entry| {
+                (entry.is_current, entry.pending, entry.failures, entry.retry_at) =
                     (false, None, 0, Time::ZERO);
                 entry.is_reclaimed = false;
-                // Sessions that never get in step must not heap reports up.
-                if turn.booking(&name, entry).is_none()
-                    && (!turn.is_ours(&name) || entry.consent == Consent::Unasked)
+                // Drop entries that have no reservation, or sessions that never finish synchronising would pile them
+                // up.
+                if context.booking(&name, entry).is_none()
+                    && (!context.is_pce_initiated(&name) || entry.approval == RemovalApproval::Unrequested)
                 {
                     entry.forget_report();
-                    turn.vacate(&name, entry);
-                    *entry = Entry::default();
+                    context.update_withheld(&name, entry);
+                    *entry = LspEntry::default();
                 }
             });
-            peer.earlier.extend((!self.is_ours(&name)).then_some(name));
+            session.previous_lsps.extend((!self.is_pce_initiated(&name)).then_some(name));
         }
-        self.head_end.peer = Some(peer);
+        self.head_end.session = Some(session);
     }
 
-    /// Gives our LSPs that the router turns out to have, though no booking or request accounts for them.
+    /// Handles one input. Gives the PCE-initiated LSPs that it shows to be on the router with no active reservation and
+    /// no approved removal.
     pub(super) fn receive(&mut self, input: Input) -> Vec<Name> {
-        let Some(peer) = &self.head_end.peer else { return Vec::new() };
-        let is_synchronized = peer.is_synchronized;
+        let Some(session) = &self.head_end.session else { return Vec::new() };
+        let is_synchronized = session.is_synchronized;
         let reported = match input {
             Input::EndOfSync if !is_synchronized => self.end_synchronization(),
             Input::Report(report) => {
-                self.take_report(*report).into_iter().filter(|_| is_synchronized).collect()
+                self.handle_report(*report).into_iter().filter(|_| is_synchronized).collect()
             }
             Input::Request(request) => {
                 self.answer(&request);
                 Vec::new()
             }
-            Input::Rejection(number, code) => {
-                self.take_rejection(number, code);
+            Input::Rejection(srp_id, code) => {
+                self.handle_rejection(srp_id, code);
                 Vec::new()
             }
             Input::EndOfSync => Vec::new(),
         };
-        reported.into_iter().filter(|name| self.is_ours(name) && self.is_unwanted(name)).collect()
+        reported.into_iter().filter(|name| self.is_pce_initiated(name) && self.is_unwanted(name)).collect()
     }
 
-    /// Marks the entries that a change to the network may bear on.
-    pub(super) fn review(&mut self, is_new_plant: bool) {
+    /// Marks entries as dirty after a change to the network: all of them for a new topology, and otherwise the
+    /// router-owned ones.
+    pub(super) fn mark_after_network_change(&mut self, is_new_topology: bool) {
         for name in self.names() {
-            if is_new_plant || !self.is_ours(&name) {
-                self.change(&name, |turn, entry| {
-                    entry.is_news = true;
-                    // The ledger has numbered its links anew, and forgotten what was withheld.
-                    if is_new_plant {
-                        (entry.vacating, entry.promised) = (Vec::new(), None);
-                        turn.vacate(&name, entry);
+            if is_new_topology || !self.is_pce_initiated(&name) {
+                self.update_entry(&name, |context, entry| {
+                    entry.needs_booking = true;
+                    // A new topology renumbers the links and clears the ledger's withheld bandwidth, so work it out
+                    // again.
+                    if is_new_topology {
+                        (entry.withheld, entry.replied_path) = (Vec::new(), None);
+                        context.update_withheld(&name, entry);
                     }
                 });
-                self.head_end.mark(name);
+                self.head_end.mark_dirty(name);
             }
         }
     }
@@ -79,117 +84,125 @@ impl Turn<'_> {
 
     fn is_unwanted(&self, name: &Name) -> bool {
         self.head_end.entries.get(name).is_some_and(|entry| {
-            entry.consent == Consent::Unasked
+            entry.approval == RemovalApproval::Unrequested
                 && self.booking(name, entry).is_none_or(|booking| booking.working.is_none())
         })
     }
 
+    /// Handles the end-of-synchronisation marker: an LSP that was not reported is no longer on the router. Gives the
+    /// names of all entries.
     fn end_synchronization(&mut self) -> Vec<Name> {
-        self.head_end.peer.iter_mut().for_each(|peer| peer.is_synchronized = true);
+        self.head_end.session.iter_mut().for_each(|session| session.is_synchronized = true);
         let names = self.names();
         for name in &names {
-            self.change(name, |turn, entry| {
+            self.update_entry(name, |context, entry| {
                 if !std::mem::replace(&mut entry.is_current, true) {
                     entry.forget_report();
-                    // FRR leaves a dynamic path out of its first reports, and asks for it again.
-                    if !turn.is_ours(name) {
-                        entry.missed_until = turn.now.steady + turn.desk.settings.patience;
+                    // FRR leaves a dynamic path out of state synchronisation, and then sends a PCReq for it.
+                    if !context.is_pce_initiated(name) {
+                        entry.keep_booked_until = context.now.steady + context.shared.settings.patience;
                     }
                 }
             });
-            self.head_end.mark(name.clone());
+            self.head_end.mark_dirty(name.clone());
         }
         names
     }
 
-    fn take_report(&mut self, report: Report) -> Option<Name> {
+    /// Stores a report in its LSP's entry. Gives the LSP's name, unless the report is ignored.
+    fn handle_report(&mut self, report: Report) -> Option<Name> {
         let (name, now) = (self.name_of(&report)?, self.now.steady);
-        let peer = self.head_end.peer.as_mut()?;
-        if let Some(ordered) = peer.unanswered.get(&report.order).filter(|ordered| **ordered != name).cloned()
+        let session = self.head_end.session.as_mut()?;
+        if let Some(requested_name) =
+            session.unanswered.get(&report.srp_id).filter(|requested_name| **requested_name != name).cloned()
         {
-            self.change(&ordered, |_, entry| {
+            self.update_entry(&requested_name, |_, entry| {
                 entry.fail(
                     format!("the router answered with its LSP {}, which has the same colour", quoted(&name)),
                     now,
                 );
-                entry.clashes = entry.report.is_none();
+                entry.has_color_conflict = entry.report.is_none();
             });
-            self.head_end.mark(ordered);
+            self.head_end.mark_dirty(requested_name);
         }
-        self.change(&name, |turn, entry| {
+        self.update_entry(&name, |context, entry| {
             let (id, error, is_first) = (report.lsp.id, report.lsp.error, entry.report.is_none());
-            let answered = entry.order.as_mut().filter(|order| order.number == report.order || is_first);
-            let is_whole_removal = answered.is_some_and(|order| {
-                order.is_answered = true;
-                order.course.is_none() && report.lsp.is_removed
+            let answered =
+                entry.pending.as_mut().filter(|pending| pending.srp_id == report.srp_id || is_first);
+            let is_whole_removal = answered.is_some_and(|pending| {
+                pending.is_answered = true;
+                pending.target.is_none() && report.lsp.is_removed
             });
-            let is_old_path_gone = report.lsp.is_removed && entry.order.is_none();
+            let is_old_path_gone = report.lsp.is_removed && entry.pending.is_none();
             entry.note_report(report, is_whole_removal);
             if let Some(code) = error.filter(|_| !is_old_path_gone || entry.report.is_none()) {
                 entry.fail(format!("the router reports {}", lsp_error(code)), now);
             }
             if entry.report.is_none() {
-                turn.head_end.peer.as_mut().map(|peer| peer.names.remove(&id));
-                if entry.order.take().is_some_and(|order| order.course.is_some()) {
+                context.head_end.session.as_mut().map(|session| session.names.remove(&id));
+                if entry.pending.take().is_some_and(|pending| pending.target.is_some()) {
                     entry.fail("the router removed it at once", now);
                 }
-                (entry.agreed, entry.missed_until) = (None, Time::ZERO);
+                (entry.accepted_bandwidth, entry.keep_booked_until) = (None, Time::ZERO);
             }
         });
-        self.head_end.mark(name.clone());
+        self.head_end.mark_dirty(name.clone());
         Some(name)
     }
 
-    /// Only the first report of an LSP need have its name.
-    fn name_of(&mut self, Report { lsp, order, .. }: &Report) -> Option<Name> {
-        let (peer, most) = (self.head_end.peer.as_mut()?, self.desk.settings.max_lsps);
+    /// The name of a report's LSP. Only the first report need have the symbolic name; later ones are matched by
+    /// PLSP-ID.
+    fn name_of(&mut self, Report { lsp, srp_id, .. }: &Report) -> Option<Name> {
+        let (session, most) = (self.head_end.session.as_mut()?, self.shared.settings.max_lsps);
         // A new LSP that answers a PCInitiate is the one that was asked for, whatever the router calls it.
         let is_initiated =
             |name: &&Name| self.head_end.entries.get(*name).is_some_and(|entry| entry.report.is_none());
-        if let Some(name) = peer.unanswered.get(order).filter(is_initiated) {
-            peer.names.entry(lsp.id).or_insert_with(|| name.clone());
+        if let Some(name) = session.unanswered.get(srp_id).filter(is_initiated) {
+            session.names.entry(lsp.id).or_insert_with(|| name.clone());
         }
-        match (peer.names.get(&lsp.id), &lsp.name) {
+        match (session.names.get(&lsp.id), &lsp.name) {
             (Some(name), _) => return Some(name.clone()),
             (None, _) if lsp.is_removed => {}
             (None, None) => self.output(Output::Send(grammar::error(None, ErrorCode::NO_SYMBOLIC_NAME))),
-            (None, Some(_)) if peer.names.len() >= most => {
+            (None, Some(_)) if session.names.len() >= most => {
                 self.output(Output::Send(Message::new(Kind::NOTIFICATION, [Object::Notification(4, 1)])));
                 self.output(Output::Close(format!("it has more than {most} LSPs; raise max_lsps")));
-                self.head_end.peer = None;
+                self.head_end.session = None;
             }
             (None, Some(text)) => {
                 let safe = printable(text);
                 let name = Name::new(safe[..safe.floor_char_boundary(200)].trim());
                 let name = name.unwrap_or_else(|_| Name::numbered(&Name::literal("lsp-"), lsp.id.into()));
-                peer.names.insert(lsp.id, name.clone());
+                session.names.insert(lsp.id, name.clone());
                 return Some(name);
             }
         }
         None
     }
 
-    fn take_rejection(&mut self, number: u32, code: ErrorCode) {
-        let Some(name) = self.head_end.peer.as_ref().and_then(|peer| peer.unanswered.get(&number)).cloned()
+    /// Handles a PCErr that names one of the PCE's requests by its SRP-ID.
+    fn handle_rejection(&mut self, srp_id: u32, code: ErrorCode) {
+        let Some(name) =
+            self.head_end.session.as_ref().and_then(|session| session.unanswered.get(&srp_id)).cloned()
         else {
             return;
         };
-        self.change(&name, |turn, entry| {
-            let was_removal = entry.order.as_ref().is_some_and(|order| order.course.is_none());
-            entry.is_reclaimed &= entry.order.as_ref().is_some_and(|order| order.is_reclaim);
-            entry.fail(format!("the router refused it with {code}"), turn.now.steady);
+        self.update_entry(&name, |context, entry| {
+            let was_removal = entry.pending.as_ref().is_some_and(|pending| pending.target.is_none());
+            entry.is_reclaimed &= entry.pending.as_ref().is_some_and(|pending| pending.is_reclaim);
+            entry.fail(format!("the router refused it with {code}"), context.now.steady);
             if let Some(report) = entry.report.as_ref().filter(|_| code == ErrorCode::UNKNOWN_LSP) {
-                turn.head_end.peer.as_mut().map(|peer| peer.names.remove(&report.lsp.id));
+                context.head_end.session.as_mut().map(|session| session.names.remove(&report.lsp.id));
                 entry.forget_report();
             } else if was_removal {
                 entry.status.0 = SignalState::Removing;
             }
         });
-        self.head_end.mark(name);
+        self.head_end.mark_dirty(name);
     }
 }
 
-/// The codes of RFC 8231, section 7.3.3.
+/// The meaning of an LSP-ERROR-CODE (RFC 8231, section 7.3.3).
 fn lsp_error(code: u32) -> String {
     let texts = [
         "a failure for an unknown reason",

@@ -1,4 +1,5 @@
-//! The routers and half-links that the peers' tables hold between them.
+//! The link-state database: the nodes and half-links in all the BGP-LS peers' tables together. A half-link is one
+//! direction of a link (RFC 9552, section 5.2.2).
 
 use std::collections::BTreeMap;
 use std::net::IpAddr;
@@ -7,7 +8,7 @@ use crm_topology::Name;
 use crm_topology::learned::{Router, Way};
 
 use super::attribute::{Attribute, Segment};
-use super::nlri::{Igp, Nlri, NodeKey, Port, Subject};
+use super::nlri::{Igp, LinkEnd, Nlri, NodeKey, Subject};
 use super::table::{Feed, Route};
 
 /// The flag of an IS-IS prefix SID that says that it stands for the router (RFC 8667, section 2.1.1).
@@ -15,25 +16,25 @@ const ISIS_NODE_FLAG: u8 = 0x40;
 /// The prefix is another router's, passed on from another level with its node flag still set (section 2.1.2).
 const ISIS_READVERTISED_FLAG: u8 = 0x80;
 
-/// Which routes are read, and how.
+/// The options of [`learn`](super::learn()): which routes are used, and how.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Reading {
-    /// Only those of this IGP.
+    /// Use only the routes of this IGP.
     pub igp: Option<Igp>,
-    /// Only the links and prefixes of this topology, since the others are the same links again (RFC 5120).
+    /// Use only the links and prefixes of this MT-ID, since other topologies repeat the same links (RFC 5120).
     pub multi_topology: u16,
-    /// For networks without RSVP, whose routers say that nothing may be reserved.
+    /// Ignore the maximum reservable bandwidth, which routers without RSVP-TE advertise as zero.
     pub ignores_reservable: bool,
-    /// For administrative groups, by number. The rest are `group-N`.
+    /// The names of administrative groups, by bit number. The rest are `group-N`.
     pub affinities: BTreeMap<u32, Name>,
 }
 
-/// All that is said of one node. Where peers or areas differ, the first wins.
+/// All that is advertised about one node. Where peers or areas differ, the first wins.
 #[derive(Default)]
-pub(super) struct Sighting<'a> {
-    /// Whether there is a Node NLRI, or a complete table that has other routes of its own. Its name is not sure before.
-    pub(super) is_introduced: bool,
+pub(super) struct AdvertisedNode<'a> {
+    /// Whether the node can be named: its Node NLRI has come, or a complete table has other routes of the node.
+    pub(super) can_be_named: bool,
     pub(super) name: Option<&'a str>,
     router_id: Option<IpAddr>,
     global_block: &'a [(u32, u32)],
@@ -43,22 +44,22 @@ pub(super) struct Sighting<'a> {
 
 /// One direction of a link, as one peer has it.
 #[derive(Clone, Copy)]
-pub(super) struct Half<'a> {
+pub(super) struct HalfLink<'a> {
     pub(super) from: &'a NodeKey,
     pub(super) to: &'a NodeKey,
-    pub(super) local: Port,
-    pub(super) remote: Port,
+    pub(super) local: LinkEnd,
+    pub(super) remote: LinkEnd,
     pub(super) peer: IpAddr,
     pub(super) attribute: Option<&'a Attribute>,
 }
 
 #[derive(Default)]
-pub(super) struct Survey<'a> {
-    pub(super) nodes: BTreeMap<&'a NodeKey, Sighting<'a>>,
-    /// Between routers.
-    pub(super) halves: Vec<Half<'a>>,
-    /// By name. These may lead to a pseudonode.
-    pub(super) withdrawn: Vec<Half<'a>>,
+pub(super) struct LinkStateDb<'a> {
+    pub(super) nodes: BTreeMap<&'a NodeKey, AdvertisedNode<'a>>,
+    /// The half-links between routers.
+    pub(super) halves: Vec<HalfLink<'a>>,
+    /// The half-links that were withdrawn explicitly. These may lead to a pseudonode.
+    pub(super) withdrawn: Vec<HalfLink<'a>>,
     /// LANs of more than two routers, which share their bandwidth in a way that links cannot express.
     pub(super) shared_lans: usize,
 }
@@ -71,26 +72,26 @@ impl Reading {
     }
 }
 
-impl<'a> Survey<'a> {
+impl<'a> LinkStateDb<'a> {
     pub(super) fn of(feeds: &'a [Feed], reading: &Reading) -> Self {
-        let (mut survey, mut lans) = (Self::default(), BTreeMap::<_, Vec<Half<'a>>>::new());
+        let (mut database, mut lans) = (Self::default(), BTreeMap::<_, Vec<HalfLink<'a>>>::new());
         for feed in feeds {
             for route in feed.routes.iter().filter(|route| reading.admits(route)) {
-                survey.nodes.entry(&route.nlri.node).or_default().take(route, feed.is_complete);
-                match Half::of(route, feed.peer) {
+                database.nodes.entry(&route.nlri.node).or_default().take(route, feed.is_complete);
+                match HalfLink::of(route, feed.peer) {
                     Some(half) if half.to.is_pseudonode() => lans.entry(half.to).or_default().push(half),
-                    half => survey.halves.extend(half),
+                    half => database.halves.extend(half),
                 }
             }
             let withdrawn = feed.withdrawn.iter().filter(|route| reading.admits(route));
-            survey.withdrawn.extend(withdrawn.filter_map(|route| Half::of(route, feed.peer)));
+            database.withdrawn.extend(withdrawn.filter_map(|route| HalfLink::of(route, feed.peer)));
         }
-        lans.into_values().for_each(|members| survey.add_lan(&members));
-        survey
+        lans.into_values().for_each(|members| database.add_lan(&members));
+        database
     }
 
     /// A LAN of two routers is a link between them.
-    fn add_lan(&mut self, members: &[Half<'a>]) {
+    fn add_lan(&mut self, members: &[HalfLink<'a>]) {
         let first = members[0];
         let Some(&second) = members.iter().find(|half| half.from != first.from) else { return };
         if members.iter().any(|half| half.from != first.from && half.from != second.from) {
@@ -99,14 +100,14 @@ impl<'a> Survey<'a> {
         }
         self.halves.extend(members.iter().map(|&half| {
             let other = if half.from == first.from { second } else { first };
-            Half { to: other.from, remote: other.local, ..half }
+            HalfLink { to: other.from, remote: other.local, ..half }
         }));
     }
 }
 
-impl<'a> Sighting<'a> {
+impl<'a> AdvertisedNode<'a> {
     fn take(&mut self, Route { nlri, attribute }: &'a Route, is_complete: bool) {
-        self.is_introduced |= is_complete || nlri.subject == Subject::Node;
+        self.can_be_named |= is_complete || nlri.subject == Subject::Node;
         let Some(attribute) = attribute.as_deref() else { return };
         // A node's depth is the least of its links' (RFC 8814, section 3).
         self.max_sid_depth = self.max_sid_depth.into_iter().chain(attribute.max_sid_depth).min();
@@ -124,7 +125,8 @@ impl<'a> Sighting<'a> {
         self.router_id.or(key.ospf_id())
     }
 
-    /// Its SID is that of its router ID, or else one that is marked as its own. Any other may be shared.
+    /// The node as a learned router. Its node SID is the prefix SID of its router ID, or else one with the node flag.
+    /// Any other may be anycast.
     pub(super) fn router(&self, key: &NodeKey) -> Router {
         let router_id = self.router_id(key);
         let sids = || self.prefix_sids.iter();
@@ -140,7 +142,7 @@ impl<'a> Sighting<'a> {
     }
 }
 
-impl<'a> Half<'a> {
+impl<'a> HalfLink<'a> {
     fn of(Route { nlri, attribute }: &'a Route, peer: IpAddr) -> Option<Self> {
         let Nlri { node, subject: Subject::Link { remote_node, local, remote }, .. } = nlri else {
             return None;
@@ -149,7 +151,7 @@ impl<'a> Half<'a> {
         Some(Self { from: node, to: remote_node, local: *local, remote: *remote, peer, attribute })
     }
 
-    /// What it offers. An attribute that was lost on the way leaves what was `known` as it is.
+    /// The half-link's addresses and TE attributes. If its BGP-LS attribute is missing, the `known` TE attributes stay.
     pub(super) fn way(&self, known: Option<&Way>, reading: &Reading) -> Way {
         let offered = match self.attribute {
             Some(attribute) => Way {
@@ -184,7 +186,8 @@ fn affinity(group: u32, reading: &Reading) -> Name {
     reading.affinities.get(&group).cloned().unwrap_or_else(numbered)
 }
 
-/// The label that best pins traffic to the link. One for a set of links does not, and one with a backup may not.
+/// The adjacency SID that best keeps traffic on the link. One for a set of links is never used, and an unprotected one
+/// is preferred.
 ///
 /// The flags are those of RFC 8667, section 2.2.1, and RFC 8665, section 6.1.
 fn adjacency_sid(attribute: &Attribute, igp: Igp) -> Option<u32> {

@@ -1,4 +1,4 @@
-//! Min-hop lengths, and the bandwidth that a request counts for whichever path it gets.
+//! The minimum hop counts between nodes, and a request's nominal bandwidth, which does not depend on its path.
 
 use std::sync::{Arc, OnceLock};
 
@@ -9,13 +9,13 @@ use crm_topology::{NodeId, Topology};
 /// The most lengths that are kept. A larger network keeps those from its first nodes only.
 const MAX_ENTRIES: usize = 25_000_000;
 
-pub(crate) struct Lengths {
+pub(crate) struct MinHops {
     topology: Arc<Topology>,
     /// For each source, made on first use. Zero stands for no path.
     rows: Vec<OnceLock<Box<[u16]>>>,
 }
 
-impl Lengths {
+impl MinHops {
     pub(crate) fn new(topology: Arc<Topology>) -> Self {
         let nodes = topology.node_count();
         Self { rows: vec![OnceLock::new(); nodes.min(MAX_ENTRIES / nodes)], topology }
@@ -33,7 +33,7 @@ impl Lengths {
     }
 }
 
-/// A rate as it is; calls as they are sized on a path of so many hops with no delay.
+/// The bandwidth that a request counts for in statistics: its rate, or its calls sized for `hops` hops with no delay.
 #[inline]
 pub(crate) fn nominal_bandwidth(sizer: &mut Sizer, sla: &Sla, hops: u32) -> Bandwidth {
     match sla.traffic {

@@ -1,4 +1,5 @@
-//! A router's attributes as a request to the ledger, and a reservation as attributes.
+//! Converts between PCEP's attribute objects (LSPA, BANDWIDTH, METRIC, CLASSTYPE) and the ledger's requests and
+//! reservations.
 
 use crm_ledger::{Constraints, Key, Origin, Policy, Priority, Request, Reservation, Setup};
 use crm_routing::{Bounds, Route, Sla, Traffic};
@@ -9,18 +10,18 @@ use super::Settings;
 use crate::pcep::Attributes;
 use crate::pcep::codec::{ErrorCode, Lspa, Metric};
 
-/// The nearest that a 32-bit float can say.
+/// The value of a BANDWIDTH object: bytes per second as a 32-bit float, which rounds.
 pub(super) fn bytes_per_second(bandwidth: Bandwidth) -> f32 {
     (bandwidth.as_f64() / 8.0) as f32
 }
 
-/// The shortest decimal that the float stands for, so that 100G is 100G again. An LSP with none is booked 1 bit/s.
+/// Reads the value of a BANDWIDTH object. An LSP with no bandwidth is booked at 1 bit/s.
 pub(super) fn bandwidth(bytes_per_second: f32) -> Bandwidth {
     let decimal: f64 = bytes_per_second.to_string().parse().unwrap_or_default();
     Bandwidth::from_bps(((decimal * 8.0).round() as u64).max(1))
 }
 
-/// What one of our reservations asks of its router. Class type 0 is the last class, and goes without saying.
+/// The attributes of a PCE-initiated LSP. Class type 0 is the last traffic class, and is never sent (RFC 5455).
 pub(super) fn attributes(
     booking: &Reservation,
     setup: Setup,
@@ -42,7 +43,7 @@ pub(super) fn attributes(
     }
 }
 
-/// What a router asks for an LSP of its own.
+/// The ledger request for a router-owned LSP with these attributes.
 pub(super) fn request(
     key: Key,
     [source, destination]: [&Name; 2],
@@ -92,7 +93,7 @@ fn groups(mask: u32) -> Vec<Name> {
         .collect()
 }
 
-/// A route's own value for each metric that the router wants to know.
+/// The route's value for each METRIC object that has the C flag (RFC 5440, section 7.8).
 pub(super) fn computed(asked: &Attributes, route: &Route, topology: &Topology) -> Vec<Metric> {
     let value = |kind| match kind {
         Metric::IGP | Metric::TE => {

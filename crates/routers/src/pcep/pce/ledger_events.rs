@@ -1,50 +1,57 @@
-//! Between the ledger and the entries: marks what its events bear on, and puts signalling states into it.
+//! Follows the ledger's events, marking the LSPs that they affect as dirty, and writes each LSP's signalling state back
+//! to its reservation.
 
 use std::sync::Arc;
 
 use crm_ledger::{Change, Key, Ledger, Origin, Reservation, Signaling};
 use crm_topology::Name;
 
-use super::atlas::Atlas;
-use super::entry::Consent;
+use super::address_index::AddressIndex;
+use super::lsp_entry::RemovalApproval;
 use super::{Now, Pce, head_ends_of};
 
 impl Pce {
-    /// Takes note of the ledger's latest events. It must come before a request could take room that they have freed.
+    /// Handles the ledger's new events. Call it before any request is admitted, so that bandwidth which an event freed
+    /// is withheld while a router still uses it.
     pub fn follow(&mut self, ledger: &mut Ledger, now: Now) {
-        if !Arc::ptr_eq(&self.desk.network, ledger.network()) {
+        if !Arc::ptr_eq(&self.shared.network, ledger.network()) {
             self.follow_network(ledger, now);
         }
-        let mut unasked = Vec::new();
+        let mut unrequested = Vec::new();
         while let Some(event) = ledger.events().get(self.followed).cloned() {
             self.followed += 1;
             if event.change != Change::Signaled {
-                let consent = Consent::after(&event, now.wall);
-                self.note_booking(ledger, &event.reservation, consent, now);
+                let approval = RemovalApproval::after(&event, now.wall);
+                self.note_booking(ledger, &event.reservation, approval, now);
                 let is_over = event.change.is_end() || event.change == Change::Down;
-                unasked.extend((is_over && consent == Some(Consent::Unasked)).then_some(event.reservation));
+                unrequested.extend(
+                    (is_over && approval == Some(RemovalApproval::Unrequested)).then_some(event.reservation),
+                );
             }
         }
-        let lsps = unasked
+        let lsps = unrequested
             .iter()
-            .flat_map(|ended| head_ends_of(ended).map(|node| (node.clone(), self.desk.lsp_name(ended))));
-        self.weigh_removals(ledger, lsps.collect(), now);
+            .flat_map(|ended| head_ends_of(ended).map(|node| (node.clone(), self.shared.lsp_name(ended))));
+        self.approve_or_hold_removals(ledger, lsps.collect(), now);
     }
 
-    /// After a change of topology any SID may differ. After a link returns, a router's own LSP may be whole again.
+    /// Marks LSPs as dirty after the network changed: a new topology may change any SID, and a restored link may make a
+    /// router-owned LSP bookable again.
     fn follow_network(&mut self, ledger: &mut Ledger, now: Now) {
-        let old = std::mem::replace(&mut self.desk.network, ledger.network().clone());
-        let is_new_plant = !old.is_same_plant(ledger.network());
-        if is_new_plant {
-            self.desk.atlas = Atlas::of(ledger.network().topology().clone());
+        let old = std::mem::replace(&mut self.shared.network, ledger.network().clone());
+        let is_new_topology = !old.is_same_plant(ledger.network());
+        if is_new_topology {
+            self.shared.addresses = AddressIndex::of(ledger.network().topology().clone());
         } else if old.outages() == ledger.network().outages() {
             return;
         }
         for node in self.head_ends.keys().cloned().collect::<Vec<_>>() {
-            self.with(&node, ledger, now, |turn| turn.review(is_new_plant));
+            self.with_head_end(&node, ledger, now, |context| {
+                context.mark_after_network_change(is_new_topology)
+            });
         }
         let all: Vec<_> =
-            ledger.reservations().take(if is_new_plant { usize::MAX } else { 0 }).cloned().collect();
+            ledger.reservations().take(if is_new_topology { usize::MAX } else { 0 }).cloned().collect();
         for mut reservation in all {
             let request = &reservation.terms.request;
             if reservation.color().is_none()
@@ -60,27 +67,29 @@ impl Pce {
         }
     }
 
+    /// Copies a reservation's state to its LSP entry at each head-end, and marks those entries as dirty.
     fn note_booking(
         &mut self,
         ledger: &mut Ledger,
         reservation: &Reservation,
-        consent: Option<Consent>,
+        approval: Option<RemovalApproval>,
         now: Now,
     ) {
         let Some(signaling) = &reservation.terms.signaling else { return };
-        let name = self.desk.lsp_name(reservation);
+        let name = self.shared.lsp_name(reservation);
         for node in head_ends_of(reservation) {
-            self.with(node, ledger, now, |turn| {
-                turn.change(&name, |turn, entry| {
-                    entry.note_booking(reservation.key(), signaling, consent);
-                    turn.vacate(&name, entry);
+            self.with_head_end(node, ledger, now, |context| {
+                context.update_entry(&name, |context, entry| {
+                    entry.note_booking(reservation.key(), signaling, approval);
+                    context.update_withheld(&name, entry);
                 });
-                turn.head_end.mark(name.clone());
+                context.head_end.mark_dirty(name.clone());
             });
         }
     }
 
-    /// Gives a reservation a colour that its head-end has no policy for. That renames its LSPs.
+    /// Gives a reservation a colour for which its head-end has no SR policy. The colour is part of the LSP's name, so
+    /// the old LSP is removed and a new one is set up.
     pub(super) fn recolor(&mut self, ledger: &mut Ledger, node: &Name, key: &Key, now: Now) {
         let Some(old) = ledger.get(key).cloned() else { return };
         let is_unused = |color: &u32| {
@@ -90,15 +99,16 @@ impl Pce {
         signaling.color = ledger.free_colors(&old.terms.request).find(is_unused);
         if signaling.color.is_some() {
             ledger.set_signaling(key, signaling);
-            self.note_booking(ledger, &old, Some(Consent::Given), now);
+            self.note_booking(ledger, &old, Some(RemovalApproval::Approved), now);
             ledger.get(key).cloned().inspect(|new| self.note_booking(ledger, new, None, now));
         }
     }
 
-    /// Puts what is known of a reservation's LSPs in the ledger. Of two, the one that is worse off speaks.
-    pub(super) fn publish(&self, ledger: &mut Ledger, key: &Key) {
+    /// Writes the state of a reservation's LSP to the ledger. A two-way reservation has two LSPs, and shows the worse
+    /// state.
+    pub(super) fn publish_status(&self, ledger: &mut Ledger, key: &Key) {
         let Some(reservation) = ledger.get(key) else { return };
-        let name = self.desk.lsp_name(reservation);
+        let name = self.shared.lsp_name(reservation);
         let entries =
             || head_ends_of(reservation).filter_map(|node| self.head_ends.get(node)?.entries.get(&name));
         let (Some(first), Some(worst), Some(old)) =

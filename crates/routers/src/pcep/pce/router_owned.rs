@@ -1,32 +1,36 @@
-//! A router's own LSPs: a booking for each that it reports.
+//! Books the LSPs that a router set up itself, delegated or not, so that their bandwidth counts against the links.
 
 use crm_ledger::{Key, Origin, ReportedPath, Request, Reservation, Setup, SignalState, Signaling};
 use crm_topology::text::quoted;
 use crm_topology::{LinkId, Name};
 
-use super::entry::{Entry, Status};
-use super::{Output, Turn, demand};
+use super::lsp_entry::{LspEntry, Status};
+use super::{HeadEndContext, Output, te_attributes};
 use crate::pcep::codec::{ErrorCode, Hop, Operation};
 use crate::pcep::{Attributes, Report};
 
-impl Turn<'_> {
-    /// Brings the booking of a router's own LSP in line with its last report.
-    pub(super) fn book(&mut self, name: &Name, entry: &mut Entry) {
-        let Some(peer) = self.head_end.peer.as_ref().filter(|peer| peer.is_synchronized) else { return };
-        let can_update = peer.capabilities.can_update;
+impl HeadEndContext<'_> {
+    /// Makes, updates or releases the reservation of a router-owned LSP, to match its last report.
+    pub(super) fn book_router_owned(&mut self, name: &Name, entry: &mut LspEntry) {
+        let Some(session) = self.head_end.session.as_ref().filter(|session| session.is_synchronized) else {
+            return;
+        };
+        let can_update = session.capabilities.can_update;
         let booking = self.booking(name, entry);
         let origin = booking.as_ref().map(|booking| booking.terms.request.origin);
         match (&entry.report, origin) {
             (None, Some(Origin::Requested)) => {
-                self.head_end.requested.insert(name.clone());
+                self.head_end.unreported_paths.insert(name.clone());
             }
-            (None, Some(origin)) if origin == Origin::Reported || self.now.steady >= entry.missed_until => {
+            (None, Some(origin))
+                if origin == Origin::Reported || self.now.steady >= entry.keep_booked_until =>
+            {
                 self.release(name)
             }
             (Some(report), _)
-                if entry.is_news || booking.is_none() && self.now.steady >= entry.rests_until =>
+                if entry.needs_booking || booking.is_none() && self.now.steady >= entry.retry_at =>
             {
-                let is_delegated = report.lsp.is_delegated && can_update && !report.is_shut();
+                let is_delegated = report.lsp.is_delegated && can_update && !report.is_admin_down();
                 match self.adopt(name, report, booking.as_deref(), is_delegated) {
                     Ok(Some(status)) => entry.status = status,
                     Ok(None) => {}
@@ -41,13 +45,13 @@ impl Turn<'_> {
                     }
                 }
                 entry.key = Some(self.key(name));
-                entry.is_news = false;
+                entry.needs_booking = false;
             }
             _ => {}
         }
     }
 
-    /// Gives the LSP's status, unless the booking stands as it is.
+    /// Books the LSP as it was reported. Gives its new status, or none if the reservation needs no change.
     fn adopt(
         &mut self,
         name: &Name,
@@ -57,16 +61,16 @@ impl Turn<'_> {
     ) -> Result<Option<Status>, String> {
         let endpoint = report.endpoint.ok_or("the report does not say where it ends")?;
         let destination = self
-            .desk
-            .atlas
+            .shared
+            .addresses
             .node_at(endpoint)
             .cloned()
             .ok_or_else(|| format!("no node has the address {endpoint}"))?;
         let mut request = self
-            .demand(name, &destination, &report.attributes, report.setup)
+            .ledger_request(name, &destination, &report.attributes, report.setup)
             .map_err(|code| code.to_string())?;
         request.origin = if is_delegated { Origin::Delegated } else { Origin::Reported };
-        // While it is delegated, the books choose its path, and not its reports.
+        // The ledger chooses the path of a delegated LSP, so only a change of its attributes matters.
         if old.is_some_and(|old| is_delegated && old.terms.request == request) {
             return Ok(None);
         }
@@ -75,7 +79,7 @@ impl Turn<'_> {
             old.working.as_ref().map(|route| &route.links) != path.as_ref().ok()
                 || old.terms.traffic != request.sla.traffic
         }) {
-            self.end_request(&request, &path, old.is_none());
+            self.release_path_request(&request, &path, old.is_none());
         }
         let mut signaling = Signaling::default();
         signaling.setup = Some(report.setup);
@@ -91,21 +95,24 @@ impl Turn<'_> {
         Ok(Some(status))
     }
 
+    /// The links that the LSP takes, from its RRO if that has addresses and else from its ERO.
     fn reported_path(&mut self, report: &Report, destination: &Name) -> ReportedPath {
         let ends = [&self.head_end.node, destination];
         let is_recorded = matches!(report.actual[..], [Hop::Address(_), ..]);
         match if is_recorded { &report.actual } else { &report.intended } {
-            _ if report.lsp.operation == Operation::Down && !report.lsp.is_delegated || report.is_shut() => {
+            _ if report.lsp.operation == Operation::Down && !report.lsp.is_delegated
+                || report.is_admin_down() =>
+            {
                 Err("the router reports it down".to_owned())
             }
             hops if hops.is_empty() && !report.is_up() => Err("the router has no path for it".to_owned()),
-            hops => self.desk.atlas.links(self.ledger, ends, hops),
+            hops => self.shared.addresses.links(self.ledger, ends, hops),
         }
     }
 
     fn warn_of_overcommitment(&mut self, name: &Name, adopted: &Reservation) {
         let is_over =
-            |link: &&LinkId| self.ledger.booked()[link.index()] > self.desk.network.reservable(**link);
+            |link: &&LinkId| self.ledger.booked()[link.index()] > self.shared.network.reservable(**link);
         if let Some(&link) = adopted.working.iter().flat_map(|route| &route.links).find(is_over) {
             let (name, link) = (quoted(name), quoted(&adopted.topology.link(link).name));
             self.output(Output::Warning(format!(
@@ -114,34 +121,35 @@ impl Turn<'_> {
         }
     }
 
-    pub(super) fn demand(
+    /// The ledger request for a router-owned LSP, with its hops bounded by the router's maximum SID depth.
+    pub(super) fn ledger_request(
         &self,
         name: &Name,
         destination: &Name,
         attributes: &Attributes,
         setup: Setup,
     ) -> Result<Request, ErrorCode> {
-        let mut request = demand::request(
+        let mut request = te_attributes::request(
             self.key(name),
             [&self.head_end.node, destination],
             attributes,
             self.ledger.policy(),
         )?;
-        let depth = self
-            .head_end
-            .peer
-            .as_ref()
-            .and_then(|peer| peer.capabilities.sid_depth.filter(|_| setup == Setup::SegmentRouting));
+        let depth =
+            self.head_end.session.as_ref().and_then(|session| {
+                session.capabilities.sid_depth.filter(|_| setup == Setup::SegmentRouting)
+            });
         request.sla.bounds.hops = request.sla.bounds.hops.into_iter().chain(depth.map(u32::from)).min();
         request.setup = Some(setup);
         Ok(request)
     }
 
-    /// Ends the booking of one of the router's own, if it has one.
+    /// Releases the reservation of a router-owned LSP or a PCReq, if there is one.
     pub(super) fn release(&mut self, name: &Name) {
         let _ = self.ledger.release(&self.key(name), self.now.wall);
     }
 
+    /// The ledger key of a router-owned LSP, whose owner is the router.
     pub(super) fn key(&self, name: &Name) -> Key {
         let owner = format!("{}{}", Key::ROUTER_PREFIX, self.head_end.node);
         Key {

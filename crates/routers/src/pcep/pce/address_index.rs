@@ -1,4 +1,4 @@
-//! From links to the hops that a router is told, and from the hops that it reports to links.
+//! Translates between the topology's links and the hops of an ERO or RRO (RFC 5440, sections 7.9 and 7.10).
 
 use std::net::IpAddr;
 use std::sync::Arc;
@@ -10,37 +10,38 @@ use foldhash::HashMap;
 
 use crate::pcep::codec::Hop;
 
-/// A topology, by its addresses and labels.
+/// Finds the nodes and links of a topology by router ID, interface address and SID.
 #[derive(Default)]
-pub(super) struct Atlas {
+pub(super) struct AddressIndex {
     topology: Arc<Topology>,
     /// The links that leave each node.
     leaving: Vec<Vec<LinkId>>,
-    /// Router IDs and interface addresses.
+    /// The node that has each router ID or interface address.
     by_address: HashMap<IpAddr, NodeId>,
     by_node_sid: HashMap<u32, NodeId>,
 }
 
-impl Atlas {
+impl AddressIndex {
     pub(super) fn of(topology: Arc<Topology>) -> Self {
-        let mut atlas = Self { leaving: vec![Vec::new(); topology.node_count()], ..Self::default() };
+        let mut index = Self { leaving: vec![Vec::new(); topology.node_count()], ..Self::default() };
         for (id, link) in topology.links() {
             let interface = &link.properties.interface;
-            atlas.leaving[link.from.index()].push(id);
-            atlas.by_address.extend(interface.local_address.map(|address| (address, link.from)));
-            atlas.by_address.extend(interface.remote_address.map(|address| (address, link.to)));
+            index.leaving[link.from.index()].push(id);
+            index.by_address.extend(interface.local_address.map(|address| (address, link.from)));
+            index.by_address.extend(interface.remote_address.map(|address| (address, link.to)));
         }
         for (id, node) in topology.nodes() {
-            atlas.by_address.extend(node.router_id.map(|address| (address, id)));
-            atlas.by_node_sid.extend(node.node_sid.map(|label| (label, id)));
+            index.by_address.extend(node.router_id.map(|address| (address, id)));
+            index.by_node_sid.extend(node.node_sid.map(|label| (label, id)));
         }
-        Self { topology, ..atlas }
+        Self { topology, ..index }
     }
 
     pub(super) fn node_at(&self, address: IpAddr) -> Option<&Name> {
         self.by_address.get(&address).map(|&node| &self.topology.node(node).name)
     }
 
+    /// The router IDs of an LSP's head-end and tail-end, for its END-POINTS object.
     pub(super) fn router_ids(&self, nodes: [&Name; 2]) -> Result<[IpAddr; 2], String> {
         let [from, to] = nodes.map(|name| {
             let router_id = self.topology.find_node(name).and_then(|node| self.topology.node(node).router_id);
@@ -52,7 +53,7 @@ impl Atlas {
         }
     }
 
-    /// One hop for each link, which pins it.
+    /// The ERO for a path: one strict hop for each link, as an adjacency SID or as an address for RSVP-TE.
     pub(super) fn hops(&self, links: &[LinkId], setup: Setup) -> Result<Vec<Hop>, String> {
         let hop = |&id: &LinkId| {
             let (link, interface) = (self.topology.link(id), &self.topology.link(id).properties.interface);
@@ -73,14 +74,14 @@ impl Atlas {
         links.iter().map(hop).collect()
     }
 
-    /// The links of hops that each name one.
+    /// The links of an ERO whose hops are all strict. None if any hop does not name a link.
     pub(super) fn strict_links(&self, source: &Name, hops: &[Hop]) -> Option<Vec<LinkId>> {
         let mut at = self.topology.find_node(source)?;
         let step = |&hop| self.adjacency(at, hop).inspect(|&link| at = self.topology.link(link).to);
         hops.iter().map(step).collect()
     }
 
-    /// The links of any hops. Where those name only a node, the routers are taken to use one shortest path.
+    /// The links of a reported path. A hop that names only a node is taken to be reached by one shortest path.
     pub(super) fn links(
         &self,
         ledger: &mut Ledger,
@@ -112,7 +113,8 @@ impl Atlas {
         go(at, find(destination)?, &mut links).map(|()| links)
     }
 
-    /// The link from `at` that a hop names: by its SID, by an address at either end, or as the only one to a router.
+    /// The link from `at` that a hop names: by its adjacency SID, by an interface address at either end, or as the link
+    /// of least metric to a neighbour.
     fn adjacency(&self, at: NodeId, hop: Hop) -> Option<LinkId> {
         let mut leaving = self.leaving[at.index()]
             .iter()
@@ -138,7 +140,8 @@ impl Atlas {
         found.map(|(link, _)| link).or_else(to_neighbour)
     }
 
-    /// A recorded route may name a router, and then the interface by which it came in: of `last`, or a parallel link.
+    /// The link whose far interface `hop` names, among `last` and the links parallel to it. An RRO may list a router
+    /// and then its incoming interface.
     fn entered_by(&self, last: LinkId, hop: Hop) -> Option<LinkId> {
         let last = self.topology.link(last);
         self.links_between(last.from, last.to).find(|&link| {

@@ -1,4 +1,5 @@
-//! A file that is being written. It takes its name only when it is whole, so a failure leaves the old one alone.
+//! An output file that is written under a temporary name and renamed when complete, so a failure leaves the old file
+//! intact.
 
 use std::fs;
 use std::io::{self, BufWriter, Write};
@@ -8,7 +9,7 @@ use std::path::{Path, PathBuf};
 use anyhow::Context;
 use tempfile::TempPath;
 
-pub(crate) struct Draft {
+pub(crate) struct AtomicFile {
     path: PathBuf,
     writer: BufWriter<fs::File>,
     /// None for a device or a pipe, which is written directly.
@@ -16,7 +17,7 @@ pub(crate) struct Draft {
     failure: io::Result<()>,
 }
 
-impl Draft {
+impl AtomicFile {
     /// Fails now, before any work is done, if the file cannot be made.
     pub(crate) fn new(path: &Path) -> anyhow::Result<Self> {
         let path = fs::canonicalize(path).unwrap_or_else(|_| path.to_owned());
@@ -72,10 +73,10 @@ mod tests {
         fs::write(&path, "old").unwrap();
         fs::set_permissions(&path, fs::Permissions::from_mode(0o600)).unwrap();
 
-        drop(Draft::new(&path).unwrap().with("abandoned"));
+        drop(AtomicFile::new(&path).unwrap().with("abandoned"));
         assert_eq!(fs::read_to_string(&path).unwrap(), "old");
 
-        Draft::new(&path).unwrap().with("new").finish().unwrap();
+        AtomicFile::new(&path).unwrap().with("new").finish().unwrap();
         assert_eq!(fs::read_to_string(&path).unwrap(), "new");
         assert_eq!(fs::metadata(&path).unwrap().permissions().mode() & 0o777, 0o600);
         assert_eq!(fs::read_dir(directory.path()).unwrap().count(), 1);

@@ -1,4 +1,4 @@
-//! Points and the pairs that are joined: what every generator draws.
+//! The node positions and links that a generator makes, and the topology that is built from them.
 
 use foldhash::HashSet;
 use petgraph::unionfind::UnionFind;
@@ -12,7 +12,7 @@ use crate::{BuildError, Builder, Name, Node, NodeId, Position, Properties, Topol
 pub(super) const SIDE_KM: f64 = 1_000.0;
 
 #[derive(Default)]
-pub(super) struct Sketch {
+pub(super) struct Layout {
     pub(super) points: Vec<(f64, f64)>,
     /// The area of each point, if there are areas.
     pub(super) areas: Vec<u64>,
@@ -24,7 +24,7 @@ pub(super) struct Sketch {
     joined: HashSet<(usize, usize)>,
 }
 
-impl Sketch {
+impl Layout {
     pub(super) fn scattered(nodes: usize, rng: &mut Rng) -> Self {
         let mut coordinate = || f64::from(rng.random_range(0..100_000u32)) / 100.0;
         Self { points: (0..nodes).map(|_| (coordinate(), coordinate())).collect(), ..Self::default() }

@@ -1,0 +1,196 @@
+//! One entry of the LSP database: what the head-end last reported of an LSP, and what the PCE has asked it to change.
+
+use std::sync::Arc;
+
+use crm_ledger::{Cause, Change, Event, Key, SignalState, Signaling};
+use crm_topology::LinkId;
+use crm_topology::units::{Bandwidth, Span, Time};
+
+use crate::pcep::Report;
+use crate::pcep::codec::Hop;
+
+/// The wait after a failure doubles from one second up to this.
+const MAX_RETRY_SECONDS: u64 = 64;
+/// The most RSVP-TE paths that are remembered for one LSP.
+const MAX_INSTANCES: usize = 4;
+/// An expiry that is noticed this late may come from a clock that jumped, so its removal counts as unrequested.
+const OVERDUE: Span = Span::from_secs(300);
+
+/// Whether the PCE may remove an LSP from its router once the LSP has no active reservation.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub(super) enum RemovalApproval {
+    /// No release, expiry or failure accounts for the removal, so it counts against `Settings::max_removals`.
+    #[default]
+    Unrequested,
+    /// The removal waits until the operator confirms it.
+    Held,
+    /// The removal may be sent.
+    Approved,
+}
+
+impl RemovalApproval {
+    /// The approval that a ledger event gives its LSP. None if the event leaves it unchanged.
+    pub(super) fn after(event: &Event, now: Time) -> Option<Self> {
+        match event.change {
+            Change::Expired if event.reservation.terms.end + OVERDUE < now => Some(Self::Unrequested),
+            Change::Down if event.cause == Some(Cause::Topology) => Some(Self::Unrequested),
+            Change::Expired | Change::Released | Change::Down => Some(Self::Approved),
+            _ => event.reservation.working.is_some().then_some(Self::Unrequested),
+        }
+    }
+}
+
+/// An LSP's signalling state, and the last error.
+pub(super) type Status = (SignalState, Option<Arc<str>>);
+
+/// The ERO and the bandwidth that the PCE wants an LSP to have.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub(super) struct TargetPath {
+    pub(super) hops: Vec<Hop>,
+    pub(super) bandwidth: Bandwidth,
+}
+
+impl TargetPath {
+    pub(super) const EMPTY: Self = Self { hops: Vec::new(), bandwidth: Bandwidth::ZERO };
+}
+
+/// A PCInitiate or PCUpd that was sent and has not yet taken effect. The router's answer repeats its SRP-ID (RFC 8231,
+/// section 7.2).
+#[derive(Debug)]
+pub(super) struct SrpRequest {
+    pub(super) srp_id: u32,
+    /// None for a removal.
+    pub(super) target: Option<TargetPath>,
+    pub(super) deadline: Time,
+    pub(super) is_answered: bool,
+    /// Whether the request only takes back control of an orphaned LSP (RFC 8281, section 6).
+    pub(super) is_reclaim: bool,
+}
+
+#[derive(Debug, Default)]
+pub(super) struct LspEntry {
+    /// The LSP's reservation, which may have ended.
+    pub(super) key: Option<Key>,
+    /// The router's last PCRpt for the LSP. It is kept after a session ends, until the next session has synchronised.
+    pub(super) report: Option<Box<Report>>,
+    /// During make-before-break, the last report of each RSVP-TE path, the oldest first. Otherwise empty.
+    instances: Vec<Report>,
+    /// Whether `report` comes from the present session.
+    pub(super) is_current: bool,
+    /// Whether a router has ever reported the LSP.
+    pub(super) was_installed: bool,
+    /// Whether the ledger has yet to be updated from `report`.
+    pub(super) needs_booking: bool,
+    pub(super) pending: Option<SrpRequest>,
+    /// Whether the PCE has asked for the delegation back since the router last reported the LSP as not delegated.
+    pub(super) is_reclaimed: bool,
+    /// A path that was sent for the LSP in a PCRep, and that the router has not yet reported.
+    pub(super) replied_path: Option<(Vec<LinkId>, Bandwidth)>,
+    /// The bandwidth that the router has accepted. Its reports may round it.
+    pub(super) accepted_bandwidth: Option<Bandwidth>,
+    pub(super) status: Status,
+    /// How many attempts in a row have failed.
+    pub(super) failures: u32,
+    /// After a failure, the earliest time of the next attempt.
+    pub(super) retry_at: Time,
+    /// A router-owned LSP that was missing from state synchronisation stays booked until this time.
+    pub(super) keep_booked_until: Time,
+    /// Whether the router answered a PCInitiate with another SR policy of the same colour.
+    pub(super) has_color_conflict: bool,
+    pub(super) approval: RemovalApproval,
+    /// Bandwidth that the router uses for the LSP beyond its reservation, which new requests may not take.
+    pub(super) withheld: Vec<(LinkId, Bandwidth)>,
+    pub(super) withheld_until: Option<Time>,
+    /// When the entry is next to be marked as dirty.
+    pub(super) timer: Option<Time>,
+}
+
+impl LspEntry {
+    /// Copies the reservation's signalling state. `approval` is given when the reservation has changed, and then a new
+    /// state cancels the back-off of earlier failures.
+    pub(super) fn note_booking(
+        &mut self,
+        key: &Key,
+        signaling: &Signaling,
+        approval: Option<RemovalApproval>,
+    ) {
+        let is_changed =
+            approval.is_some() && (self.status.0, &self.status.1) != (signaling.state, &signaling.problem);
+        if self.key.replace(key.clone()).is_none() || is_changed {
+            self.status = (signaling.state, signaling.problem.clone());
+            (self.failures, self.retry_at) = (0, Time::ZERO);
+        }
+        self.was_installed = signaling.lsp_name.is_some();
+        if let Some(approval) = approval {
+            (self.approval, self.withheld_until) = (approval, None);
+        }
+    }
+
+    /// Stores a report. During make-before-break an RSVP-TE LSP has two paths (RFC 8231, section 7.3), and the newest
+    /// that is up counts.
+    pub(super) fn note_report(&mut self, mut report: Report, is_whole_removal: bool) {
+        let last = self.report.take();
+        let mut all = std::mem::take(&mut self.instances);
+        report.endpoint = report.endpoint.or(last.as_ref().and_then(|last| last.endpoint));
+        all.extend(last.filter(|_| all.is_empty()).map(|last| *last));
+        all.retain(|other| {
+            self.is_current && !is_whole_removal && other.instance().and(report.instance()).is_some()
+        });
+        match (all.iter().position(|other| other.instance() == report.instance()), report.lsp.is_removed) {
+            (Some(place), true) => {
+                all.remove(place);
+            }
+            (Some(place), false) => all[place] = report,
+            (None, true) => {}
+            (None, false) => {
+                all.retain(Report::is_up);
+                all.drain(..all.len().saturating_sub(MAX_INSTANCES - 1));
+                all.push(report);
+            }
+        }
+        self.report = all.iter().rfind(|report| report.is_up()).or(all.last()).cloned().map(Box::new);
+        self.instances = if all.len() > 1 { all } else { Vec::new() };
+        self.is_reclaimed &= self.report.as_ref().is_some_and(|report| !report.lsp.is_delegated);
+        (self.is_current, self.needs_booking) = (true, true);
+    }
+
+    pub(super) fn forget_report(&mut self) {
+        (self.report, self.instances, self.accepted_bandwidth) = (None, Vec::new(), None);
+    }
+
+    pub(super) fn set_state(&mut self, state: SignalState) {
+        self.status = (state, None);
+    }
+
+    /// Drops the pending request, records the error, and backs off before the next attempt.
+    pub(super) fn fail(&mut self, problem: impl Into<Arc<str>>, now: Time) {
+        self.retry_at = now + Span::from_secs(MAX_RETRY_SECONDS.min(1 << self.failures.min(8)));
+        self.status = (SignalState::Failed, Some(problem.into()));
+        self.pending = None;
+        self.failures += 1;
+    }
+
+    /// Whether the entry can be dropped once its reservation has ended. It is kept while a disconnected router may
+    /// still have a PCE-initiated LSP to remove.
+    pub(super) fn can_be_dropped(&self, is_pce_initiated: bool) -> bool {
+        let may_be_there = is_pce_initiated
+            && self.was_installed
+            && !self.is_current
+            && self.approval == RemovalApproval::Approved;
+        self.report.is_none() && self.pending.is_none() && !may_be_there
+    }
+
+    pub(super) fn is_empty(&self) -> bool {
+        self.key.is_none() && self.report.is_none() && self.withheld.is_empty()
+    }
+
+    pub(super) fn next_timer(&self, now: Time) -> Option<Time> {
+        let timers = [
+            self.pending.as_ref().map(|pending| pending.deadline),
+            Some(self.retry_at),
+            Some(self.keep_booked_until),
+            self.withheld_until,
+        ];
+        timers.into_iter().flatten().filter(|&at| at > now).min()
+    }
+}
