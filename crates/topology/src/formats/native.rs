@@ -1,5 +1,7 @@
 //! Reads and writes the native topology format, which is TOML.
 
+use toml_edit::{Table, Value};
+
 use super::attributes::{self, AttributeValue};
 use super::content_lines;
 use super::draft::{Draft, DraftEdge, DraftNode};
@@ -89,11 +91,8 @@ pub fn write_toml(topology: &Topology) -> String {
     let text = |name: &Name| AttributeValue::Text(name.into());
     let mut out = String::new();
     for (_, node) in topology.nodes() {
-        write_table(
-            &mut out,
-            "nodes",
-            [("name", text(&node.name))].into_iter().chain(attributes::of_node(node)),
-        );
+        let entries = [("name", text(&node.name))].into_iter().chain(attributes::of_node(node));
+        write_table(&mut out, "nodes", table(entries));
     }
     for (id, link) in topology.links() {
         let is_symmetric = topology.is_symmetric(link);
@@ -106,29 +105,25 @@ pub fn write_toml(topology: &Topology) -> String {
         if let Some(reverse) = link.reverse.filter(|_| is_symmetric) {
             entries.extend(attributes::of_reverse(&topology.link(reverse).properties.interface));
         }
-        write_table(&mut out, "links", ends.into_iter().chain(entries));
-        if !is_symmetric {
-            out += "one_way = true\n";
-        }
+        let mut table = table(ends.into_iter().chain(entries));
+        table.extend((!is_symmetric).then_some(("one_way", true)));
+        write_table(&mut out, "links", table);
     }
     out
 }
 
-fn write_table(out: &mut String, array: &str, entries: impl Iterator<Item = (&'static str, AttributeValue)>) {
-    *out += &format!("{}[[{array}]]\n", if out.is_empty() { "" } else { "\n" });
-    let string = |text: String| toml::Value::from(text).to_string();
-    for (key, written) in entries {
-        let value = match written {
-            AttributeValue::Text(text) => string(text),
-            AttributeValue::Integer(number) => number.to_string(),
-            AttributeValue::Real(number) => format!("{number:?}"),
-            AttributeValue::List(items) => toml::Value::from(items).to_string(),
-            AttributeValue::Table(pairs) => {
-                // Keys cannot be multi-line strings, which the TOML writer may choose; JSON's quoting is valid here.
-                let pair = |(key, value)| format!("{} = {}", serde_json::Value::String(key), string(value));
-                format!("{{ {} }}", pairs.into_iter().map(pair).collect::<Vec<_>>().join(", "))
-            }
-        };
-        *out += &format!("{key} = {value}\n");
-    }
+/// Appends one table of an array. Each is printed by itself, so a large topology never becomes one document in memory.
+fn write_table(out: &mut String, array: &str, table: Table) {
+    *out += &format!("{}[[{array}]]\n{table}", if out.is_empty() { "" } else { "\n" });
+}
+
+fn table(entries: impl Iterator<Item = (&'static str, AttributeValue)>) -> Table {
+    let value = |attribute| match attribute {
+        AttributeValue::Text(text) => Value::from(text),
+        AttributeValue::Integer(number) => Value::from(number.cast_signed()),
+        AttributeValue::Real(number) => Value::from(number),
+        AttributeValue::List(items) => Value::from_iter(items),
+        AttributeValue::Table(pairs) => Value::from_iter(pairs),
+    };
+    entries.map(|(key, attribute)| (key, value(attribute))).collect()
 }

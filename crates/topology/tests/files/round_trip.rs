@@ -102,3 +102,27 @@ fn a_quote_in_a_name_stays_text_in_dot() {
     let dot = write_dot(&load("from,to,capacity\n\"a\"\"b\",c\\,1G\n").topology);
     assert!(dot.contains(r#""a\"b""#) && dot.contains(r#""c\\""#), "{dot}");
 }
+
+#[test]
+fn toml_is_written_as_a_person_would_write_it() {
+    let text = r#"[[nodes]]
+name = "Dublin"
+latitude = 53.0
+longitude = -6.25
+
+[[nodes]]
+name = "London"
+
+[[links]]
+name = "dub-lon"
+from = "Dublin"
+to = "London"
+capacity = "10G"
+delay = "4ms"
+metric = 10
+srlgs = ["sea", "duct 7"]
+class_limits = { EF = "30%", "best effort" = "50%" }
+one_way = true
+"#;
+    assert_eq!(write_toml(&load(text).topology), text);
+}
