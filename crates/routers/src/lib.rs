@@ -5,7 +5,10 @@
 //! - [`pcep`]: sets LSPs up, and books those that routers set up themselves.
 //! - [`bgp_ls`]: learns the topology.
 //! - [`snmp`]: turns interface counters into link states and loads.
+//! - `te_values`: bandwidths and administrative groups, as PCEP and BGP-LS both encode them.
 
 pub mod bgp_ls;
 pub mod pcep;
 pub mod snmp;
+
+mod te_values;

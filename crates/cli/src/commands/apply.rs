@@ -17,7 +17,7 @@ use serde_json::{Value, json};
 use crate::client::Client;
 use crate::exit::{ExitStatus, Outcome};
 use crate::flags::{CodePage, Owner, positive, text};
-use crate::present::{rate, reservation};
+use crate::present::{nonzero_counts, rate, reservation};
 use crate::{Global, output};
 
 /// The most demands that are unanswered at once.
@@ -207,14 +207,13 @@ impl Report {
         let mut rows = self.wanted.iter().zip(&self.verdicts).filter(is_listed).map(demand_row).peekable();
         let header = ["NAME", "FROM", "TO", "RATE", "OUTCOME", "PATH OR REASON"];
         let table = rows.peek().is_some().then(|| output::listing(header, 3..4, rows) + "\n\n");
-        let met = OUTCOMES.into_iter().filter(|outcome| self.count(outcome) > 0);
-        let counts: Vec<String> = met.map(|outcome| format!("{} {outcome}", self.count(outcome))).collect();
+        let counts = OUTCOMES.map(|outcome| (self.count(outcome) as u64, outcome));
         let note = if self.is_dry_run { " This was a dry run; nothing has changed." } else { "" };
         format!(
             "{}{}: {}.{note}",
             table.unwrap_or_default(),
             counted(self.wanted.len(), "demand"),
-            counts.join(", ")
+            nonzero_counts(&counts)
         )
     }
 }

@@ -9,7 +9,7 @@ use serde_json::{Value, json};
 use crate::client::Client;
 use crate::exit::Outcome;
 use crate::flags::text;
-use crate::present::{from_now, instant};
+use crate::present::{from_now, instant, non_empty, nonzero_counts, qualified_name};
 use crate::{Global, output};
 
 #[derive(clap::Args)]
@@ -58,12 +58,11 @@ fn words(session: &RouterSession) -> [String; 2] {
 }
 
 fn json(session: &RouterSession, removals: &[Removal]) -> Value {
-    let ([protocol, state], given) =
-        (words(session), |text: &String| Some(text.clone()).filter(|text| !text.is_empty()));
+    let [protocol, state] = words(session);
     let removal = |one: &Removal| {
         json!({
-            "lsp_name": one.lsp_name, "name": given(&one.name), "owner": given(&one.owner), "held": one.held,
-            "problem": given(&one.problem),
+            "lsp_name": one.lsp_name, "name": non_empty(&one.name), "owner": non_empty(&one.owner), "held": one.held,
+            "problem": non_empty(&one.problem),
         })
     };
     let lsps = |v1::LspCounts { installed, pending, failed, removing, held }| {
@@ -73,9 +72,9 @@ fn json(session: &RouterSession, removals: &[Removal]) -> Value {
     };
     let own = removals.iter().filter(|one| session.lsps.is_some() && one.router == session.router);
     json!({
-        "router": session.router, "protocol": protocol, "address": given(&session.address), "state": state,
+        "router": session.router, "protocol": protocol, "address": non_empty(&session.address), "state": state,
         "since": instant(session.since).map(|since| since.to_string()),
-        "detail": given(&session.detail), "problem": given(&session.problem),
+        "detail": non_empty(&session.detail), "problem": non_empty(&session.problem),
         "messages": session.messages, "errors": session.errors,
         "lsps": session.lsps.map(lsps), "removals": own.map(removal).collect::<Value>(),
     })
@@ -93,11 +92,7 @@ fn tables(sessions: &[RouterSession], removals: &[Removal]) -> String {
             (lsps.failed, "failed"),
             (lsps.removing, "removing"),
         ];
-        let counts: Vec<_> = counts
-            .iter()
-            .filter(|(count, _)| *count > 0)
-            .map(|(count, state)| format!("{count} {state}"))
-            .collect();
+
         let notes: Vec<&str> =
             [&*session.detail, &session.problem].into_iter().filter(|note| !note.is_empty()).collect();
         [
@@ -106,17 +101,15 @@ fn tables(sessions: &[RouterSession], removals: &[Removal]) -> String {
             session.address.clone(),
             state,
             from_now(session.since).unwrap_or_default(),
-            counts.join(", "),
+            nonzero_counts(&counts),
             notes.join("; "),
         ]
     };
     let removal = |one: &Removal| {
-        let reservation =
-            if one.owner.is_empty() { one.name.clone() } else { format!("{}/{}", one.owner, one.name) };
         [
             one.router.clone(),
             one.lsp_name.clone(),
-            reservation,
+            qualified_name(&one.owner, &one.name),
             if one.held { "held" } else { "removing" }.to_owned(),
             one.problem.clone(),
         ]

@@ -5,7 +5,7 @@ use serde_json::{Value, json};
 
 use crate::client::Client;
 use crate::exit::Outcome;
-use crate::present::{instant, when};
+use crate::present::{instant, non_empty, when};
 use crate::{Global, output};
 
 pub(super) async fn run(client: &Client, global: &Global) -> Outcome {
@@ -21,7 +21,7 @@ fn json(status: &v1::GetStatusResponse, leader: Option<&str>) -> Value {
     json!({
         "version": status.version, "started": instant(status.start_time).map(|time| time.to_string()),
         "leader": leader,
-        "store_identity": status.store_identity, "store_error": Some(&status.store_error).filter(|error| !error.is_empty()),
+        "store_identity": status.store_identity, "store_error": non_empty(&status.store_error),
         "scheme": status.scheme, "cost": status.cost, "sizing": status.sizing,
         "class_model": status.class_model, "classes": status.traffic_classes.iter().map(class).collect::<Value>(),
         "nodes": status.nodes, "links": status.links, "links_down": status.links_down, "links_drained": status.links_drained,

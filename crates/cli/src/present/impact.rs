@@ -4,7 +4,7 @@ use crm_ledger::{Cause, Change};
 use crm_proto::v1::{Impact, Reservation, ReservationEvent};
 use serde_json::{Value, json};
 
-use super::{reservation, word};
+use super::{non_empty, nonzero_counts, reservation, word};
 use crate::Global;
 use crate::exit::Outcome;
 use crate::output::listing;
@@ -43,11 +43,7 @@ pub(crate) fn print(global: &Global, headline: &str, impact: Option<Impact>) -> 
             (restored, "restored"),
             (stuck, "could not leave"),
         ];
-        let counts: Vec<String> = counts
-            .iter()
-            .filter(|(count, _)| *count > 0)
-            .map(|(count, what)| format!("{count} {what}"))
-            .collect();
+        let counts = nonzero_counts(&counts);
         if counts.is_empty() && events.is_empty() {
             return format!("{headline}: no reservation is affected.");
         }
@@ -62,9 +58,6 @@ pub(crate) fn print(global: &Global, headline: &str, impact: Option<Impact>) -> 
         } else {
             ""
         };
-        format!(
-            "{headline}: {}.\n\n{table}{more}",
-            if counts.is_empty() { "none moved".to_owned() } else { counts.join(", ") }
-        )
+        format!("{headline}: {}.\n\n{table}{more}", non_empty(&counts).unwrap_or("none moved"))
     })
 }

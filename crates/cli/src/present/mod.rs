@@ -13,6 +13,22 @@ pub(crate) fn word<K: Keyword + ToString>(number: i32) -> Option<String> {
         .map_or(Some("unknown".to_owned()), |known| known.map(|known| known.to_string()))
 }
 
+/// None for an empty text, which in a message means that the field is not set.
+pub(crate) fn non_empty(text: &str) -> Option<&str> {
+    Some(text).filter(|text| !text.is_empty())
+}
+
+/// `owner/name`, or just the name if there is no owner.
+pub(crate) fn qualified_name(owner: &str, name: &str) -> String {
+    if owner.is_empty() { name.to_owned() } else { format!("{owner}/{name}") }
+}
+
+/// `3 moved, 1 down`, leaving out the counts that are zero.
+pub(crate) fn nonzero_counts(counts: &[(u64, &str)]) -> String {
+    let nonzero = counts.iter().filter(|(count, _)| *count > 0);
+    nonzero.map(|(count, what)| format!("{count} {what}")).collect::<Vec<_>>().join(", ")
+}
+
 pub(crate) fn rate(bps: u64) -> String {
     format!("{:.2}", Bandwidth::from_bps(bps))
 }

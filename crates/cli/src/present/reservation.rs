@@ -8,7 +8,7 @@ use crm_topology::text::{counted, printable};
 use crm_topology::units::Bandwidth;
 use serde_json::{Value, json};
 
-use super::{from_now, instant, rate, seconds, share, span, when, word};
+use super::{from_now, instant, non_empty, qualified_name, rate, seconds, share, span, when, word};
 use crate::Global;
 use crate::exit::{ExitStatus, Outcome};
 use crate::output::{facts, listing};
@@ -21,11 +21,10 @@ fn path_json(path: &Path) -> Value {
 }
 
 fn signaling_json(signaling: &Signaling) -> Value {
-    let given = |text: &String| Some(text.clone()).filter(|text| !text.is_empty());
     json!({
-        "state": word::<SignalState>(signaling.state), "problem": given(&signaling.problem),
+        "state": word::<SignalState>(signaling.state), "problem": non_empty(&signaling.problem),
         "color": signaling.color, "binding_sid": signaling.binding_sid,
-        "setup_type": word::<Setup>(signaling.setup_type), "lsp_name": given(&signaling.lsp_name),
+        "setup_type": word::<Setup>(signaling.setup_type), "lsp_name": non_empty(&signaling.lsp_name),
     })
 }
 
@@ -91,13 +90,13 @@ pub(crate) fn json(lsp: &Reservation) -> Value {
         "two_way": constraints.two_way, "protection": word::<Disjoint>(constraints.protection),
         "backup": lsp.backup.as_ref().map(path_json),
         "origin": word::<Origin>(lsp.origin), "signaling": lsp.signaling.as_ref().map(signaling_json),
-        "down_reason": Some(&lsp.down_reason).filter(|reason| !reason.is_empty()),
+        "down_reason": non_empty(&lsp.down_reason),
     })
 }
 
 /// The name, after the owner if there is one.
 pub(crate) fn full_name(lsp: &Reservation) -> String {
-    if lsp.owner.is_empty() { lsp.name.clone() } else { format!("{}/{}", lsp.owner, lsp.name) }
+    qualified_name(&lsp.owner, &lsp.name)
 }
 
 /// The nodes of its path; or its ends, and why it has none.
@@ -235,7 +234,7 @@ pub(crate) fn refusal_json(refusal: &Refusal) -> Value {
     let offer = refusal.counter_offer.map(|offer| {
         json!({ "bandwidth_bps": offer.bandwidth_bps, "calls": offer.calls, "latency_seconds": seconds(offer.latency) })
     });
-    let link = Some(&refusal.link).filter(|link| !link.is_empty());
+    let link = non_empty(&refusal.link);
     json!({ "reason": word::<Reason>(refusal.reason), "message": refusal.message, "link": link, "counter_offer": offer })
 }
 

@@ -9,6 +9,7 @@ use crm_topology::LABELS;
 use crm_topology::units::{Bandwidth, Ratio, Span};
 
 use super::wire::{Reader, address, number};
+use crate::te_values;
 
 // The TLVs of RFC 9552.
 const NODE_NAME: u16 = 1026;
@@ -207,9 +208,7 @@ fn for_path_setup(value: &[u8]) -> Option<&[u8]> {
 
 /// Reads a bandwidth TLV, a float of bytes per second. None if it is negative or not finite.
 fn bandwidth(bits: u32) -> Option<Bandwidth> {
-    let bytes = Some(f32::from_bits(bits)).filter(|bytes| bytes.is_finite() && *bytes >= 0.0)?;
-    let bytes: f64 = bytes.to_string().parse().ok()?;
-    Some(Bandwidth::from_bps((bytes * 8.0).round() as u64))
+    Some(f32::from_bits(bits)).filter(|bytes| bytes.is_finite() && *bytes >= 0.0).map(te_values::bandwidth)
 }
 
 fn words(value: &[u8]) -> Option<Vec<u32>> {

@@ -10,6 +10,7 @@ use crm_topology::learned::{Router, Way};
 use super::attribute::{Attribute, Segment};
 use super::nlri::{Igp, LinkEnd, Nlri, NodeKey, Subject};
 use super::table::{Feed, Route};
+use crate::te_values;
 
 /// The flag of an IS-IS prefix SID that says that it stands for the router (RFC 8667, section 2.1.1).
 const ISIS_NODE_FLAG: u8 = 0x40;
@@ -182,8 +183,7 @@ impl<'a> HalfLink<'a> {
 }
 
 fn affinity(group: u32, reading: &Reading) -> Name {
-    let numbered = || Name::numbered(&Name::literal("group-"), group.into());
-    reading.affinities.get(&group).cloned().unwrap_or_else(numbered)
+    reading.affinities.get(&group).cloned().unwrap_or_else(|| te_values::affinity(group))
 }
 
 /// The adjacency SID that best keeps traffic on the link. One for a set of links is never used, and an unprotected one

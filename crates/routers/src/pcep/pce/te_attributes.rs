@@ -9,6 +9,7 @@ use crm_topology::{Name, Topology};
 use super::Settings;
 use crate::pcep::Attributes;
 use crate::pcep::codec::{ErrorCode, Lspa, Metric};
+use crate::te_values;
 
 /// The value of a BANDWIDTH object: bytes per second as a 32-bit float, which rounds.
 pub(super) fn bytes_per_second(bandwidth: Bandwidth) -> f32 {
@@ -17,8 +18,7 @@ pub(super) fn bytes_per_second(bandwidth: Bandwidth) -> f32 {
 
 /// Reads the value of a BANDWIDTH object. An LSP with no bandwidth is booked at 1 bit/s.
 pub(super) fn bandwidth(bytes_per_second: f32) -> Bandwidth {
-    let decimal: f64 = bytes_per_second.to_string().parse().unwrap_or_default();
-    Bandwidth::from_bps(((decimal * 8.0).round() as u64).max(1))
+    te_values::bandwidth(bytes_per_second).max(Bandwidth::from_bps(1))
 }
 
 /// The attributes of a PCE-initiated LSP. Class type 0 is the last traffic class, and is never sent (RFC 5455).
@@ -87,10 +87,7 @@ pub(super) fn request(
 
 /// The affinities that stand for the bits of a mask.
 fn groups(mask: u32) -> Vec<Name> {
-    (0..32)
-        .filter(|bit| mask >> bit & 1 == 1)
-        .map(|bit| Name::numbered(&Name::literal("group-"), bit))
-        .collect()
+    (0..32).filter(|bit| mask >> bit & 1 == 1).map(te_values::affinity).collect()
 }
 
 /// The route's value for each METRIC object that has the C flag (RFC 5440, section 7.8).
