@@ -169,13 +169,13 @@ impl HeadEnd {
             }
         }
         // `unanswered` follows the entry, so a request that timed out or was replaced leaves the window.
-        if let (Some(pending), Some(session)) =
-            (entry.pending.as_ref().filter(|pending| !pending.is_answered), &mut self.session)
+        if let (Some(in_flight), Some(session)) =
+            (entry.in_flight.as_ref().filter(|in_flight| !in_flight.is_answered), &mut self.session)
         {
             if sign > 0 {
-                session.unanswered.insert(pending.srp_id, name.clone())
+                session.unanswered.insert(in_flight.srp_id, name.clone())
             } else {
-                session.unanswered.remove(&pending.srp_id)
+                session.unanswered.remove(&in_flight.srp_id)
             };
         }
     }

@@ -81,7 +81,7 @@ pub(super) struct LspEntry {
     pub(super) was_installed: bool,
     /// Whether the ledger has yet to be updated from `report`.
     pub(super) needs_booking: bool,
-    pub(super) pending: Option<SrpRequest>,
+    pub(super) in_flight: Option<SrpRequest>,
     /// Whether the PCE has asked for the delegation back since the router last reported the LSP as not delegated.
     pub(super) is_reclaimed: bool,
     /// A path that was sent for the LSP in a PCRep, and that the router has not yet reported.
@@ -166,7 +166,7 @@ impl LspEntry {
     pub(super) fn fail(&mut self, problem: impl Into<Arc<str>>, now: Time) {
         self.retry_at = now + Span::from_secs(MAX_RETRY_SECONDS.min(1 << self.failures.min(8)));
         self.status = (SignalState::Failed, Some(problem.into()));
-        self.pending = None;
+        self.in_flight = None;
         self.failures += 1;
     }
 
@@ -177,7 +177,7 @@ impl LspEntry {
             && self.was_installed
             && !self.is_current
             && self.approval == RemovalApproval::Approved;
-        self.report.is_none() && self.pending.is_none() && !may_be_there
+        self.report.is_none() && self.in_flight.is_none() && !may_be_there
     }
 
     pub(super) fn is_empty(&self) -> bool {
@@ -186,7 +186,7 @@ impl LspEntry {
 
     pub(super) fn next_timer(&self, now: Time) -> Option<Time> {
         let timers = [
-            self.pending.as_ref().map(|pending| pending.deadline),
+            self.in_flight.as_ref().map(|in_flight| in_flight.deadline),
             Some(self.retry_at),
             Some(self.keep_booked_until),
             self.withheld_until,

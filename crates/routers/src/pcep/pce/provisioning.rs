@@ -49,7 +49,7 @@ impl HeadEndContext<'_> {
                 return false;
             }
         };
-        let reclaim = entry.pending.take_if(|pending| pending.is_reclaim);
+        let reclaim = entry.in_flight.take_if(|in_flight| in_flight.is_reclaim);
         let is_waiting = self.is_waiting(entry, wanted.as_ref(), active);
         let is_reclaiming = is_pce_initiated && self.is_reclaiming(name, entry, reclaim);
         if is_waiting || is_reclaiming {
@@ -120,30 +120,30 @@ impl HeadEndContext<'_> {
         let reports_wanted_bandwidth = wanted
             .zip(report)
             .is_some_and(|(target, report)| reports_bandwidth(report, target.bandwidth) == Some(true));
-        match &entry.pending {
-            Some(pending)
-                if pending.target.as_ref() == wanted
+        match &entry.in_flight {
+            Some(in_flight)
+                if in_flight.target.as_ref() == wanted
                     && is_up_on_path
-                    && (pending.is_answered || now >= pending.deadline && reports_wanted_bandwidth) =>
+                    && (in_flight.is_answered || now >= in_flight.deadline && reports_wanted_bandwidth) =>
             {
                 entry.accepted_bandwidth =
-                    entry.pending.take().and_then(|pending| Some(pending.target?.bandwidth));
+                    entry.in_flight.take().and_then(|in_flight| Some(in_flight.target?.bandwidth));
             }
-            Some(pending) if now >= pending.deadline => {
+            Some(in_flight) if now >= in_flight.deadline => {
                 self.time_out(entry);
                 return true;
             }
             // An update with an empty ERO takes the LSP down, so it is complete once it is answered.
-            Some(pending)
-                if pending.is_answered
-                    && pending.target.as_ref().is_some_and(|target| target.hops.is_empty()) =>
+            Some(in_flight)
+                if in_flight.is_answered
+                    && in_flight.target.as_ref().is_some_and(|target| target.hops.is_empty()) =>
             {
-                entry.pending = None
+                entry.in_flight = None
             }
             // A pending PCUpd may be replaced by one with a newer path. A pending creation or removal must finish
             // first.
-            Some(pending) => {
-                return pending.target.as_ref().is_none_or(|target| {
+            Some(in_flight) => {
+                return in_flight.target.as_ref().is_none_or(|target| {
                     report.is_none() || Some(target) == wanted || wanted.is_none() && target.hops.is_empty()
                 });
             }
@@ -159,11 +159,11 @@ impl HeadEndContext<'_> {
 
     /// Fails the pending request, whose deadline has passed.
     fn time_out(&self, entry: &mut LspEntry) {
-        let Some(pending) = &entry.pending else { return };
-        let is_removal = pending.target.is_none();
+        let Some(in_flight) = &entry.in_flight else { return };
+        let is_removal = in_flight.target.is_none();
         let patience = self.shared.settings.patience;
         let problem = match &entry.report {
-            _ if !pending.is_answered || is_removal => {
+            _ if !in_flight.is_answered || is_removal => {
                 format!("the router did not carry it out in {patience}")
             }
             Some(report) if report.is_up() => "the router reports it on another path".to_owned(),
@@ -179,14 +179,14 @@ impl HeadEndContext<'_> {
     /// 6). Gives whether the answer is still awaited.
     fn is_reclaiming(&mut self, name: &Name, entry: &mut LspEntry, under_way: Option<SrpRequest>) -> bool {
         let Some(report) =
-            entry.report.as_ref().filter(|report| !report.lsp.is_delegated && entry.pending.is_none())
+            entry.report.as_ref().filter(|report| !report.lsp.is_delegated && entry.in_flight.is_none())
         else {
             return false;
         };
         if entry.is_reclaimed || self.now.steady < entry.retry_at {
-            entry.pending =
-                under_way.filter(|pending| !pending.is_answered && self.now.steady < pending.deadline);
-            return entry.pending.is_some();
+            entry.in_flight =
+                under_way.filter(|in_flight| !in_flight.is_answered && self.now.steady < in_flight.deadline);
+            return entry.in_flight.is_some();
         }
         let lsp = Lsp { id: report.lsp.id, is_enabled: true, ..Lsp::default() };
         let status = entry.status.clone();
@@ -199,8 +199,8 @@ impl HeadEndContext<'_> {
             vec![Object::Lsp(lsp)],
         );
         entry.status = status;
-        if let Some(pending) = &mut entry.pending {
-            pending.is_reclaim = true;
+        if let Some(in_flight) = &mut entry.in_flight {
+            in_flight.is_reclaim = true;
             entry.is_reclaimed = true;
         }
         true
@@ -311,7 +311,7 @@ impl HeadEndContext<'_> {
                 [lsp, Object::Ero(Vec::new())].into_iter().chain(report.attributes.objects()).collect();
 
             self.send_request(name, entry, Kind::UPDATE, setup, Some(TargetPath::EMPTY), objects);
-            entry.approval = if entry.pending.is_some() {
+            entry.approval = if entry.in_flight.is_some() {
                 RemovalApproval::Unrequested
             } else {
                 RemovalApproval::Approved
@@ -340,7 +340,8 @@ impl HeadEndContext<'_> {
         }
         let (srp_id, deadline) = (self.shared.next_srp_id(), self.now.steady + self.shared.settings.patience);
         let srp = Srp { id: srp_id, is_removal: target.is_none(), setup_type: grammar::setup_type(setup) };
-        entry.pending = Some(SrpRequest { srp_id, target, deadline, is_answered: false, is_reclaim: false });
+        entry.in_flight =
+            Some(SrpRequest { srp_id, target, deadline, is_answered: false, is_reclaim: false });
         self.output(Output::Send(Message::new(kind, [Object::Srp(srp)].into_iter().chain(objects))));
     }
 }

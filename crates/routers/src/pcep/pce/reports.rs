@@ -18,7 +18,7 @@ impl HeadEndContext<'_> {
         self.head_end.session = None;
         for name in self.names() {
             self.update_entry(&name, |context, entry| {
-                (entry.is_current, entry.pending, entry.failures, entry.retry_at) =
+                (entry.is_current, entry.in_flight, entry.failures, entry.retry_at) =
                     (false, None, 0, Time::ZERO);
                 entry.is_reclaimed = false;
                 // Drop entries that have no reservation, or sessions that never finish synchronising would pile them
@@ -128,19 +128,19 @@ impl HeadEndContext<'_> {
         self.update_entry(&name, |context, entry| {
             let (id, error, is_first) = (report.lsp.id, report.lsp.error, entry.report.is_none());
             let answered =
-                entry.pending.as_mut().filter(|pending| pending.srp_id == report.srp_id || is_first);
-            let is_whole_removal = answered.is_some_and(|pending| {
-                pending.is_answered = true;
-                pending.target.is_none() && report.lsp.is_removed
+                entry.in_flight.as_mut().filter(|in_flight| in_flight.srp_id == report.srp_id || is_first);
+            let is_whole_removal = answered.is_some_and(|in_flight| {
+                in_flight.is_answered = true;
+                in_flight.target.is_none() && report.lsp.is_removed
             });
-            let is_old_path_gone = report.lsp.is_removed && entry.pending.is_none();
+            let is_old_path_gone = report.lsp.is_removed && entry.in_flight.is_none();
             entry.note_report(report, is_whole_removal);
             if let Some(code) = error.filter(|_| !is_old_path_gone || entry.report.is_none()) {
                 entry.fail(format!("the router reports {}", lsp_error(code)), now);
             }
             if entry.report.is_none() {
                 context.head_end.session.as_mut().map(|session| session.names.remove(&id));
-                if entry.pending.take().is_some_and(|pending| pending.target.is_some()) {
+                if entry.in_flight.take().is_some_and(|in_flight| in_flight.target.is_some()) {
                     entry.fail("the router removed it at once", now);
                 }
                 (entry.accepted_bandwidth, entry.keep_booked_until) = (None, Time::ZERO);
@@ -188,8 +188,8 @@ impl HeadEndContext<'_> {
             return;
         };
         self.update_entry(&name, |context, entry| {
-            let was_removal = entry.pending.as_ref().is_some_and(|pending| pending.target.is_none());
-            entry.is_reclaimed &= entry.pending.as_ref().is_some_and(|pending| pending.is_reclaim);
+            let was_removal = entry.in_flight.as_ref().is_some_and(|in_flight| in_flight.target.is_none());
+            entry.is_reclaimed &= entry.in_flight.as_ref().is_some_and(|in_flight| in_flight.is_reclaim);
             entry.fail(format!("the router refused it with {code}"), context.now.steady);
             if let Some(report) = entry.report.as_ref().filter(|_| code == ErrorCode::UNKNOWN_LSP) {
                 context.head_end.session.as_mut().map(|session| session.names.remove(&report.lsp.id));
