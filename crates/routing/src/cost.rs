@@ -51,6 +51,11 @@ impl Objective<'_> {
         }
     }
 
+    /// Whether the bandwidth that a path needs bears on its cost.
+    pub(crate) fn grows_with_bandwidth(self) -> bool {
+        matches!(self, Self::Cost(Cost::Linear | Cost::Exponential))
+    }
+
     /// Sorts as the cost does.
     #[inline]
     pub(crate) fn rank(self, graph: &Graph, bandwidth: Bandwidth, weight: f64) -> u64 {

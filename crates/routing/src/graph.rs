@@ -3,11 +3,13 @@
 use std::sync::{Arc as Shared, OnceLock};
 
 use crm_topology::units::{Bandwidth, Span};
-use crm_topology::{LinkId, NodeId, Topology};
+use crm_topology::{Link, LinkId, NodeId, Topology};
 
 use crate::adjacency::{Adjacency, Arc};
 use crate::distance_bounds::{DistanceBounds, Estimate};
 use crate::{Ask, Miss, Room, Route, Totals};
+
+const MAX_SMALL_NODES: usize = 256;
 
 /// Something that adds along a path, and for which lower bounds are kept.
 #[derive(Debug, Clone, Copy)]
@@ -40,6 +42,8 @@ pub(crate) struct Graph {
     widest: f64,
     ends: Shared<[[NodeId; 2]]>,
     steps: Shared<[Totals]>,
+    /// In nanoseconds: each link's own, and the greater of its two directions'.
+    delays: [Shared<[f64]>; 2],
     bounds: Shared<[OnceLock<DistanceBounds>; 7]>,
 }
 
@@ -53,7 +57,13 @@ impl Graph {
             Adjacency::new(topology.node_count(), ends.iter().zip(0..).map(arc).collect())
         };
         let widest = limits.iter().map(|limit| limit.as_f64()).fold(1.0, f64::max);
+        let delay = |link: LinkId| topology.link(link).properties.delay.nanos() as f64;
+        let both_ways = |(id, link): (LinkId, &Link)| link.reverse.map_or(0.0, delay).max(delay(id));
         Self {
+            delays: [
+                topology.links().map(|(id, _)| delay(id)).collect(),
+                topology.links().map(both_ways).collect(),
+            ],
             out: seen_from(0),
             into: seen_from(1),
             is_open: vec![true; ends.len()].into(),
@@ -70,6 +80,26 @@ impl Graph {
 
     pub(crate) fn node_count(&self) -> usize {
         self.topology.node_count()
+    }
+
+    /// By link, its tail and its head.
+    pub(crate) fn ends(&self) -> &[[NodeId; 2]] {
+        &self.ends
+    }
+
+    /// By link, the delay that it adds to a path, in nanoseconds.
+    pub(crate) fn delays(&self, two_way: bool) -> &[f64] {
+        &self.delays[usize::from(two_way)]
+    }
+
+    /// The largest limit.
+    pub(crate) fn widest(&self) -> Bandwidth {
+        Bandwidth::from_bps(self.widest as u64)
+    }
+
+    /// Whether the network is small enough for the cheapest path to be worth proving, whatever the request.
+    pub(crate) fn is_small(&self) -> bool {
+        self.node_count() <= MAX_SMALL_NODES
     }
 
     #[inline]
@@ -135,7 +165,7 @@ impl Graph {
     pub(crate) fn length(&self, measure: Measure, link: LinkId) -> f64 {
         match measure {
             Measure::Hops => 1.0,
-            Measure::Delay => self.steps[link.index()].delay.nanos() as f64,
+            Measure::Delay => self.delays[0][link.index()],
             Measure::Jitter => self.steps[link.index()].jitter.nanos() as f64,
             Measure::Attenuation => self.steps[link.index()].attenuation as f64,
             Measure::Metric => self.metrics[link.index()].into(),

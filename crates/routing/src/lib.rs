@@ -7,9 +7,11 @@
 //! - `adjacency`, `heap`, `distance_bounds`, `graph`: the flat network, a queue for its nodes, and cached lower bounds
 //!   on distances in it.
 //! - `budget`: the work that one command may do.
-//! - `search`: the exact search, the published one, and the search for a disjoint pair.
+//! - `hierarchy`, `load`: distances in the network as it is loaded, which steer searches and prove refusals.
+//! - `search`: whether a path fits, the cheapest that does, the published search, and disjoint pairs.
 //! - `schemes`: the ways to choose a path, central and localized.
-//! - `router`, `miss`, `cut`: the entry point, why a request found no path, and the links that keep it out.
+//! - `miss`, `cut`, `offer`: why a request found no path, the links that keep it out, and what would have one.
+//! - `router`: the entry point.
 
 mod adjacency;
 mod budget;
@@ -18,7 +20,10 @@ mod cut;
 mod distance_bounds;
 mod graph;
 mod heap;
+mod hierarchy;
+mod load;
 mod miss;
+mod offer;
 mod query;
 mod router;
 mod schemes;

@@ -53,7 +53,18 @@ pub enum Miss {
 pub(crate) fn explain(search: &mut Search, graph: &Graph, ask: &Ask, room: &Room) -> Miss {
     let is_open = |link: LinkId| graph.is_open[link.index()] && room.is_allowed(link);
     let boundless = Room { adjust: Some(&|_, _| Bandwidth::MAX), allows: Some(&is_open), ..*room };
-    match search.optimal(graph, ask, &boundless, Objective::HOPS) {
+    let found = if graph.is_small() {
+        search.optimal(graph, ask, &boundless, Objective::HOPS)
+    } else {
+        // Any path within the bounds shows what is lacking, and one of these two nearly always is.
+        let is_within = |links: &Vec<LinkId>| ask.need.bandwidth(&graph.totals(links, ask.two_way)).is_ok();
+        let may_be_within = search.least_rate(graph, ask, &boundless).is_some();
+        let mut measures = [Measure::Hops, Measure::Delay].into_iter().filter(|_| may_be_within);
+        let simple =
+            measures.find_map(|measure| search.shortest_by(graph, ask, measure, &is_open).filter(is_within));
+        simple.map_or_else(|| search.any(graph, ask, &boundless), Ok)
+    };
+    match found {
         Ok(links) => match graph.fit(ask, room, &links, Bandwidth::ZERO) {
             Ok(_) => Miss::Declined("it did not find the path that fits, as the scheme optimal would"),
             Err(miss) => miss,
@@ -79,8 +90,7 @@ fn broken_bound(
     ];
     let mut in_conflict = None;
     for (wanted, measure, _) in stated.into_iter().filter(|&(_, _, is_stated)| is_stated) {
-        let extend = |sum, link| is_open(link).then(|| sum + graph.length(measure, link));
-        let links = search.shortest(graph, ask.source, ask.destination, Some(measure), extend)?;
+        let links = search.shortest_by(graph, ask, measure, is_open)?;
         let best = graph.totals(&links, ask.two_way);
         match ask.need.bandwidth(&best) {
             Err(bound) if bound == wanted => return Some(Miss::Exceeds { bound, best }),

@@ -9,6 +9,7 @@ use crate::cost::Objective;
 use crate::cut::links_short_of;
 use crate::graph::Graph;
 use crate::miss::explain;
+use crate::offer::Offers;
 use crate::schemes::{self, Choice, PathRequest, Scheme};
 use crate::search::{Found, Search};
 use crate::{
@@ -27,7 +28,8 @@ pub struct Settings {
     pub alpha: f64,
     /// How calls are sized.
     pub sizing: Sizing,
-    /// The most steps of one exact search.
+    /// The most steps of one command, for the searches that are NP-hard. Whether a path fits within bounds on latency
+    /// and hops is decided whatever this is.
     pub search_limit: u64,
     /// For the schemes that draw at random.
     pub seed: u64,
@@ -77,9 +79,10 @@ impl Router {
     pub fn new(topology: Arc<Topology>, limits: Vec<Bandwidth>, settings: &Settings) -> Self {
         assert_eq!(limits.len(), topology.link_count(), "each link has a limit");
         let (scheme, cost) = settings.scheme.build(settings);
+        let graph = Graph::new(topology, limits, settings.alpha.min(Settings::MAX_ALPHA));
         Self {
-            search: Search::new(topology.node_count(), settings.search_limit),
-            graph: Graph::new(topology, limits, settings.alpha.min(Settings::MAX_ALPHA)),
+            search: Search::new(&graph, settings.search_limit),
+            graph,
             sizer: Sizer::new(settings.sizing),
             scheme,
             cost,
@@ -127,9 +130,11 @@ impl Router {
     pub fn fork(&self) -> Self {
         let mut scheme = self.scheme.fork().unwrap_or_else(schemes::exact);
         scheme.end_command(self.is_interrupted());
+        let mut load = self.search.load.clone();
+        load.end_command(self.is_interrupted());
         Self {
             graph: self.graph.clone(),
-            search: Search::new(self.graph.node_count(), self.search_limit),
+            search: Search::with_load(self.graph.node_count(), self.search_limit, load),
             sizer: Sizer::new(self.sizing),
             scheme,
             budget: None,
@@ -160,7 +165,8 @@ impl Router {
         if !self.scheme.can_fork() {
             self.search.counter.never_interrupt();
         }
-        let mode = if self.mode() == Mode::Trial { Mode::Trial } else { mode };
+        let mode =
+            if self.budget.is_some_and(|budget| budget.mode == Mode::Trial) { Mode::Trial } else { mode };
         let (graph, search) = (&self.graph, &mut self.search);
         let mut request = PathRequest { graph, search, ask, room, cost: self.cost, now, mode, probes: 0 };
         let choice = self.scheme.choose(&mut request);
@@ -172,7 +178,7 @@ impl Router {
         if mode == Mode::Live && !self.is_interrupted() {
             self.probes += probes;
         }
-        self.end_call(mode, route)
+        self.end_call(mode, room, route)
     }
 
     /// The cheapest route that fits, whatever the scheme.
@@ -180,7 +186,7 @@ impl Router {
         self.start_call()?;
         let found = self.search.optimal(&self.graph, ask, room, Objective::Cost(self.cost));
         let route = self.finish(ask, room, found);
-        self.end_call(self.mode(), route)
+        self.end_call(self.mode(), room, route)
     }
 
     /// The route that fits with the least sum of `weights`, each of which is at least 1.
@@ -188,7 +194,7 @@ impl Router {
         self.start_call().ok()?;
         let links =
             self.search.optimal(&self.graph, ask, room, Objective::Weights(&|link, _| weights(link))).ok()?;
-        self.end_call(self.mode(), self.along(ask, room, links)).ok()
+        self.end_call(self.mode(), room, self.along(ask, room, links)).ok()
     }
 
     /// The route along the given links, if it fits.
@@ -208,7 +214,7 @@ impl Router {
             Ok([working, backup]) => Ok([self.along(ask, room, working)?, self.along(ask, room, backup)?]),
             Err(miss) => Err(miss.unwrap_or_else(|| explain(&mut self.search, &self.graph, ask, room))),
         };
-        self.end_call(self.mode(), pair)
+        self.end_call(self.mode(), room, pair)
     }
 
     /// The cheapest backup for a working path that is given.
@@ -223,22 +229,27 @@ impl Router {
         let risks = kind.risks(&self.graph.topology, working);
         let found = self.search.avoiding(&self.graph, ask, room, Objective::Cost(self.cost), &risks);
         let links = found.map_err(|miss| miss.unwrap_or(Miss::NoDisjointPair(None)));
-        self.end_call(self.mode(), links.and_then(|links| self.along(ask, room, links)))
+        self.end_call(self.mode(), room, links.and_then(|links| self.along(ask, room, links)))
     }
 
     /// For a request that has no path in `room`: the largest [amount](crate::Traffic::amount) of its traffic that
     /// has one and, if `may_loosen`, the least latency bound in whole microseconds with which all of it has one.
     ///
     /// `sla` gives the traffic, and `ask` the bounds. The offer is for one path, as [`best`](Self::best) or an
-    /// [exact scheme](Self::scheme_is_exact) finds it. `None` means that it cannot be worked out directly.
+    /// [exact scheme](Self::scheme_is_exact) finds it. On a network of over 256 nodes the latency may be up to 4%
+    /// over the least. `None` means that bounds on jitter or loss are in the way, so that only searches can tell.
     pub fn counter_offer(
         &mut self,
-        _ask: &Ask,
-        _sla: &Sla,
-        _room: &Room,
-        _may_loosen: bool,
+        ask: &Ask,
+        sla: &Sla,
+        room: &Room,
+        may_loosen: bool,
     ) -> Option<(Option<u64>, Option<Span>)> {
-        None
+        self.start_call().ok()?;
+        let mut offers = Offers { search: &mut self.search, graph: &self.graph, ask, room };
+        let amount = offers.amount(&mut self.sizer, sla.traffic).ok()?;
+        let latency = if may_loosen { offers.latency().ok()? } else { None };
+        (!self.is_interrupted()).then_some((amount, latency))
     }
 
     /// For a request that has no path in `room`: links and a rate, such that it can have none until one of those
@@ -266,6 +277,9 @@ impl Router {
         if self.graph.is_open[link.index()] != is_open {
             Arc::make_mut(&mut self.graph.is_open)[link.index()] = is_open;
             self.scheme.forget();
+            if is_open {
+                self.search.load.link_opened();
+            }
         }
     }
 
@@ -284,12 +298,14 @@ impl Router {
         Effort { probes: self.probes, limit_hits: self.search.limit_hits, unproven: self.unproven }
     }
 
+    /// That of a call which states none. Outside a command, nothing says that its route will be booked.
     fn mode(&self) -> Mode {
-        self.budget.map_or(Mode::Live, |budget| budget.mode)
+        self.budget.map_or(Mode::Trial, |budget| budget.mode)
     }
 
     fn next_command(&mut self) {
         self.scheme.end_command(self.is_interrupted());
+        self.search.load.end_command(self.is_interrupted());
         self.search.counter.restart(self.budget);
     }
 
@@ -297,16 +313,21 @@ impl Router {
         if self.budget.is_none() {
             self.next_command();
         }
-        self.search.unproven = 0;
+        (self.search.unproven, self.search.sample) = (0, None);
         if self.is_interrupted() { Err(Miss::SearchLimit) } else { Ok(()) }
     }
 
     /// The outcome of a call, unless it was interrupted.
-    fn end_call<T>(&mut self, mode: Mode, outcome: Result<T, Miss>) -> Result<T, Miss> {
+    fn end_call<T>(&mut self, mode: Mode, room: &Room, outcome: Result<T, Miss>) -> Result<T, Miss> {
         if self.is_interrupted() {
             return Err(Miss::SearchLimit);
         }
-        self.unproven += u64::from(mode == Mode::Live && outcome.is_ok() && self.search.unproven > 0);
+        if mode == Mode::Live {
+            self.unproven += u64::from(outcome.is_ok() && self.search.unproven > 0);
+            if let Some(sample) = self.search.sample {
+                self.search.load.record(&self.graph, room.free, sample, self.steps());
+            }
+        }
         outcome
     }
 

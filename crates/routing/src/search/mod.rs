@@ -1,9 +1,15 @@
 //! Path searches over buffers that are reused from one request to the next.
 
+mod astar;
 mod bidirectional;
+mod decide;
 mod disjoint;
+mod dominance;
+mod flow;
+mod gradient;
 mod labels;
 mod optimal;
+mod pair;
 mod published;
 mod shortest;
 
@@ -14,7 +20,11 @@ use crm_topology::{LinkId, NodeId};
 
 use crate::Miss;
 use crate::budget::StepCounter;
+use crate::graph::Graph;
+use crate::load::{Estimators, LoadTracker, Sample};
+use astar::AStar;
 use bidirectional::Bidirectional;
+pub(crate) use decide::Decision;
 pub use disjoint::{Disjoint, Risk};
 use labels::Labels;
 
@@ -38,6 +48,11 @@ pub(crate) struct Search {
     queue: BinaryHeap<Reverse<u128>>,
     labels: Labels,
     bidirectional: Bidirectional,
+    astar: AStar,
+    estimators: Estimators,
+    pub(crate) load: LoadTracker,
+    /// What the latest search has to tell the tracker.
+    pub(crate) sample: Option<Sample>,
     pub(crate) counter: StepCounter,
     /// How many searches gave a path that they had not proven cheapest.
     pub(crate) unproven: u64,
@@ -46,7 +61,12 @@ pub(crate) struct Search {
 }
 
 impl Search {
-    pub(crate) fn new(nodes: usize, work_limit: u64) -> Self {
+    pub(crate) fn new(graph: &Graph, work_limit: u64) -> Self {
+        let load = if graph.is_small() { LoadTracker::default() } else { LoadTracker::new(graph) };
+        Self::with_load(graph.node_count(), work_limit, load)
+    }
+
+    pub(crate) fn with_load(nodes: usize, work_limit: u64, load: LoadTracker) -> Self {
         let (marks, queue) = (vec![Mark::default(); nodes], BinaryHeap::new());
         Self {
             marks,
@@ -55,6 +75,10 @@ impl Search {
             labels: Labels::default(),
             bidirectional: Bidirectional::new(nodes),
             counter: StepCounter::new(work_limit),
+            astar: AStar::default(),
+            estimators: Estimators::default(),
+            load,
+            sample: None,
             unproven: 0,
             limit_hits: 0,
         }

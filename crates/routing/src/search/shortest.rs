@@ -3,8 +3,11 @@
 use crm_topology::{LinkId, NodeId};
 
 use super::Search;
+use super::astar::Goal;
+use crate::Ask;
 use crate::distance_bounds::Estimate;
 use crate::graph::{Graph, Measure};
+use crate::load::Weights;
 
 impl Search {
     /// The path whose value is least. `extend` gives the value after a link, or `None` to prune it.
@@ -52,6 +55,33 @@ impl Search {
             }
         }
         None
+    }
+
+    /// The path that is shortest in `measure` over the `usable` links, whatever their room.
+    pub(crate) fn shortest_by(
+        &mut self,
+        graph: &Graph,
+        ask: &Ask,
+        measure: Measure,
+        usable: &dyn Fn(LinkId) -> bool,
+    ) -> Option<Vec<LinkId>> {
+        let (tables, weights) = match (self.load.tables(), measure) {
+            (Some(tables), Measure::Delay) => (tables, Weights::DELAY),
+            (Some(tables), Measure::Hops) => (tables, Weights::HOPS),
+            _ => {
+                let extend = |sum, link| usable(link).then(|| sum + graph.length(measure, link));
+                return self.shortest(graph, ask.source, ask.destination, Some(measure), extend);
+            }
+        };
+        let mut estimator = self.estimators.rate((graph, Some(tables)), &mut self.counter, ask);
+        let weigh = |link| if usable(link) { graph.length(measure, link) } else { f64::INFINITY };
+        self.astar.lightest(
+            graph,
+            &mut self.counter,
+            &Goal::exact(ask, f64::MAX),
+            weigh,
+            estimator.bounds().under(&weights),
+        )
     }
 
     fn trace(&self, graph: &Graph, source: NodeId, destination: NodeId) -> Vec<LinkId> {

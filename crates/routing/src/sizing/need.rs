@@ -100,6 +100,11 @@ impl Need {
         self.least.max(Bandwidth::from_bps(1))
     }
 
+    /// What each hop adds to the bits that must drain within the queueing budget.
+    pub(crate) fn hop_bits(&self) -> u64 {
+        self.shape.hop_bits
+    }
+
     pub(crate) fn queues(&self) -> bool {
         self.queues
     }
@@ -121,7 +126,55 @@ impl Need {
         !self.queues && matches!(self.shape.floor, Floor::Fixed(_))
     }
 
-    fn floor(&self, path: &Totals) -> Bandwidth {
+    /// This need without its bounds on jitter and loss, and with a fixed floor. With [`Self::least`] as that floor,
+    /// every path that fits this need fits the relaxed one.
+    pub(crate) fn relaxed(&self, floor: Bandwidth) -> Self {
+        let shape = Shape {
+            floor: Floor::Fixed(floor),
+            burst_bits: self.shape.burst_bits,
+            hop_bits: self.shape.hop_bits,
+        };
+        Self::new(shape, Bounds { jitter: None, loss: None, ..self.bounds }, self.policer_bytes)
+    }
+
+    /// The same traffic under another latency bound.
+    pub(crate) fn within(&self, latency: Span) -> Self {
+        Self::new(self.shape.clone(), Bounds { latency: Some(latency), ..self.bounds }, self.policer_bytes)
+    }
+
+    /// The most delay that a path may have, in nanoseconds, if latency is bounded.
+    pub(crate) fn most_delay(&self) -> Option<f64> {
+        self.bounds.latency.map(|latency| latency.nanos() as f64 - f64::from(u8::from(self.queues)))
+    }
+
+    /// In nanoseconds: what each hop adds to the latency at this rate, and the most that the hops and the links' own
+    /// delays may add up to.
+    pub(crate) fn delay_terms(&self, bps: f64) -> (f64, f64) {
+        let [burst, hop] = [self.shape.burst_bits, self.shape.hop_bits].map(|bits| bits as f64 * 1e9 / bps);
+        (hop, self.most.delay.nanos() as f64 - (burst - hop))
+    }
+
+    /// The bits that must drain within the queueing budget on a path of so many hops.
+    #[inline]
+    pub(crate) fn queued_bits(&self, hops: u32) -> u128 {
+        u128::from(self.shape.burst_bits)
+            + u128::from(hops.saturating_sub(1)) * u128::from(self.shape.hop_bits)
+    }
+
+    /// For a path within the bounds: the rate that the deadline calls for, as a share of the least floor, and the
+    /// share by which that grows for each further hop and nanosecond of delay.
+    pub(crate) fn growth(&self, path: &Totals) -> (f64, [f64; 2]) {
+        let left = |most: Span, used: Span| most.nanos().saturating_sub(used.nanos()).max(1) as f64;
+        let (by_latency, by_jitter) =
+            (left(self.most.delay, path.delay), left(self.most.jitter, path.jitter));
+        let hop_bits = self.shape.hop_bits as f64;
+        let bits = self.shape.burst_bits as f64 + f64::from(path.hops.saturating_sub(1)) * hop_bits;
+        let share = bits * 1e9 / by_latency.min(by_jitter) / self.least().as_f64();
+        (share, [hop_bits / bits, if by_latency <= by_jitter { 1.0 / by_latency } else { 0.0 }])
+    }
+
+    /// What the path needs, whatever the deadline.
+    pub(crate) fn floor(&self, path: &Totals) -> Bandwidth {
         match &self.shape.floor {
             Floor::Fixed(rate) => *rate,
             Floor::ByLoss { tail, peak_bps } => {
@@ -139,9 +192,7 @@ impl Need {
         let left = |most: Span, used: Span| most.nanos() - used.nanos();
         let budget =
             u128::from(left(self.most.delay, path.delay).min(left(self.most.jitter, path.jitter)).max(1));
-        let further_hops = u128::from(path.hops.saturating_sub(1));
-        let bits = u128::from(self.shape.burst_bits) + further_hops * u128::from(self.shape.hop_bits);
-        let bit_nanos = bits * 1_000_000_000;
+        let bit_nanos = self.queued_bits(path.hops) * 1_000_000_000;
         if bit_nanos <= budget * u128::from(floor.bps()) {
             return floor;
         }

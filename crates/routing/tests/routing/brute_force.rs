@@ -143,6 +143,50 @@ proptest! {
     }
 
     #[test]
+    fn latency_and_hops_are_decided_with_no_steps_for_the_label_search(network in network(), sla in sla()) {
+        // Under a model whose floor does not depend on the links' loss or line rate.
+        for model in [Model::Transmission, Model::Kelly] {
+            let mut settings = scheme("optimal");
+            (settings.search_limit, settings.sizing.model) = (0, model);
+            let mut net = loaded(&network, &settings);
+            let latency = sla.bounds.latency.or(Some(Span::from_secs(1)).filter(|_| model == Model::Transmission));
+            let sla = Sla { bounds: Bounds { latency, jitter: None, loss: None, ..sla.bounds }, ..sla };
+            let (ask, found) = (net.ask("n0", "n1", sla), net.choose("n0", "n1", sla));
+            prop_assert_ne!(&found, &Err(Miss::SearchLimit));
+            prop_assert_eq!(found.is_ok(), !fitting(&net, &ask).is_empty(), "{}: {:?}", model, found);
+        }
+    }
+
+    #[test]
+    fn an_offer_is_the_best_that_fits_and_a_cut_is_on_every_path(network in network(), sla in sla()) {
+        let mut net = loaded(&network, &scheme("optimal"));
+        let (ask, free) = (net.ask("n0", "n1", sla), net.free.clone());
+        if !fitting(&net, &ask).is_empty() {
+            return Ok(());
+        }
+        let offer = net.router.counter_offer(&ask, &sla, &Room::new(&free), true);
+        let mut fits = |sla| {
+            let ask = net.ask("n0", "n1", sla);
+            !fitting(&net, &ask).is_empty()
+        };
+        if let Some((amount, latency)) = offer {
+            let with_amount = |amount| Sla { traffic: sla.traffic.with_amount(amount), ..sla };
+            prop_assert!(amount.is_none_or(|amount| fits(with_amount(amount))));
+            prop_assert!(!fits(with_amount(amount.unwrap_or(0) + 1)));
+            let within = |latency| Sla { bounds: Bounds { latency: Some(latency), ..sla.bounds }, ..sla };
+            prop_assert!(latency.is_none_or(|latency| fits(within(latency))));
+            let tighter = latency.map_or(Span::from_secs(3_600), |latency| Span::from_nanos(latency.nanos() - 1_000));
+            prop_assert!(!fits(within(tighter)));
+        }
+        if let Some((links, rate)) = net.router.cut(&ask, &Room::new(&free)) {
+            prop_assert!(links.iter().all(|link| free[link.index()] < rate));
+            net.free.fill(Bandwidth::MAX);
+            links.iter().for_each(|link| net.free[link.index()] = rate - Bandwidth::from_bps(1));
+            prop_assert!(fitting(&net, &ask).is_empty());
+        }
+    }
+
+    #[test]
     fn a_disjoint_pair_is_found_whenever_there_is_one(network in network(), sla in sla()) {
         let mut net = loaded(&network, &scheme("optimal"));
         let ask = net.ask("n0", "n1", sla);
@@ -151,6 +195,9 @@ proptest! {
             let exists = paths.iter().any(|(a, _)| paths.iter().any(|(b, _)| are_disjoint(&net.topology, kind, a, b)));
             let pair = net.router.pair(&ask, &Room::new(&net.free), kind);
             prop_assert_eq!(pair.is_ok(), exists, "{}: {:?}", kind, pair);
+            if let Err(Miss::NoDisjointPair(Some(risk))) = &pair {
+                prop_assert!(paths.iter().all(|(path, _)| path.iter().any(|&link| risk.takes_down(&net.topology, link))));
+            }
             prop_assert!(pair.iter().all(|[a, b]| are_disjoint(&net.topology, kind, &a.links, &b.links)));
         }
     }

@@ -7,7 +7,7 @@ use crm_topology::units::Bandwidth;
 use crate::{Net, calls, rate, scheme};
 
 fn lattice(spec: &str) -> Net {
-    Net::over(generate("lattice:9x9:delay=1ms-3ms", "10M".parse().unwrap()).unwrap(), &scheme(spec))
+    Net::over(generate("lattice:17x17:delay=1ms-3ms", "10M".parse().unwrap()).unwrap(), &scheme(spec))
 }
 
 #[test]
@@ -28,8 +28,8 @@ fn interrupted_commands_change_no_answer_and_a_fork_gives_the_same() {
     for spec in ["optimal", "priced", "priced:update=1s", "widest-shortest:update=1s", "modified-dijkstra"] {
         let [mut net, mut undisturbed] = [(); 2].map(|()| lattice(spec));
         for number in 0..400 {
-            let (from, to) = (format!("n{}", number * 7 % 40), format!("n{}", 40 + number * 11 % 41));
-            let sla = calls(1 + number % 10, "40ms");
+            let (from, to) = (format!("n{}", number * 7 % 140), format!("n{}", 140 + number * 11 % 149));
+            let sla = calls(1 + number % 10, "60ms");
             net.router.begin(Budget::new(Mode::Live, Some(10_000_000)));
             let _ = net.choose(&to, &from, sla);
             assert!(!net.router.spend(10_000_001));

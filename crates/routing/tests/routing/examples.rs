@@ -1,6 +1,7 @@
 //! Small networks whose answers are known.
 
 use crm_routing::{Bound, Cost, Disjoint, Miss, Model, Risk, Room};
+use crm_topology::formats::{ReadOptions, read};
 use crm_topology::generate::generate;
 use crm_topology::units::{Bandwidth, Span};
 
@@ -50,18 +51,21 @@ fn a_miss_names_its_cause() {
 }
 
 #[test]
-fn the_work_limit_gives_its_own_refusal() {
-    let attempt = |limit| {
+fn the_work_limit_gives_its_own_refusal_for_jitter_but_never_for_latency() {
+    let attempt = |limit, sla| {
         let mut settings = scheme("optimal");
         settings.search_limit = limit;
-        let mut net = Net::new("S,T,10G,9ms S,A,1G,1ms A,B,1G,1ms B,T,1G,1ms", &settings);
-        (
-            net.choose("S", "T", within("5ms", rate("1M"))).map(|route| route.totals.hops),
-            net.router.effort().limit_hits,
-        )
+        let file = b"from,to,capacity,delay,jitter\nS,T,10G,9ms,9ms\nS,A,1G,1ms,1ms\nA,B,1G,1ms,1ms\nB,T,1G,1ms,1ms\n";
+        let mut net = Net::over(read(file, &ReadOptions::default()).unwrap().topology, &settings);
+        let hops = net.choose("S", "T", sla).map(|route| route.totals.hops);
+        (hops, net.router.effort().limit_hits, net.router.effort().unproven)
     };
-    assert_eq!(attempt(1), (Err(Miss::SearchLimit), 1));
-    assert_eq!(attempt(100), (Ok(3), 0));
+    let mut steady = rate("1M");
+    steady.bounds.jitter = Some(Span::from_millis(5));
+    assert_eq!(attempt(1, steady), (Err(Miss::SearchLimit), 1, 0));
+    assert_eq!(attempt(1_000, steady), (Ok(3), 0, 0));
+    assert_eq!(attempt(1, within("5ms", rate("1M"))), (Ok(3), 1, 1));
+    assert_eq!(attempt(100, within("5ms", rate("1M"))), (Ok(3), 0, 0));
 }
 
 #[test]

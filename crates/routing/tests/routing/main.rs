@@ -5,6 +5,8 @@ mod brute_force;
 mod commands;
 mod examples;
 mod large;
+mod loaded;
+mod oracle;
 mod schemes;
 mod sizing;
 

@@ -143,7 +143,7 @@ mod tests {
             Graph::new(topology.clone().into(), vec![Bandwidth::from_bps(1); topology.link_count()], 1.0);
         let mut selector =
             Selector::read(&mut Options::parse(options, None).unwrap(), Selection::Bfs).unwrap();
-        let mut search = Search::new(graph.node_count(), 1_000_000);
+        let mut search = Search::new(&graph, 1_000_000);
         let inner = |path: &Path| path.iter().skip(1).map(|&link| graph.tail(link).0).collect();
         let paths = |&(from, to)| {
             selector
