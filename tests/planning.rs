@@ -22,7 +22,8 @@ async fn forty_concurrent_gigabits_that_planners_place_on_ten_admit_exactly_ten(
     let daemon = Daemon::start(TWO_WAYS, NO_BUDGET);
     let client = daemon.reservations().await;
     let calls = (0..40).map(async |number| client.clone().reserve(request(number, 1_000_000_000)).await);
-    let outcomes = join_all(calls).await.into_iter().map(|answer| answer.unwrap().into_inner().outcome.unwrap());
+    let outcomes =
+        join_all(calls).await.into_iter().map(|answer| answer.unwrap().into_inner().outcome.unwrap());
     assert_eq!(outcomes.filter(|outcome| matches!(outcome, Outcome::Reservation(_))).count(), 10);
     assert_eq!([reserved(&daemon, "A-C"), reserved(&daemon, "A-E")], [5_000_000_000; 2]);
     assert!(daemon.metric("crm_offloaded_plans_total").unwrap() > 0.0);
@@ -40,7 +41,9 @@ async fn the_commands_of_a_stream_keep_their_order_behind_one_that_a_planner_has
         bulk(&daemon, (0..400).flat_map(pair))
     };
     for answers in join_all(["x", "y"].map(stream)).await {
-        let is_released = |answer: &&Answer| matches!(answer, Answer::Release(v1::ReleaseResponse { reservation: Some(_) }));
+        let is_released = |answer: &&Answer| {
+            matches!(answer, Answer::Release(v1::ReleaseResponse { reservation: Some(_) }))
+        };
         assert_eq!((answers.len(), answers.iter().filter(is_released).count()), (800, 400));
     }
 }

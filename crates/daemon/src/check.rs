@@ -6,7 +6,7 @@ use std::sync::Arc;
 use crm_ledger::{Cause, Change, Event};
 use crm_store::Backup;
 
-use crate::metrics::Metrics;
+use crate::counters::Counters;
 use crate::writer::Core;
 use crate::{Config, StartError, clock};
 
@@ -34,7 +34,7 @@ pub fn check(backup: &Backup, config: &Config) -> Result<Checked, StartError> {
         .collect();
     if findings.is_empty() && config.has_network() {
         let file = config.topology.load()?.topology.into();
-        let core = Core::load(&mut store, file, config, Arc::new(Metrics::new()), clock::now())?;
+        let core = Core::load(&mut store, file, config, Arc::new(Counters::new()), None, clock::now())?;
         let forced = Event::condensed(core.ledger.events())
             .into_iter()
             .filter(|event| event.cause == Some(Cause::Topology) && event.change != Change::Updated);

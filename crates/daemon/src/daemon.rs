@@ -1,10 +1,11 @@
-//! Starting and stopping.
+//! Starting and stopping. It builds the parts, and gives each the handles that it uses.
 
 use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::Duration;
 
 use axum::http::uri::Authority;
+use axum::middleware;
 use crm_store::etcd::Candidate;
 use crm_store::{Backup, Store};
 use tokio::net::TcpListener;
@@ -12,19 +13,49 @@ use tokio::task::JoinSet;
 use tracing::{error, info, warn};
 
 use crate::access::{self, Access};
-use crate::metrics::Metrics;
+use crate::blocking::blocking;
+use crate::counters::Counters;
+use crate::leadership::Leadership;
+use crate::pcep::Signaller;
+use crate::readings::Readings;
 use crate::sensors::Sensors;
-use crate::shared::Shared;
-use crate::writer::tenure::{self, Member};
-use crate::writer::{Core, Inbox, Queue, Writer};
-use crate::{Address, Config, StartError, clock, grpc, http, listener, pcep};
+use crate::server::{gate, listener};
+use crate::sessions::Sessions;
+use crate::status::Status;
+use crate::view::View;
+use crate::writer::{Core, Queue, Subscriber, TopologyEditor};
+use crate::{
+    Address, Config, StartError, clock, grpc, metrics, notice, page, pcep, probes, sensors, server, writer,
+};
 
 /// How long calls that are under way get to finish.
 const DRAIN_TIME: Duration = Duration::from_secs(5);
 
+/// The parts that more than one other part uses.
+struct Parts {
+    config: Arc<Config>,
+    access: Arc<Access>,
+    counters: Arc<Counters>,
+    notices: notice::Notices,
+    queue: Arc<Queue>,
+    readings: Arc<Readings>,
+    sessions: Arc<Sessions>,
+    signaller: Arc<Signaller>,
+    status: Arc<Status>,
+    topology_editor: Arc<TopologyEditor>,
+    view: Arc<View>,
+}
+
+/// A module's `Handles`, with a clone of each of the named parts, and any further fields.
+macro_rules! handles {
+    ($module:ident from $parts:ident: $($part:ident),+ $(; $field:ident = $value:expr)?) => {
+        Arc::new($module::Handles { $($part: $parts.$part.clone(),)+ $($field: $value)? })
+    };
+}
+
 /// A daemon that is running.
 pub struct Daemon {
-    shared: Arc<Shared>,
+    parts: Parts,
     grpc: SocketAddr,
     http: SocketAddr,
     pcep: Option<SocketAddr>,
@@ -50,23 +81,41 @@ impl Daemon {
             config.pcep.map(|address| pcep::Listener::bind(address, &config.pce)).transpose()?;
         let sensors = Sensors::bind(&config.sensors).await?;
         let candidate = config.uses_etcd().then(|| candidate(&config, grpc)).transpose()?;
-        let metrics = Arc::new(Metrics::new());
-        let core = Core::load(&mut store, loaded.topology.into(), &config, metrics.clone(), clock::now())?;
-        let (queue, inbox) = Queue::new(config.queue_limit);
-        let shared = Arc::new(Shared::new(config, &core, store.identity(), access, queue, metrics));
+
+        let (queue, scheduler) = Queue::new(config.queue_limit);
+        let (config, queue, sessions) = (Arc::new(config), Arc::new(queue), Arc::new(Sessions::new()));
+        let signaller = Arc::new(Signaller::new(config.clone(), queue.clone(), sessions.clone()));
+        let subscriber = config.pcep.map(|_| signaller.clone() as Arc<dyn Subscriber>);
+        let counters = Arc::new(Counters::new());
+        let core = Core::load(
+            &mut store,
+            loaded.topology.into(),
+            &config,
+            counters.clone(),
+            subscriber,
+            clock::now(),
+        )?;
+        let parts = Parts {
+            access: access.into(),
+            notices: notice::channel(),
+            readings: Arc::default(),
+            status: Status::new(Leadership::new(!config.uses_etcd(), sessions.clone()), store.identity())
+                .into(),
+            topology_editor: TopologyEditor::new(config.clone(), queue.clone()).into(),
+            view: View::of(&core.ledger, core.layers.layout.edits.len()).into(),
+            config,
+            counters,
+            queue,
+            sessions,
+            signaller,
+        };
         let (topology, reservations) = (core.ledger.network().topology(), core.ledger.reservations().len());
         info!(%grpc, %http, nodes = topology.node_count(), links = topology.link_count(), reservations, "serving");
-        let writer = start_writer(&shared, core, store, inbox, candidate).await?;
-        let mut listeners = JoinSet::new();
-        listeners.spawn(grpc::serve(grpc_listener, shared.clone()));
+        let handles = handles!(writer from parts: config, access, counters, notices, readings, status, view);
+        let writer = writer::start(handles, (core, store), scheduler, candidate).await?;
         let pcep = pcep_listener.as_ref().map(|listener| listener.address);
-        if let Some(listener) = pcep_listener {
-            listeners.spawn(listener.serve(shared.clone()));
-        }
-        listeners.spawn(sensors.serve(shared.clone()));
-        listeners.spawn(listener::serve(http_listener, http::routes(shared.clone()), shared.clone()));
-        listeners.spawn(access::follow_files(shared.clone()));
-        Ok(Self { shared, grpc, http, pcep, listeners, writer })
+        let listeners = serve(&parts, [grpc_listener, http_listener], pcep_listener, sensors);
+        Ok(Self { parts, grpc, http, pcep, listeners, writer })
     }
 
     /// Where gRPC is served.
@@ -86,22 +135,22 @@ impl Daemon {
 
     /// Whether the listeners speak TLS.
     pub fn has_tls(&self) -> bool {
-        self.shared.access.tls().is_some()
+        self.parts.access.tls().is_some()
     }
 
     /// Reads the clients, the certificates and the topology again, opens the audit log again, and logs how that went.
     pub async fn reload(&self) {
-        let shared = self.shared.clone();
-        let _ = grpc::blocking(move || {
-            shared.access.audit.reopen();
-            shared.access.reload(&shared.config);
+        let (access, config) = (self.parts.access.clone(), self.parts.config.clone());
+        let _ = blocking(move || {
+            access.audit.reopen();
+            access.reload(&config);
         })
         .await;
         // A standby reads the topology when it takes over.
-        if !self.shared.standing.is_leader() {
+        if !self.parts.status.leadership.is_leader() {
             return;
         }
-        match self.shared.reload(None, false).await {
+        match self.parts.topology_editor.reload(None, false).await {
             Ok((warnings, _)) => warnings.iter().for_each(|warning| warn!("{warning}")),
             Err(problem) => error!(%problem, "the topology was not reloaded"),
         }
@@ -110,38 +159,54 @@ impl Daemon {
     /// Takes no new calls, answers those that are under way, and closes the store.
     pub async fn stop(mut self) {
         info!("shutting down");
-        self.shared.stopping.cancel();
+        self.parts.status.stopping.cancel();
         let drained = async { while self.listeners.join_next().await.is_some() {} };
         if tokio::time::timeout(DRAIN_TIME, drained).await.is_err() {
             warn!("some clients were still connected, and are cut off");
         }
-        self.shared.queue.stop();
-        let _ = grpc::blocking(|| self.writer.join()).await;
+        self.parts.queue.stop();
+        let _ = blocking(|| self.writer.join()).await;
     }
 }
 
-/// On etcd, the core and the store are blank stand-ins, and the thread begins as a standby.
-async fn start_writer(
-    shared: &Arc<Shared>,
-    core: Core,
-    store: Store,
-    inbox: Inbox,
-    candidate: Option<Candidate>,
-) -> Result<std::thread::JoinHandle<()>, StartError> {
-    let write: Box<dyn FnOnce() + Send> = match candidate {
-        Some(candidate) => {
-            let (shared, file) = (shared.clone(), core.site.file.clone());
-            let joined = tokio::task::spawn_blocking(|| Member::join(candidate, shared, file));
-            let member = joined.await.expect("joining does not panic")?;
-            Box::new(|| member.run(inbox))
-        }
-        None => {
-            let writer = Writer::new(core, shared.clone());
-            shared.standing.align(&shared.routers);
-            Box::new(|| tenure::alone(writer, store, inbox))
-        }
-    };
-    Ok(std::thread::Builder::new().name("writer".into()).spawn(write).expect("a thread can be started"))
+/// Starts the tasks of the edges.
+fn serve(
+    parts: &Parts,
+    [grpc, http]: [TcpListener; 2],
+    pcep: Option<pcep::Listener>,
+    sensors: Sensors,
+) -> JoinSet<()> {
+    let (mut tasks, stopping) = (JoinSet::new(), || parts.status.stopping.clone());
+    let server = handles!(server from parts: config, access, status);
+    let api = handles!(
+        grpc from parts: config, access, counters, notices, queue, readings, sessions, status, topology_editor, view;
+        removals = parts.signaller.clone()
+    );
+    tasks.spawn(grpc::serve(grpc, api, server.clone()));
+
+    let page = handles!(page from parts: config, counters, queue, readings, sessions, status, view; page = Default::default());
+    let metrics =
+        handles!(metrics from parts: config, access, counters, queue, readings, sessions, status, view);
+    let routes = page::routes(page.clone())
+        .merge(metrics::routes(metrics.clone()))
+        .merge(probes::routes(parts.status.clone(), parts.config.access.is_some()))
+        .layer(middleware::from_fn_with_state(server.clone(), gate::routes));
+    tasks.spawn(listener::serve(http, routes, server));
+    tasks.spawn(page::keep_up(page));
+    tasks.spawn(metrics::keep_up(metrics));
+
+    if let Some(pcep) = pcep {
+        tasks.spawn(pcep.serve(
+            handles!(pcep from parts: config, queue, sessions, signaller, view; stopping = stopping()),
+        ));
+    }
+    tasks.spawn(
+        sensors.serve(
+            handles!(sensors from parts: config, queue, readings, sessions, view; stopping = stopping()),
+        ),
+    );
+    tasks.spawn(access::follow_files(parts.access.clone(), parts.config.clone(), stopping()));
+    tasks
 }
 
 async fn bind(address: Address, flag: &'static str) -> Result<(TcpListener, SocketAddr), StartError> {

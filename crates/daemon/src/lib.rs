@@ -1,42 +1,51 @@
 //! The daemon. A request goes from a gRPC handler through a bounded queue to the one writer, which owns the ledger.
 //! The writer commits each batch, and only then updates the read view, tells the watchers and answers.
 //!
-//! - `config`, [`input`]: what it is started with.
-//! - `daemon`, `error`: start and shutdown. `shared` is what all its parts can reach.
-//! - `listener`, `grpc`, `http`: connections, and what is served on them.
-//! - `access`: who may do what, and how much.
-//! - `standing`: whether this daemon leads.
-//! - `writer`: the queue, the batches and the timers.
-//! - `site`: the topology file, and the edits made on top of it.
-//! - `pcep`, `sensors`, `routers`: the sockets to routers, for PCEP and for BGP-LS and SNMP; and what those share.
-//! - `view`, `metrics`, `page`: what readers see.
-//! - `check`: the audit of a store that is not being served.
+//! Modules import only from their own layer, without circles, and from the layers below it.
+//!
+//! 1. Start-up: `daemon` builds the parts; `check` audits a store that is not being served.
+//! 2. Edges, none of which knows another: `grpc`, `page`, `metrics`, `probes`, `pcep`, `sensors`.
+//! 3. Core: `writer`; `access` and `server`, which decide who is served; `failure`, `blocking`, `removals`.
+//! 4. Read views: `view`, `readings`, `sessions`, `leadership`, `status`, `counters`, `recent_decisions`.
+//! 5. Vocabulary: `command`, `notice`, `layers`, `config`, [`input`], `address`, `secret`, `tcp_md5`, `error`, `clock`.
 
 pub mod input;
 
 mod access;
+mod address;
+mod blocking;
 mod check;
 mod clock;
+mod command;
 mod config;
+mod counters;
 mod daemon;
 mod error;
+mod failure;
 mod grpc;
-mod http;
-mod listener;
+mod layers;
+mod leadership;
 mod metrics;
+mod notice;
 mod page;
 mod pcep;
-mod routers;
+mod probes;
+mod readings;
+mod recent_decisions;
+mod removals;
+mod secret;
 mod sensors;
-mod shared;
-mod site;
-mod standing;
+mod server;
+mod sessions;
+mod status;
+mod tcp_md5;
 mod view;
 mod writer;
 
 pub use access::new_token;
+pub use address::Address;
 pub use check::{Checked, check};
 pub use clock::now;
-pub use config::{Address, Config, LogFormat};
+pub use config::{Config, LogFormat};
 pub use daemon::Daemon;
 pub use error::StartError;

@@ -6,6 +6,7 @@ use crm_ledger::{Event, Key, Ledger, MAX_CLASSES, Network, Reservation, State};
 use crm_topology::units::Bandwidth;
 use dashmap::DashMap;
 use parking_lot::Mutex;
+use rayon::prelude::*;
 
 /// What one directed link has booked now.
 #[derive(Debug, Clone, Copy, Default)]
@@ -31,7 +32,7 @@ pub(crate) struct Counts {
 
 /// The state after one commit. A copy costs nothing, however many reservations there are.
 #[derive(Clone)]
-pub(crate) struct Moment {
+pub(crate) struct Snapshot {
     pub(crate) network: Arc<Network>,
     pub(crate) by_serial: imbl::OrdMap<u64, Arc<Reservation>>,
     pub(crate) counts: Counts,
@@ -39,7 +40,7 @@ pub(crate) struct Moment {
 }
 
 struct Current {
-    moment: Moment,
+    snapshot: Snapshot,
     loads: Vec<Load>,
 }
 
@@ -50,9 +51,10 @@ pub(crate) struct View {
 
 impl View {
     pub(crate) fn of(ledger: &Ledger, edits: usize) -> Self {
-        let current = Current::of(ledger, edits);
-        let mut by_key = DashMap::with_capacity_and_hasher(ledger.reservations().len(), Default::default());
-        by_key.extend(current.moment.by_serial.values().map(|held| (held.key().clone(), held.clone())));
+        let by_key = DashMap::with_capacity_and_hasher(ledger.reservations().len(), Default::default());
+        let (all, network) = (Vec::from_iter(ledger.reservations()), ledger.network());
+        let index = || all.par_iter().for_each(|&held| drop(by_key.insert(held.key().clone(), held.clone())));
+        let (current, ()) = rayon::join(|| Current::of(network, all.clone(), edits), index);
         Self { by_key, current: current.into() }
     }
 
@@ -60,28 +62,28 @@ impl View {
         self.by_key.get(key).map(|entry| entry.clone())
     }
 
-    pub(crate) fn moment(&self) -> Moment {
-        self.current.lock().moment.clone()
+    pub(crate) fn snapshot(&self) -> Snapshot {
+        self.current.lock().snapshot.clone()
     }
 
-    /// The loads of some links, and the moment that they belong to.
+    /// The loads of some links, and the snapshot that they belong to.
     pub(crate) fn loads(
         &self,
         links: impl FnOnce(&Network) -> std::ops::Range<usize>,
-    ) -> (Moment, usize, Vec<Load>) {
+    ) -> (Snapshot, usize, Vec<Load>) {
         let current = self.current.lock();
-        let links = links(&current.moment.network);
-        (current.moment.clone(), links.start, current.loads[links].to_vec())
+        let links = links(&current.snapshot.network);
+        (current.snapshot.clone(), links.start, current.loads[links].to_vec())
     }
 
     /// Follows the ledger's pending events, and gives what each has replaced.
     pub(crate) fn update(&self, ledger: &Ledger, edits: usize) -> Vec<Option<Arc<Reservation>>> {
         let mut current = self.current.lock();
         current.set_network(ledger.network());
-        current.moment.edits = edits;
+        current.snapshot.edits = edits;
         let follow = |event: &Event| {
             if event.change.is_end() {
-                current.moment.by_serial.remove(&event.reservation.terms.serial);
+                current.snapshot.by_serial.remove(&event.reservation.terms.serial);
             } else {
                 current.add(&event.reservation);
             }
@@ -109,7 +111,7 @@ impl View {
 
     /// Takes the ledger as a whole, when it was loaded again.
     pub(crate) fn reset(&self, ledger: &Ledger, edits: usize) {
-        let fresh = Current::of(ledger, edits);
+        let fresh = Current::of(ledger.network(), ledger.reservations().collect(), edits);
         self.by_key.retain(|key, _| ledger.get(key).is_some());
         ledger
             .reservations()
@@ -119,16 +121,15 @@ impl View {
 }
 
 impl Current {
-    fn of(ledger: &Ledger, edits: usize) -> Self {
-        let moment = Moment {
-            network: ledger.network().clone(),
+    fn of(network: &Arc<Network>, mut all: Vec<&Arc<Reservation>>, edits: usize) -> Self {
+        let snapshot = Snapshot {
+            network: network.clone(),
             by_serial: imbl::OrdMap::new(),
             counts: Counts::default(),
             edits,
         };
-        let mut current = Self { moment, loads: vec![Load::default(); ledger.booked().len()] };
+        let mut current = Self { snapshot, loads: vec![Load::default(); network.topology().link_count()] };
         // In this order the map grows at one end, and memory is read much as it was written.
-        let mut all: Vec<_> = ledger.reservations().collect();
         all.sort_by_cached_key(|reservation| reservation.terms.serial);
         all.into_iter().for_each(|reservation| current.add(reservation));
         current
@@ -137,7 +138,7 @@ impl Current {
     /// After a change of topology, moves the load of each link to its new number. As in the ledger, a link that has
     /// changed starts empty.
     fn set_network(&mut self, network: &Arc<Network>) {
-        let before = std::mem::replace(&mut self.moment.network, network.clone());
+        let before = std::mem::replace(&mut self.snapshot.network, network.clone());
         if !before.is_same_plant(network) {
             let old =
                 std::mem::replace(&mut self.loads, vec![Load::default(); network.topology().link_count()]);
@@ -148,13 +149,13 @@ impl Current {
     }
 
     fn add(&mut self, reservation: &Arc<Reservation>) {
-        self.moment.by_serial.insert(reservation.terms.serial, reservation.clone());
+        self.snapshot.by_serial.insert(reservation.terms.serial, reservation.clone());
         self.tally(reservation, 1);
     }
 
     /// Counts a reservation in, with a sign of 1, or out, with -1.
     fn tally(&mut self, reservation: &Reservation, sign: i64) {
-        let (counts, state) = (&mut self.moment.counts, reservation.state());
+        let (counts, state) = (&mut self.snapshot.counts, reservation.state());
         let bump = |count: &mut u64| *count = count.strict_add_signed(sign);
         bump(match state {
             State::Active => &mut counts.active,
@@ -165,7 +166,7 @@ impl Current {
             bump(&mut counts.unprotected);
         }
         if state == State::Active {
-            self.moment.network.for_each_hold(reservation, |link, bandwidth| {
+            self.snapshot.network.for_each_hold(reservation, |link, bandwidth| {
                 let Load { by_class, reservations } = &mut self.loads[link.index()];
                 let booked = &mut by_class[reservation.class.index];
                 *booked = if sign > 0 { *booked + bandwidth } else { *booked - bandwidth };

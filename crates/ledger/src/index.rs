@@ -20,6 +20,10 @@ impl Index {
         self.table.len()
     }
 
+    pub(crate) fn reserve(&mut self, more: usize) {
+        self.table.reserve(more, |(hash, ..)| *hash);
+    }
+
     #[inline]
     pub(crate) fn get(&self, key: &Key) -> Option<&Arc<Reservation>> {
         let hash = self.hasher.hash_one(key);

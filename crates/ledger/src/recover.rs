@@ -5,10 +5,14 @@ use std::sync::Arc;
 use crm_routing::{Route, Totals};
 use crm_topology::units::{Bandwidth, Time};
 use crm_topology::{Name, Topology};
+use rayon::prelude::*;
 
 use crate::{
     Cause, Change, Ended, Event, Fault, Ledger, Network, Outages, Policy, Repair, Reservation, Terms,
 };
+
+/// Fewer records than this are not worth another thread.
+const RECORDS_PER_TASK: usize = 4_096;
 
 /// A route by the names of its links.
 #[derive(Debug, Clone, PartialEq)]
@@ -74,23 +78,25 @@ impl Ledger {
         let mut ledger = Self::on(Network::new(topology, &policy, outages)?.into(), policy);
         ended.sort_by_key(|ended| ended.at);
         ended.into_iter().for_each(|ended| ledger.ended.push(ended));
-        ledger.take_in(reservations.into_iter(), now)?;
+        ledger.take_in(reservations, now)?;
         Ok(ledger)
     }
 
-    fn take_in(&mut self, stored: impl Iterator<Item = Stored>, now: Time) -> Result<(), Fault> {
-        let mut live = Vec::new();
-        for stored in stored {
-            self.next_serial = self.next_serial.max(stored.terms.serial + 1);
-            let mut reservation = self.resolve(stored)?;
+    fn take_in(&mut self, stored: Vec<Stored>, now: Time) -> Result<(), Fault> {
+        let (topology, policy) = (self.network().topology(), &self.policy);
+        let resolve = |stored| resolve(stored, topology, policy).map(Arc::new);
+        let resolved: Vec<_> = stored.into_par_iter().with_min_len(RECORDS_PER_TASK).map(resolve).collect();
+        let mut live = Vec::with_capacity(resolved.len());
+        self.reservations.reserve(resolved.len());
+        for reservation in resolved {
+            let mut reservation = reservation?;
+            self.next_serial = self.next_serial.max(reservation.terms.serial + 1);
             if reservation.terms.end <= now {
-                self.end(reservation.into(), Change::Expired, now);
+                self.end(reservation, Change::Expired, now);
                 continue;
             }
-            let starts = !reservation.terms.has_started && reservation.start() <= now;
-            reservation.terms.has_started |= starts;
-            let reservation = Arc::new(reservation);
-            if starts {
+            if !reservation.terms.has_started && reservation.start() <= now {
+                Arc::make_mut(&mut reservation).terms.has_started = true;
                 self.events.push(Event {
                     change: Change::Started,
                     cause: None,
@@ -106,21 +112,25 @@ impl Ledger {
         self.blame_topology(0);
         Ok(())
     }
+}
 
-    fn resolve(&self, Stored { terms, class, working, backup }: Stored) -> Result<Reservation, Fault> {
-        let (topology, request) = (self.network().topology(), &terms.request);
-        let class = self.policy.classes.require(&class).map_err(|unknown| {
-            Fault::invalid(
-                "classes",
-                format!("the reservation {} has an {unknown}; put that class back", request.key),
-            )
-        })?;
-        let [working, backup] = [working, backup].map(|route| {
-            let StoredRoute { links, bandwidth, totals } = route?;
-            let links =
-                topology.walk(&request.source, links.iter().map(|name| &**name), &request.destination);
-            Some(Route { links: links.unwrap_or_default(), bandwidth, totals })
-        });
-        Ok(Reservation { class: class.clone(), working, backup, topology: topology.clone(), terms })
-    }
+/// A stored reservation with its links numbered in the topology.
+fn resolve(
+    Stored { terms, class, working, backup }: Stored,
+    topology: &Arc<Topology>,
+    policy: &Policy,
+) -> Result<Reservation, Fault> {
+    let request = &terms.request;
+    let class = policy.classes.require(&class).map_err(|unknown| {
+        Fault::invalid(
+            "classes",
+            format!("the reservation {} has an {unknown}; put that class back", request.key),
+        )
+    })?;
+    let [working, backup] = [working, backup].map(|route| {
+        let StoredRoute { links, bandwidth, totals } = route?;
+        let links = topology.walk(&request.source, links.iter().map(|name| &**name), &request.destination);
+        Some(Route { links: links.unwrap_or_default(), bandwidth, totals })
+    });
+    Ok(Reservation { class: class.clone(), working, backup, topology: topology.clone(), terms })
 }

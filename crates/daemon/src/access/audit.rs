@@ -16,7 +16,7 @@ use serde::Serialize;
 use tracing::error;
 
 use super::Caller;
-use crate::writer::{Core, Notice};
+use crate::notice::Notice;
 use crate::{Config, StartError, clock};
 
 /// Stands for standard error.
@@ -51,34 +51,34 @@ impl AuditLog {
         }
     }
 
-    pub(crate) fn trail(&self) -> Option<Trail> {
-        self.path.as_ref().map(|_| Trail::default())
+    pub(crate) fn audit_batch(&self) -> Option<AuditBatch> {
+        self.path.as_ref().map(|_| AuditBatch::default())
     }
 
     /// Logs something that is done beside the writer.
     pub(crate) fn command(&self, caller: &Caller, command: &str) {
-        if let Some(mut trail) = self.trail() {
-            trail.command(caller, command, clock::now());
-            self.write(&mut trail);
+        if let Some(mut audit_batch) = self.audit_batch() {
+            audit_batch.command(caller, command, clock::now());
+            self.write(&mut audit_batch);
         }
     }
 
-    /// Writes the lines, and makes the trail ready for the next batch. If that fails, the daemon goes on.
-    pub(crate) fn write(&self, trail: &mut Trail) {
-        if !trail.lines.is_empty() {
+    /// Writes the lines, and makes the audit_batch ready for the next batch. If that fails, the daemon goes on.
+    pub(crate) fn write(&self, audit_batch: &mut AuditBatch) {
+        if !audit_batch.lines.is_empty() {
             let mut out = self.out.lock();
             // A write that failed may have left half a line.
             let mended = if self.is_failing.load(Relaxed) { out.write_all(b"\n") } else { Ok(()) };
-            let outcome = mended.and_then(|()| out.write_all(&trail.lines));
+            let outcome = mended.and_then(|()| out.write_all(&audit_batch.lines));
             self.failures.fetch_add(outcome.is_err().into(), Relaxed);
             if let (false, Err(problem)) = (self.is_failing.swap(outcome.is_err(), Relaxed), outcome) {
                 error!(%problem, "the audit log cannot be written, and changes go on without it");
             }
         }
-        *trail = Trail::default();
+        *audit_batch = AuditBatch::default();
     }
 
-    pub(super) fn failures(&self) -> u64 {
+    pub(crate) fn failures(&self) -> u64 {
         self.failures.load(Relaxed)
     }
 }
@@ -113,17 +113,16 @@ enum Subject<'a> {
 
 /// The lines of one batch.
 #[derive(Default)]
-pub(crate) struct Trail {
+pub(crate) struct AuditBatch {
     lines: Vec<u8>,
     count: usize,
-    /// How many of the core's events and notices have their lines.
+    /// How many of the batch's events and notices have their lines.
     seen: (usize, usize),
 }
 
-impl Trail {
+impl AuditBatch {
     /// Puts down all that has happened since the last note to this caller, or to the daemon.
-    pub(crate) fn note(&mut self, core: &Core, caller: Option<&Caller>, now: Time) {
-        let (events, notices) = (core.ledger.events(), &core.notices);
+    pub(crate) fn note(&mut self, events: &[Event], notices: &[Notice], caller: Option<&Caller>, now: Time) {
         let seen = std::mem::replace(&mut self.seen, (events.len(), notices.len()));
         if seen == self.seen {
             return;
@@ -161,7 +160,7 @@ impl Trail {
     }
 
     /// Says that the batch may or may not have been stored.
-    pub(crate) fn doubt(&mut self, now: Time) {
+    pub(crate) fn mark_in_doubt(&mut self, now: Time) {
         if self.count > 0 {
             self.push(Line::by(None, &instant(now)), "in_doubt", Some(Subject::Lines { lines: self.count }));
         }

@@ -4,24 +4,13 @@ use std::net::IpAddr;
 use std::sync::Arc;
 
 use crm_ledger::{Key, Request};
-use crm_topology::text::quoted;
+use crm_topology::Name;
 use crm_topology::units::Bandwidth;
-use crm_topology::{Name, named_variants};
 use tokio_util::sync::CancellationToken;
 
-use super::{Account, Limit};
-use crate::writer::{Answer, Command};
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Role {
-    /// Sees everything, and changes nothing.
-    Viewer,
-    /// Sees the network, and sees and changes its own reservations.
-    Tenant,
-    Operator,
-}
-
-named_variants!(Role, "role", { Viewer => "viewer", Tenant => "tenant", Operator => "operator" });
+use super::account::Account;
+use super::denied::{Denied, Role};
+use crate::command::{Answer, Command};
 
 /// The most that a tenant may hold.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
@@ -59,27 +48,6 @@ impl Grant {
             Rights { name: None, role: Role::Operator, quota: Quota::default(), highest_priority: 0 };
         Self::new(rights, account.into())
     }
-}
-
-/// Why a caller is turned away. Nothing was done.
-#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
-pub(crate) enum Denied {
-    #[error("this daemon needs a token or a client certificate")]
-    Anonymous,
-    #[error("the token is not one that this daemon knows")]
-    UnknownToken,
-    #[error("the certificate for {} is not that of a client that this daemon knows", quoted(.0))]
-    UnknownCertificate(String),
-    #[error("the role {0} does not allow this")]
-    Role(Role),
-    #[error("a tenant has only its own reservations; leave the owner out, or give {}", quoted(.0))]
-    Owner(Name),
-    #[error("the highest priority that this tenant may ask for is {0}")]
-    Priority(u8),
-    #[error("it needs {needed:#}, and only {left:#} is left of this tenant's quota of {quota:#}")]
-    Quota { needed: Bandwidth, left: Bandwidth, quota: Bandwidth },
-    #[error("the limit of {1} {unit} is reached", unit = .0.unit())]
-    Limit(Limit, u64),
 }
 
 /// Whoever made a call. Every request but the probes carries one as an extension.

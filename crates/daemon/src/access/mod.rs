@@ -1,16 +1,17 @@
 //! Who is calling, what they may do, and how much of it.
 //!
-//! - `roster`, `tls`: the files that say who is who. They are read again when they change.
-//! - `caller`: one caller's role and rights.
-//! - `account`: the limits, and each client's share of them.
-//! - `gate`: where every call and every HTTP request is let in or turned away.
+//! - `clients`, `tls`: the files that say who is who. They are read again when they change.
+//! - `caller`, `denied`: one caller's role and rights, and why it may be turned away.
+//! - `account`, `rate_limit`, `hosts`: what each client and each address is using of its limits.
 //! - `audit`: the log of who changed what.
 
 mod account;
 mod audit;
 mod caller;
-pub(crate) mod gate;
-mod roster;
+mod clients;
+mod denied;
+mod hosts;
+mod rate_limit;
 mod tls;
 
 use std::path::{Path, PathBuf};
@@ -20,37 +21,37 @@ use std::time::Duration;
 
 use crm_topology::text::{Fault, Faults};
 use parking_lot::{Mutex, RwLock};
+use tokio_util::sync::CancellationToken;
 use tracing::{error, info};
 
-pub(crate) use account::{Account, Host, Hosts, Limit, Limits};
-pub(crate) use audit::{AuditLog, Trail};
-pub(crate) use caller::{Caller, Denied, Quota, Role};
-use roster::Roster;
-pub use roster::new_token;
+pub(crate) use audit::{AuditBatch, AuditLog};
+pub(crate) use caller::{Caller, Quota};
+use clients::ClientList;
+pub use clients::new_token;
+pub(crate) use denied::{Denied, Limit, Role};
+pub(crate) use hosts::{Hosts, Peer};
 pub(crate) use tls::{Tls, certified_names};
 
-use crate::listener::Peer;
-use crate::shared::Shared;
-use crate::{Config, StartError, grpc, input, metrics};
+use crate::{Config, StartError, input};
 
 /// How often the files are looked at.
 const LOOK_INTERVAL: Duration = Duration::from_millis(500);
 
 pub(crate) struct Access {
     /// None if anyone may do anything.
-    roster: RwLock<Option<Roster>>,
+    clients: RwLock<Option<ClientList>>,
     tls: RwLock<Option<Tls>>,
-    /// Reloads take turns by this.
+    /// The contents of the files. Reloads take turns by this lock.
     seen: Mutex<Seen>,
     pub(crate) audit: AuditLog,
-    unauthenticated: AtomicU64,
-    denied: AtomicU64,
-    /// By [`Limit`].
-    limited: [AtomicU64; Limit::ALL.len()],
+    /// How many calls and commands were turned away: with no known client, for want of a right, and by each [`Limit`].
+    pub(crate) unauthenticated: AtomicU64,
+    pub(crate) denied: AtomicU64,
+    pub(crate) limited: [AtomicU64; Limit::ALL.len()],
     is_stale: AtomicBool,
 }
 
-/// Of each file, unless it cannot be read.
+/// The bytes of each file; none for one that cannot be read.
 type Contents = Vec<Option<Vec<u8>>>;
 
 struct Seen {
@@ -63,9 +64,9 @@ struct Seen {
 impl Access {
     pub(crate) fn new(config: &Config) -> Result<Self, StartError> {
         let contents = contents(config);
-        let roster =
-            config.access.as_deref().map(|path| Roster::read(path, &config.limits, None)).transpose()?;
-        if config.tls_client_ca.is_some() && roster.is_none() {
+        let clients =
+            config.access.as_deref().map(|path| ClientList::read(path, &config.limits, None)).transpose()?;
+        if config.tls_client_ca.is_some() && clients.is_none() {
             return Err(StartError::Settings(
                 "--tls-client-ca needs --access, which gives each certificate its role",
             ));
@@ -78,7 +79,7 @@ impl Access {
             _ => return Err(StartError::Settings("TLS needs both --tls-cert and --tls-key")),
         };
         Ok(Self {
-            roster: roster.into(),
+            clients: clients.into(),
             tls: tls.into(),
             seen: Mutex::new(Seen { taken: contents.clone(), last: contents }),
             audit: AuditLog::open(config)?,
@@ -94,12 +95,12 @@ impl Access {
     }
 
     /// A token decides if there is one, and otherwise the certificate.
-    fn identify(&self, peer: &Peer, token: Option<&[u8]>) -> Result<Caller, Denied> {
-        let grant = match (&*self.roster.read(), token) {
+    pub(crate) fn identify(&self, peer: &Peer, token: Option<&[u8]>) -> Result<Caller, Denied> {
+        let grant = match (&*self.clients.read(), token) {
             (None, _) => peer.host.anyone.clone(),
-            (Some(roster), Some(token)) => roster.by_token(token).ok_or(Denied::UnknownToken)?,
+            (Some(clients), Some(token)) => clients.by_token(token).ok_or(Denied::UnknownToken)?,
             (Some(_), None) if peer.names.is_empty() => return Err(Denied::Anonymous),
-            (Some(roster), None) => roster
+            (Some(clients), None) => clients
                 .by_names(&peer.names)
                 .ok_or_else(|| Denied::UnknownCertificate(peer.names[0].clone()))?,
         };
@@ -130,13 +131,13 @@ impl Access {
             }
         };
         if let Some(path) = &config.access {
-            let fresh = Roster::read(path, &config.limits, self.roster.read().as_ref());
+            let fresh = ClientList::read(path, &config.limits, self.clients.read().as_ref());
             report(
                 "clients",
                 fresh.map(|fresh| {
-                    let mut roster = self.roster.write();
-                    roster.iter().for_each(|old| old.revoke_all_but(&fresh));
-                    *roster = Some(fresh);
+                    let mut clients = self.clients.write();
+                    clients.iter().for_each(|old| old.revoke_all_but(&fresh));
+                    *clients = Some(fresh);
                 }),
             );
         }
@@ -148,7 +149,7 @@ impl Access {
     }
 
     /// Reloads once the files have changed and then stood still, so that one half written is not taken.
-    fn look(&self, config: &Config) {
+    fn reload_if_changed(&self, config: &Config) {
         let (now, mut seen) = (contents(config), self.seen.lock());
         let is_due = now != seen.taken && now == seen.last;
         seen.last = now;
@@ -158,38 +159,19 @@ impl Access {
         }
     }
 
-    pub(crate) fn metrics(&self) {
-        for (reason, count) in [("unauthenticated", &self.unauthenticated), ("forbidden", &self.denied)] {
-            let help = "Calls and commands that their caller had no right to.";
-            metrics::count("crm_access_denials_total", help, &[("reason", reason)], count.load(Relaxed));
-        }
-        for (limit, count) in Limit::ALL.iter().zip(&self.limited) {
-            let help = "Calls and commands that a limit turned away.";
-            metrics::count(
-                "crm_limit_rejections_total",
-                help,
-                &[("limit", limit.name())],
-                count.load(Relaxed),
-            );
-        }
-        let help = "1 if the access file or a certificate could not be reloaded.";
-        metrics::set("crm_credentials_stale", help, &[], self.is_stale.load(Relaxed).into());
-        metrics::count(
-            "crm_audit_failures_total",
-            "Batches that are missing from the audit log.",
-            &[],
-            self.audit.failures(),
-        );
+    /// Whether the last reload found a file at fault.
+    pub(crate) fn is_stale(&self) -> bool {
+        self.is_stale.load(Relaxed)
     }
 }
 
 /// Follows the files until the daemon stops.
-pub(crate) async fn follow_files(shared: Arc<Shared>) {
-    while paths(&shared.config).next().is_some()
-        && tokio::time::timeout(LOOK_INTERVAL, shared.stopping.cancelled()).await.is_err()
+pub(crate) async fn follow_files(access: Arc<Access>, config: Arc<Config>, stopping: CancellationToken) {
+    while paths(&config).next().is_some()
+        && tokio::time::timeout(LOOK_INTERVAL, stopping.cancelled()).await.is_err()
     {
-        let shared = shared.clone();
-        let _ = grpc::blocking(move || shared.access.look(&shared.config)).await;
+        let (access, config) = (access.clone(), config.clone());
+        let _ = tokio::task::spawn_blocking(move || access.reload_if_changed(&config)).await;
     }
 }
 

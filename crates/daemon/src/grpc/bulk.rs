@@ -14,10 +14,12 @@ use tokio::sync::mpsc;
 use tokio_stream::wrappers::ReceiverStream;
 use tonic::{Status, Streaming};
 
-use super::{Failure, Places, commands, unreadable};
+use super::Handles;
+use super::{Failure, Permits, commands, unreadable};
 use crate::access::Caller;
-use crate::shared::Shared;
-use crate::writer::{Answer, Command, Unserved};
+use crate::command::{Answer, Command};
+use crate::failure::WriterError;
+use crate::writer::Sequence;
 
 const CHUNK_COMMANDS: usize = 256;
 const CHUNKS_IN_FLIGHT: usize = 16;
@@ -25,14 +27,14 @@ const CHUNKS_IN_FLIGHT: usize = 16;
 type Responses = BoxStream<'static, Result<BulkResponse, Status>>;
 
 pub(super) fn serve(
-    shared: Arc<Shared>,
+    handles: Arc<Handles>,
     caller: Caller,
     requests: Streaming<BulkRequest>,
-    places: Places,
+    places: Permits,
 ) -> Responses {
     let (pending, in_order) = mpsc::channel(CHUNKS_IN_FLIGHT);
     tokio::spawn(async move {
-        if let Err(status) = feed(&shared, &caller, requests, &pending).await {
+        if let Err(status) = feed(&handles, &caller, requests, &pending).await {
             let _ = pending.send(async { stream::iter([Err(status)]).boxed() }.boxed()).await;
         }
     });
@@ -46,7 +48,7 @@ pub(super) fn serve(
 
 /// Queues commands until the stream ends, cannot be read, or is interrupted.
 async fn feed(
-    shared: &Arc<Shared>,
+    handles: &Arc<Handles>,
     caller: &Caller,
     requests: Streaming<BulkRequest>,
     pending: &mpsc::Sender<BoxFuture<'static, Responses>>,
@@ -60,9 +62,9 @@ async fn feed(
     // A message is checked as soon as it is read, so that a chunk never holds large ones.
     let chunks = requests
         .map(|message| message.map(permitted))
-        .ready_chunks(CHUNK_COMMANDS.min(shared.config.queue_limit));
-    let (mut chunks, mut interrupted) = (pin!(chunks), pin!(shared.interruption(caller)));
-    let sequence = shared.queue.sequence();
+        .ready_chunks(CHUNK_COMMANDS.min(handles.config.queue_limit));
+    let (mut chunks, mut interrupted) = (pin!(chunks), pin!(handles.interruption(caller)));
+    let sequence = Sequence::next();
     loop {
         let chunk = tokio::select! {
             biased;
@@ -72,11 +74,11 @@ async fn feed(
         let Some(chunk) = chunk else { return Ok(()) };
         let mut commands: Vec<Result<Command, Failure>> = Vec::with_capacity(chunk.len());
         let read = chunk.into_iter().try_for_each(|item| item.map(|command| commands.push(command)));
-        let (Ok(slot), count, counter) = (pending.reserve().await, commands.len(), shared.clone()) else {
+        let (Ok(slot), count, counter) = (pending.reserve().await, commands.len(), handles.clone()) else {
             return Ok(());
         };
         slot.send(
-            shared
+            handles
                 .queue
                 .stream(caller, sequence, commands)
                 .await
@@ -100,19 +102,17 @@ pub(super) fn response(answer: Result<Answer, Failure>) -> BulkResponse {
 
 fn respond(
     count: usize,
-    answers: Result<Vec<Result<Answer, Failure>>, Unserved>,
-    shared: &Shared,
+    answers: Result<Vec<Result<Answer, Failure>>, WriterError>,
+    handles: &Handles,
 ) -> Responses {
     match answers {
         Ok(answers) => {
             answers
                 .iter()
                 .filter_map(|answer| answer.as_ref().err())
-                .for_each(|failure| failure.count(shared));
+                .for_each(|failure| handles.count(failure));
             stream::iter(answers).map(|answer| Ok(response(answer))).boxed()
         }
-        Err(unserved) => {
-            stream::repeat(unserved).take(count).map(|unserved| Ok(response(Err(unserved.into())))).boxed()
-        }
+        Err(error) => stream::repeat(error).take(count).map(|error| Ok(response(Err(error.into())))).boxed(),
     }
 }

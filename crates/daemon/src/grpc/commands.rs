@@ -7,8 +7,7 @@ use crm_proto::v1::bulk_response::Answer as Answered;
 use crm_proto::v1::{self, renew_request, renew_response, reserve_response, resize_response};
 
 use super::impact::capped;
-use crate::metrics::Operation;
-use crate::writer::{Answer, Command};
+use crate::command::{Answer, Command, Operation};
 
 pub(super) fn command(asked: Asked) -> Result<Command, Fault> {
     Ok(match asked {

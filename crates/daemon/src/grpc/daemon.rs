@@ -16,8 +16,8 @@ impl DaemonService for Api {
     type BackupStream = BoxStream<'static, Result<v1::BackupResponse, Status>>;
 
     async fn get_leader(&self, _: Request<v1::GetLeaderRequest>) -> Reply<v1::GetLeaderResponse> {
-        let can_fail_over = self.shared.config.uses_etcd();
-        Ok(Response::new(match self.shared.standing.term() {
+        let can_fail_over = self.handles.config.uses_etcd();
+        Ok(Response::new(match self.handles.status.leadership.term() {
             Ok(term) => v1::GetLeaderResponse { is_leader: true, can_fail_over, term, ..Default::default() },
             Err(standby) => v1::GetLeaderResponse {
                 can_fail_over,
@@ -29,12 +29,12 @@ impl DaemonService for Api {
     }
 
     async fn backup(&self, request: Request<v1::BackupRequest>) -> Reply<Self::BackupStream> {
-        let (caller, location) = (caller(&request), self.shared.config.location());
+        let (caller, location) = (caller(&request), self.handles.config.location());
         let place = self.backups.take()?;
         let (file, place) =
             blocking(move || (Backup::take(&location).map(|backup| backup.encode()), place)).await?;
         let file = file.map_err(Failure::Store)?;
-        self.shared.access.audit.command(&caller, "backup");
+        self.handles.access.audit.command(&caller, "backup");
         let starts = (0..file.len()).step_by(PART_BYTES);
         let part = move |start: usize| {
             let _held = &place;

@@ -7,7 +7,7 @@ use crm_topology::Node;
 use crm_topology::text::quoted;
 use crm_topology::units::Bandwidth;
 
-use crate::site::{LinkPatch, TopologyEdit};
+use crate::layers::{LinkPatch, TopologyEdit};
 
 pub(super) fn state(message: v1::SetStateRequest) -> Result<(Element, LinkState), Fault> {
     let element = match message.element.ok_or_else(|| Fault::invalid("element", "give a link or a node"))? {

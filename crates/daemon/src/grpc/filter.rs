@@ -17,10 +17,10 @@ pub(super) struct Filter {
 
 impl Filter {
     /// The ends of a reservation may have left the topology, so only a link or a node on its path must be known.
-    pub(super) fn read(message: Option<v1::Filter>, shared: &crate::shared::Shared) -> Result<Self, Fault> {
-        let (message, network) = (message.unwrap_or_default(), shared.view.moment().network);
+    pub(super) fn read(message: Option<v1::Filter>, handles: &super::Handles) -> Result<Self, Fault> {
+        let (message, network) = (message.unwrap_or_default(), handles.view.snapshot().network);
         let class = read::optional_name("filter.traffic_class", &message.traffic_class)?;
-        let class = class.map(|name| shared.config.policy.classes.require(&name)).transpose();
+        let class = class.map(|name| handles.config.policy.classes.require(&name)).transpose();
         let filter = Self {
             owner: message.owner.map(|owner| read::optional_name("filter.owner", &owner)).transpose()?,
             name_prefix: message.name_prefix,

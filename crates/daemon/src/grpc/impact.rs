@@ -6,7 +6,7 @@ use crm_ledger::{Change, Event, Reservation};
 use crm_proto::v1;
 use prost::Message;
 
-const MAX_ITEMS: usize = 1_000;
+pub(super) const MAX_ITEMS: usize = 1_000;
 const MAX_BYTES: usize = 1 << 20;
 
 /// The first messages, up to `most` of them and about [`MAX_BYTES`], so that a client's default limit holds.

@@ -5,9 +5,9 @@ use crm_proto::{Keyword, duration, read, timestamp, v1};
 use crm_topology::units::Bandwidth;
 use crm_topology::{LinkId, Name};
 
+use super::Handles;
 use super::filter::Filter;
 use super::impact::first;
-use crate::shared::Shared;
 use crate::view::Load;
 
 const MAX_RESERVATIONS: usize = 1_000;
@@ -31,12 +31,12 @@ fn text(value: Option<impl ToString>) -> String {
 }
 
 pub(super) fn reservations(
-    shared: &Shared,
+    handles: &Handles,
     request: v1::ListReservationsRequest,
 ) -> Result<v1::ListReservationsResponse, Fault> {
     let (start, size) = page(&request.page_token, request.page_size, MAX_RESERVATIONS)?;
-    let (filter, moment) = (Filter::read(request.filter, shared)?, shared.view.moment());
-    let examined = || moment.by_serial.range(start..).map(|(_, reservation)| &**reservation);
+    let (filter, snapshot) = (Filter::read(request.filter, handles)?, handles.view.snapshot());
+    let examined = || snapshot.by_serial.range(start..).map(|(_, reservation)| &**reservation);
     let matching: Vec<_> = examined()
         .take(MAX_EXAMINED)
         .filter(|reservation| filter.matches(reservation))
@@ -50,9 +50,12 @@ pub(super) fn reservations(
     })
 }
 
-pub(super) fn nodes(shared: &Shared, request: v1::ListNodesRequest) -> Result<v1::ListNodesResponse, Fault> {
+pub(super) fn nodes(
+    handles: &Handles,
+    request: v1::ListNodesRequest,
+) -> Result<v1::ListNodesResponse, Fault> {
     let (start, size) = page(&request.page_token, request.page_size, MAX_ELEMENTS)?;
-    let network = shared.view.moment().network;
+    let network = handles.view.snapshot().network;
     let topology = network.topology();
     let describe = |(id, node): (_, &crm_topology::Node)| v1::Node {
         name: (&node.name).into(),
@@ -70,10 +73,13 @@ pub(super) fn nodes(shared: &Shared, request: v1::ListNodesRequest) -> Result<v1
     })
 }
 
-pub(super) fn links(shared: &Shared, request: v1::ListLinksRequest) -> Result<v1::ListLinksResponse, Fault> {
+pub(super) fn links(
+    handles: &Handles,
+    request: v1::ListLinksRequest,
+) -> Result<v1::ListLinksResponse, Fault> {
     let (start, size) = page(&request.page_token, request.page_size, MAX_ELEMENTS)?;
     let name = read::optional_name("name", &request.name)?;
-    let (moment, start, loads) = shared.view.loads(|network| {
+    let (snapshot, start, loads) = handles.view.loads(|network| {
         let count = network.topology().link_count();
         let Some(name) = &name else {
             return count.min(start as usize)..count.min((start as usize).saturating_add(size));
@@ -81,16 +87,16 @@ pub(super) fn links(shared: &Shared, request: v1::ListLinksRequest) -> Result<v1
         let directions: Vec<LinkId> = network.topology().directions(name).collect();
         directions.first().map_or(0..0, |first| first.index()..first.index() + directions.len())
     });
-    let network = &moment.network;
+    let network = &snapshot.network;
     name.as_ref().map(|name| Element::Link(name.clone()).check(network.topology())).transpose()?;
-    let describe = |(load, id)| link(shared, network, LinkId(id), load);
+    let describe = |(load, id)| link(handles, network, LinkId(id), load);
     let links = first(loads.len(), loads.iter().zip(start as u32..).map(describe));
     let total = if name.is_some() { 0 } else { network.topology().link_count() };
     Ok(v1::ListLinksResponse { next_page_token: token(start + links.len(), total), links })
 }
 
-fn link(shared: &Shared, network: &Network, id: LinkId, load: &Load) -> v1::Link {
-    let (classes, readings) = (&shared.config.policy.classes, &shared.readings);
+fn link(handles: &Handles, network: &Network, id: LinkId, load: &Load) -> v1::Link {
+    let (classes, readings) = (&handles.config.policy.classes, &handles.readings);
     let (link, reservable) = (network.topology().link(id), network.reservable(id));
     let (properties, texts) = (&link.properties, |names: &[Name]| names.iter().map(String::from).collect());
     let class_loads = classes.list().iter().map(|class| v1::ClassLoad {
@@ -126,17 +132,17 @@ fn link(shared: &Shared, network: &Network, id: LinkId, load: &Load) -> v1::Link
     }
 }
 
-pub(super) fn status(shared: &Shared) -> v1::GetStatusResponse {
-    let (moment, _, loads) = shared.view.loads(|network| 0..network.topology().link_count());
-    let (network, policy) = (&moment.network, &shared.config.policy);
+pub(super) fn status(handles: &Handles) -> v1::GetStatusResponse {
+    let (snapshot, _, loads) = handles.view.loads(|network| 0..network.topology().link_count());
+    let (network, policy) = (&snapshot.network, &handles.config.policy);
     let links = || (0..loads.len() as u32).map(LinkId);
     let in_state = |state| links().filter(|&link| network.state(link) == state).count() as u64;
     let reserved: Bandwidth = loads.iter().map(Load::total).sum();
     v1::GetStatusResponse {
         version: env!("CARGO_PKG_VERSION").to_owned(),
-        start_time: Some(timestamp(shared.started)),
-        store_identity: shared.store_identity(),
-        store_error: shared.store_error.lock().clone().unwrap_or_default(),
+        start_time: Some(timestamp(handles.status.started)),
+        store_identity: handles.status.store_identity.lock().clone(),
+        store_error: handles.status.store_error.lock().clone().unwrap_or_default(),
         scheme: policy.routing.scheme.to_string(),
         cost: policy.routing.cost.to_string(),
         sizing: policy.routing.sizing.model.to_string(),
@@ -146,11 +152,11 @@ pub(super) fn status(shared: &Shared) -> v1::GetStatusResponse {
         links: loads.len() as u64,
         links_down: in_state(LinkState::Down),
         links_drained: in_state(LinkState::Drained),
-        edits: moment.edits as u64,
-        active: moment.counts.active,
-        scheduled: moment.counts.scheduled,
-        down: moment.counts.down,
-        unprotected: moment.counts.unprotected,
+        edits: snapshot.edits as u64,
+        active: snapshot.counts.active,
+        scheduled: snapshot.counts.scheduled,
+        down: snapshot.counts.down,
+        unprotected: snapshot.counts.unprotected,
         mean_utilization: reserved.fraction_of(links().map(|link| network.reservable(link)).sum()),
         max_utilization: links()
             .map(|link| loads[link.index()].total().fraction_of(network.reservable(link)))

@@ -4,7 +4,6 @@ mod bulk;
 mod commands;
 mod daemon;
 mod edits;
-mod failure;
 mod filter;
 mod impact;
 mod listing;
@@ -18,28 +17,31 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use axum::middleware;
-use crm_ledger::{Fault, Ledger, Withheld};
+use crm_ledger::{Ledger, Withheld};
 use crm_proto::v1::daemon_service_server::{self, DaemonServiceServer};
 use crm_proto::v1::network_service_server::{self, NetworkServiceServer};
 use crm_proto::v1::reservation_service_server::{self, ReservationServiceServer};
 use crm_proto::v1::router_service_server::{self, RouterServiceServer};
-use crm_topology::units::Time;
 use tokio::net::TcpListener;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tonic::service::Routes;
-use tonic::{Code, Request, Response, Status};
+use tonic::{Request, Response, Status};
 use tonic_health::ServingStatus;
 use tonic_health::server::HealthReporter;
 
-use crate::access::{Caller, gate};
-use crate::listener;
-use crate::shared::Shared;
-use crate::view::Moment;
-use crate::writer::{Core, Unserved};
-pub(crate) use failure::Failure;
+use crate::Config;
+use crate::access::{Access, Caller};
+use crate::blocking::blocking;
+use crate::counters::Counters;
+use crate::failure::{Failure, MAX_MESSAGE_BYTES, WriterError, unreadable};
+use crate::notice::Notices;
+use crate::readings::Readings;
+use crate::removals::Removals;
+use crate::server::{self, gate, listener};
+use crate::sessions::Sessions;
+use crate::view::{Snapshot, View};
+use crate::writer::{Queue, TopologyEditor};
 
-/// The largest message that is read. A request with as many constraints as may be, each at its longest, is half of it.
-const MAX_MESSAGE_BYTES: usize = 128 << 10;
 /// Anyone may send a health check, so it must be small.
 const MAX_PROBE_BYTES: usize = 1 << 10;
 /// Of `Bulk` and `Watch` together.
@@ -59,17 +61,56 @@ const SERVICES: [&str; 5] = [
     daemon_service_server::SERVICE_NAME,
 ];
 
+/// What the services use.
+pub(crate) struct Handles {
+    pub(crate) config: Arc<Config>,
+    pub(crate) access: Arc<Access>,
+    pub(crate) counters: Arc<Counters>,
+    pub(crate) notices: Notices,
+    pub(crate) queue: Arc<Queue>,
+    pub(crate) readings: Arc<Readings>,
+    pub(crate) removals: Arc<dyn Removals>,
+    pub(crate) sessions: Arc<Sessions>,
+    pub(crate) status: Arc<crate::status::Status>,
+    pub(crate) topology_editor: Arc<TopologyEditor>,
+    pub(crate) view: Arc<View>,
+}
+
+impl Handles {
+    /// Adds a failure to the metrics, if it is of a kind that they count.
+    fn count(&self, failure: &Failure) {
+        match failure {
+            Failure::WriterError(WriterError::Full(_)) => self.counters.queue_rejections.increment(1),
+            Failure::Denied(denied) => drop(self.access.counted(denied.clone())),
+            _ => {}
+        }
+    }
+
+    /// Ends a caller's stream, with the reason: the daemon stops, it no longer leads, or the caller's rights change.
+    fn interruption(&self, caller: &Caller) -> impl Future<Output = Failure> + use<> {
+        let (stopping, lead_lost) = (self.status.stopping.clone(), self.status.leadership.lead_lost());
+        let revoked = caller.revoked();
+        async move {
+            tokio::select! {
+                () = stopping.cancelled() => WriterError::Stopping.into(),
+                () = lead_lost.cancelled() => Failure::Interrupted("this daemon no longer leads"),
+                () = revoked.cancelled() => Failure::Interrupted("this client's rights have changed"),
+            }
+        }
+    }
+}
+
 /// Every service.
 #[derive(Clone)]
 struct Api {
-    shared: Arc<Shared>,
+    handles: Arc<Handles>,
     streams: Pool,
     copies: Pool,
     backups: Pool,
 }
 
 /// A place among all of its kind, and one in its caller's share of them.
-type Places = [OwnedSemaphorePermit; 2];
+type Permits = [OwnedSemaphorePermit; 2];
 
 /// Room for so many things of one kind, among all callers.
 #[derive(Clone)]
@@ -97,45 +138,31 @@ fn reply<T>(result: Result<T, impl Into<Failure>>) -> Reply<T> {
 }
 
 impl Api {
-    /// Runs an operator's work on the writer. The description is for the audit log.
-    async fn write<T: Send + 'static>(
-        &self,
-        caller: &Caller,
-        description: String,
-        work: impl FnOnce(&mut Core, Time) -> Result<T, Fault> + Send + 'static,
-    ) -> Result<T, Failure> {
-        self.shared
-            .queue
-            .run_for(caller, description, work)
-            .await
-            .inspect_err(|failure| failure.count(&self.shared))
-    }
-
     /// A copy of the ledger, which is made from the read view so that the writer is not held up.
-    async fn copy(&self, caller: &Caller) -> Result<(Ledger, Places), Failure> {
-        let share = caller.account().copies.take().map_err(|denied| self.shared.access.counted(denied))?;
+    async fn copy(&self, caller: &Caller) -> Result<(Ledger, Permits), Failure> {
+        let share = caller.account().copies.take().map_err(|denied| self.handles.access.counted(denied))?;
         let place = self.copies.take()?;
-        let withheld = self.withheld().await.inspect_err(|failure| failure.count(&self.shared))?;
-        let (Moment { network, by_serial, .. }, policy) =
-            (self.shared.view.moment(), self.shared.config.policy.clone());
+        let withheld = self.withheld().await.inspect_err(|failure| self.handles.count(failure))?;
+        let (Snapshot { network, by_serial, .. }, policy) =
+            (self.handles.view.snapshot(), self.handles.config.policy.clone());
         blocking(move || {
             (Ledger::copy(network, policy, by_serial.values().cloned(), &withheld), [place, share])
         })
         .await
     }
 
-    /// It is not stored, so only the writer knows it. With no routers there is none.
+    /// The room that is withheld from new requests. It is not stored, so only the writer knows it.
     async fn withheld(&self) -> Result<Withheld, Failure> {
-        if self.shared.config.pcep.is_none() && !self.shared.config.sensors.limits_admission() {
+        if self.handles.config.pcep.is_none() && !self.handles.config.sensors.limits_admission() {
             return Ok(Withheld::default());
         }
-        Ok(self.shared.queue.run(|core, _| core.ledger.withheld()).await?)
+        Ok(self.handles.queue.run(|core, _| core.ledger.withheld()).await?)
     }
 }
 
-pub(crate) async fn serve(listener: TcpListener, shared: Arc<Shared>) {
+pub(crate) async fn serve(listener: TcpListener, handles: Arc<Handles>, server: Arc<server::Handles>) {
     let api = Api {
-        shared: shared.clone(),
+        handles: handles.clone(),
         streams: Pool::new(MAX_STREAMS, "open streams"),
         copies: Pool::new(MAX_COPIES, "what-ifs or rehearsals"),
         backups: Pool::new(MAX_BACKUPS, "backups under way"),
@@ -146,7 +173,7 @@ pub(crate) async fn serve(listener: TcpListener, shared: Arc<Shared>) {
             .register_encoded_file_descriptor_set(crm_proto::DESCRIPTORS);
         builder.register_encoded_file_descriptor_set(tonic_health::pb::FILE_DESCRIPTOR_SET)
     };
-    let first = health(&shared);
+    let first = health(&handles);
     for service in SERVICES {
         reporter.set_service_status(service, first).await;
     }
@@ -158,9 +185,9 @@ pub(crate) async fn serve(listener: TcpListener, shared: Arc<Shared>) {
         .add_service(reflection().build_v1().expect("the descriptors are valid"))
         .add_service(reflection().build_v1alpha().expect("the descriptors are valid"))
         .into_axum_router()
-        .layer(middleware::from_fn_with_state(shared.clone(), gate::calls))
+        .layer(middleware::from_fn_with_state(server.clone(), gate::calls))
         .with_state(());
-    tokio::join!(keep_up(&shared, reporter, first), listener::serve(listener, routes, shared.clone()));
+    tokio::join!(keep_up(&handles, reporter, first), listener::serve(listener, routes, server));
 }
 
 /// Whoever the gate found to have made a call.
@@ -168,23 +195,15 @@ fn caller<T>(request: &Request<T>) -> Caller {
     request.extensions().get().cloned().expect("the gate names the caller of each call")
 }
 
-/// Why a message was not read. One that is too large is past a limit, though tonic calls it out of range.
-pub(crate) fn unreadable(status: Status) -> Status {
-    if status.code() != Code::OutOfRange {
-        return status;
-    }
-    Status::resource_exhausted(format!("the message is over the limit of {MAX_MESSAGE_BYTES} bytes"))
+fn health(handles: &Handles) -> ServingStatus {
+    if handles.status.why_not_ready().is_none() { ServingStatus::Serving } else { ServingStatus::NotServing }
 }
 
-fn health(shared: &Shared) -> ServingStatus {
-    if shared.why_not_ready().is_none() { ServingStatus::Serving } else { ServingStatus::NotServing }
-}
-
-/// Keeps the health service and the metrics current, until shutdown.
-async fn keep_up(shared: &Shared, reporter: HealthReporter, mut reported: ServingStatus) {
+/// Keeps the health service current, until shutdown.
+async fn keep_up(handles: &Handles, reporter: HealthReporter, mut reported: ServingStatus) {
     loop {
-        let is_stopping = shared.stopping.is_cancelled();
-        let status = health(shared);
+        let is_stopping = handles.status.stopping.is_cancelled();
+        let status = health(handles);
         if std::mem::replace(&mut reported, status) != status {
             for service in SERVICES {
                 reporter.set_service_status(service, status).await;
@@ -193,14 +212,6 @@ async fn keep_up(shared: &Shared, reporter: HealthReporter, mut reported: Servin
         if is_stopping {
             return;
         }
-        shared.metrics.upkeep();
-        let _ = tokio::time::timeout(UPKEEP_INTERVAL, shared.stopping.cancelled()).await;
+        let _ = tokio::time::timeout(UPKEEP_INTERVAL, handles.status.stopping.cancelled()).await;
     }
-}
-
-/// Runs slow work off the threads that serve calls.
-pub(crate) async fn blocking<T: Send + 'static>(
-    work: impl FnOnce() -> T + Send + 'static,
-) -> Result<T, Failure> {
-    tokio::task::spawn_blocking(work).await.map_err(|_| Unserved::Stopping.into())
 }

@@ -38,14 +38,14 @@ impl Api {
         description: String,
         change: impl FnOnce(&mut Core, Time) -> Result<Repair, Fault> + Send + 'static,
     ) -> Result<Effects, Failure> {
-        let effects = self.shared.queue.operate(Some((caller, description)), change).await;
-        effects.inspect_err(|failure| failure.count(&self.shared))
+        let effects = self.handles.queue.operate(Some((caller, description)), change).await;
+        effects.inspect_err(|failure| self.handles.count(failure))
     }
 
     async fn reoptimize_all(&self, caller: &Caller) -> Result<Effects, Failure> {
-        let moment = self.shared.view.moment();
+        let snapshot = self.handles.view.snapshot();
         let mut left = blocking(move || {
-            let mut all: Vec<_> = moment.by_serial.values().cloned().collect();
+            let mut all: Vec<_> = snapshot.by_serial.values().cloned().collect();
             all.sort_by_cached_key(|reservation| reservation.terms.request.priority.setup());
             all.into_iter()
         })
@@ -89,15 +89,15 @@ fn describe(request: &v1::EditTopologyRequest) -> String {
 #[tonic::async_trait]
 impl NetworkService for Api {
     async fn get_status(&self, _: Request<v1::GetStatusRequest>) -> Reply<v1::GetStatusResponse> {
-        Ok(Response::new(listing::status(&self.shared)))
+        Ok(Response::new(listing::status(&self.handles)))
     }
 
     async fn list_nodes(&self, request: Request<v1::ListNodesRequest>) -> Reply<v1::ListNodesResponse> {
-        reply(listing::nodes(&self.shared, request.into_inner()))
+        reply(listing::nodes(&self.handles, request.into_inner()))
     }
 
     async fn list_links(&self, request: Request<v1::ListLinksRequest>) -> Reply<v1::ListLinksResponse> {
-        reply(listing::links(&self.shared, request.into_inner()))
+        reply(listing::links(&self.handles, request.into_inner()))
     }
 
     async fn set_state(&self, request: Request<v1::SetStateRequest>) -> Reply<v1::SetStateResponse> {
@@ -116,8 +116,8 @@ impl NetworkService for Api {
     ) -> Reply<v1::EditTopologyResponse> {
         let (caller, description) = (caller(&request), describe(request.get_ref()));
         let edit = edits::edit(request.into_inner()).map_err(Failure::from)?;
-        let effects = self.shared.edit(&caller, description, edit).await;
-        let effects = effects.inspect_err(|failure| failure.count(&self.shared))?;
+        let effects = self.handles.topology_editor.edit(&caller, description, edit).await;
+        let effects = effects.inspect_err(|failure| self.handles.count(failure))?;
         Ok(Response::new(v1::EditTopologyResponse { impact: summary(effects).await? }))
     }
 
@@ -125,8 +125,11 @@ impl NetworkService for Api {
         &self,
         request: Request<v1::ReloadTopologyRequest>,
     ) -> Reply<v1::ReloadTopologyResponse> {
-        let (warnings, effects) =
-            self.shared.reload(Some(&caller(&request)), request.get_ref().discard_edits).await?;
+        let (warnings, effects) = self
+            .handles
+            .topology_editor
+            .reload(Some(&caller(&request)), request.get_ref().discard_edits)
+            .await?;
         Ok(Response::new(v1::ReloadTopologyResponse {
             impact: summary(effects).await?,
             warnings: capped(warnings.into_iter()),
@@ -164,7 +167,7 @@ impl NetworkService for Api {
         let kinds: Vec<Disjoint> =
             Disjoint::ALL.iter().copied().filter(|kind| asked.is_empty() || asked.contains(kind)).collect();
         // The work stops early if the daemon does, or if the caller goes away and this is dropped.
-        let (stop, started) = (self.shared.stopping.child_token(), clock::stopwatch());
+        let (stop, started) = (self.handles.status.stopping.child_token(), clock::stopwatch());
         let _stop_on_drop = stop.clone().drop_guard();
         let ranking = self
             .on_copy(&caller, move |mut copy| {

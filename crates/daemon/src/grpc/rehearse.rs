@@ -13,33 +13,34 @@ use tokio::time::timeout;
 use tokio_stream::wrappers::ReceiverStream;
 use tonic::{Status, Streaming};
 
-use super::{Failure, Places, bulk, unreadable};
+use super::Handles;
+use super::{Failure, Permits, bulk, unreadable};
 use crate::access::Caller;
 use crate::clock;
-use crate::shared::Shared;
-use crate::writer::{Answer, Usage};
+use crate::command::Answer;
+use crate::writer::QuotaUsage;
 
 /// A client that neither sends nor reads for this long gives its copy up.
-const PATIENCE: Duration = Duration::from_secs(30);
+const IDLE_TIMEOUT: Duration = Duration::from_secs(30);
 const UNREAD_ANSWERS: usize = 256;
 
 pub(super) fn serve(
-    shared: Arc<Shared>,
+    handles: Arc<Handles>,
     caller: Caller,
     mut ledger: Ledger,
     mut requests: Streaming<RehearseRequest>,
-    places: Places,
+    places: Permits,
 ) -> BoxStream<'static, Result<RehearseResponse, Status>> {
     let (sender, responses) = mpsc::channel(UNREAD_ANSWERS);
     let rehearse = async move {
         let (_held, mut usage, mut interrupted) =
-            (places, Usage::default(), std::pin::pin!(shared.interruption(&caller)));
+            (places, QuotaUsage::default(), std::pin::pin!(handles.interruption(&caller)));
         loop {
             let idle = |_| Err(Status::deadline_exceeded("the rehearsal was idle for too long"));
             let next = tokio::select! {
                 biased;
                 why = &mut interrupted => Err(why.into()),
-                next = timeout(PATIENCE, requests.message()) => next.unwrap_or_else(idle).map_err(unreadable),
+                next = timeout(IDLE_TIMEOUT, requests.message()) => next.unwrap_or_else(idle).map_err(unreadable),
             };
             let Some(request) = next.transpose() else { return };
             let response = request.map(|request| {
@@ -48,7 +49,7 @@ pub(super) fn serve(
                 ledger.drain_events();
                 RehearseResponse { response: Some(bulk::response(answer)) }
             });
-            if response.is_err() | sender.send_timeout(response, PATIENCE).await.is_err() {
+            if response.is_err() | sender.send_timeout(response, IDLE_TIMEOUT).await.is_err() {
                 return;
             }
         }
@@ -62,7 +63,7 @@ fn run(
     message: BulkRequest,
     caller: &Caller,
     ledger: &mut Ledger,
-    usage: &mut Usage,
+    usage: &mut QuotaUsage,
 ) -> Result<Answer, Failure> {
     caller.account().spend()?;
     let (mut command, now) = (bulk::check(message)?, clock::now());

@@ -9,17 +9,17 @@ use futures_util::stream::BoxStream;
 use tonic::{Request, Response, Status, Streaming};
 
 use super::filter::Filter;
-use super::{Api, Failure, Places, Reply, bulk, caller, commands, listing, rehearse, reply, watch};
+use super::{Api, Failure, Permits, Reply, bulk, caller, commands, listing, rehearse, reply, watch};
 use crate::access::Caller;
 
 impl Api {
     async fn command(&self, caller: &Caller, asked: Asked) -> Result<Answered, Failure> {
-        let answer = self.shared.queue.command(caller, commands::command(asked)?).await;
-        Ok(commands::answer(answer.inspect_err(|failure| failure.count(&self.shared))?)?)
+        let answer = self.handles.queue.command(caller, commands::command(asked)?).await;
+        Ok(commands::answer(answer.inspect_err(|failure| self.handles.count(failure))?)?)
     }
 
-    fn stream_places(&self, caller: &Caller) -> Result<Places, Failure> {
-        let share = caller.account().streams.take().map_err(|denied| self.shared.access.counted(denied))?;
+    fn stream_places(&self, caller: &Caller) -> Result<Permits, Failure> {
+        let share = caller.account().streams.take().map_err(|denied| self.handles.access.counted(denied))?;
         Ok([self.streams.take()?, share])
     }
 
@@ -28,7 +28,7 @@ impl Api {
         if caller.tenant().is_some() {
             let given = &mut filter.get_or_insert_default().owner;
             let mut owner = read::optional_name("filter.owner", given.as_deref().unwrap_or_default())?;
-            caller.own(&mut owner).map_err(|denied| self.shared.access.counted(denied))?;
+            caller.own(&mut owner).map_err(|denied| self.handles.access.counted(denied))?;
             *given = owner.as_ref().map(String::from);
         }
         Ok(())
@@ -70,7 +70,7 @@ impl ReservationService for Api {
     async fn bulk(&self, request: Request<Streaming<v1::BulkRequest>>) -> Reply<Self::BulkStream> {
         let caller = caller(&request);
         let places = self.stream_places(&caller)?;
-        Ok(Response::new(bulk::serve(self.shared.clone(), caller, request.into_inner(), places)))
+        Ok(Response::new(bulk::serve(self.handles.clone(), caller, request.into_inner(), places)))
     }
 
     async fn rehearse(
@@ -79,7 +79,7 @@ impl ReservationService for Api {
     ) -> Reply<Self::RehearseStream> {
         let caller = caller(&request);
         let (ledger, places) = self.copy(&caller).await?;
-        Ok(Response::new(rehearse::serve(self.shared.clone(), caller, ledger, request.into_inner(), places)))
+        Ok(Response::new(rehearse::serve(self.handles.clone(), caller, ledger, request.into_inner(), places)))
     }
 
     async fn get_reservation(
@@ -89,8 +89,8 @@ impl ReservationService for Api {
         let mut key = read::key(&request.get_ref().owner, &request.get_ref().name).map_err(Failure::from)?;
         caller(&request)
             .own(&mut key.owner)
-            .map_err(|denied| Failure::from(self.shared.access.counted(denied)))?;
-        let found = self.shared.view.get(&key).ok_or(Fault::NotFound(key));
+            .map_err(|denied| Failure::from(self.handles.access.counted(denied)))?;
+        let found = self.handles.view.get(&key).ok_or(Fault::NotFound(key));
         reply(
             found.map(|reservation| v1::GetReservationResponse { reservation: Some((&*reservation).into()) }),
         )
@@ -101,7 +101,7 @@ impl ReservationService for Api {
         mut request: Request<v1::ListReservationsRequest>,
     ) -> Reply<v1::ListReservationsResponse> {
         self.confine(&caller(&request), &mut request.get_mut().filter)?;
-        reply(listing::reservations(&self.shared, request.into_inner()))
+        reply(listing::reservations(&self.handles, request.into_inner()))
     }
 
     async fn watch(&self, request: Request<v1::WatchRequest>) -> Reply<Self::WatchStream> {
@@ -109,8 +109,8 @@ impl ReservationService for Api {
         self.confine(&caller, &mut filter)?;
         let places = self.stream_places(&caller)?;
         reply(
-            Filter::read(filter, &self.shared)
-                .map(|filter| watch::serve(self.shared.clone(), &caller, filter, places)),
+            Filter::read(filter, &self.handles)
+                .map(|filter| watch::serve(self.handles.clone(), &caller, filter, places)),
         )
     }
 }

@@ -1,15 +1,15 @@
 //! `RouterService`.
 
-use crm_ledger::{Fault, SignalState};
+use crm_ledger::SignalState;
 use crm_proto::v1::router_service_server::RouterService;
 use crm_proto::{read, timestamp, v1};
 use crm_routers::pcep::{Removal, Summary};
 use crm_topology::Name;
 use tonic::{Request, Response};
 
-use super::impact::{capped, first};
+use super::impact::{MAX_ITEMS, capped, first};
 use super::{Api, Failure, Reply, reply};
-use crate::routers::{Protocol, Session, SessionState};
+use crate::sessions::{Protocol, Session, SessionState};
 
 const MAX_SESSIONS: usize = 2_000;
 
@@ -19,22 +19,15 @@ impl RouterService for Api {
         let v1::ListRoutersRequest { page_size, page_token } = request.into_inner();
         let (start, size) =
             super::listing::page(&page_token, page_size, MAX_SESSIONS).map_err(Failure::from)?;
-        let (all, head_ends) = (self.shared.routers.sessions(), self.shared.routers.head_ends());
+        let (all, head_ends) = (self.handles.sessions.list(), self.handles.sessions.head_ends());
         let describe = |one: &Session| {
             session(one, head_ends.get(&one.router).filter(|_| one.protocol == Protocol::Pcep))
         };
         let sessions = first(size, all.iter().skip(start as usize).map(describe));
-        // Only the writer knows which they are. While it cannot answer, the counts must do.
-        let removals =
-            match start == 0 && head_ends.values().any(|summary| summary.count(SignalState::Removing) > 0) {
-                true => self
-                    .shared
-                    .queue
-                    .run(|core, _| capped(core.pce.removals().map(removal)))
-                    .await
-                    .unwrap_or_default(),
-                false => Vec::new(),
-            };
+        let has_removals = head_ends.values().any(|summary| summary.count(SignalState::Removing) > 0);
+        let listed =
+            if start == 0 && has_removals { self.handles.removals.list(MAX_ITEMS).await } else { Vec::new() };
+        let removals = capped(listed.into_iter().map(removal));
         let next_page_token =
             super::listing::token((start as usize).saturating_add(sessions.len()), all.len());
         Ok(Response::new(v1::ListRoutersResponse { sessions, next_page_token, removals }))
@@ -46,15 +39,13 @@ impl RouterService for Api {
     ) -> Reply<v1::ConfirmRemovalsResponse> {
         let caller = super::caller(&request);
         let router = read::optional_name("router", &request.get_ref().router).map_err(Failure::from)?;
-        let action = format!("confirm removals at {}", router.as_deref().unwrap_or("every router"));
-        let confirm = move |core: &mut crate::writer::Core, now| {
-            let known = router.as_ref().map(|router| core.ledger.network().topology().require_node(router));
-            match (core.pce.confirm_removals(&mut core.ledger, router.as_ref(), now), known) {
-                (0, Some(Err(unknown))) => Err(Fault::invalid("router", unknown)),
-                (count, _) => Ok(v1::ConfirmRemovalsResponse { count: count as u64 }),
-            }
-        };
-        reply(self.write(&caller, action, confirm).await)
+        let count = self
+            .handles
+            .removals
+            .confirm(&caller, router)
+            .await
+            .inspect_err(|failure| self.handles.count(failure));
+        reply(count.map(|count| v1::ConfirmRemovalsResponse { count: count as u64 }))
     }
 }
 

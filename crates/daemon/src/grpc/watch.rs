@@ -12,26 +12,26 @@ use tokio_stream::wrappers::BroadcastStream;
 use tokio_stream::wrappers::errors::BroadcastStreamRecvError::Lagged;
 use tonic::Status;
 
-use super::Places;
+use super::Handles;
+use super::Permits;
 use super::filter::Filter;
 use crate::access::Caller;
 use crate::clock;
-use crate::shared::Shared;
-use crate::writer::Notice;
+use crate::notice::Notice;
 
 pub(super) fn serve(
-    shared: Arc<Shared>,
+    handles: Arc<Handles>,
     caller: &Caller,
     filter: Filter,
-    places: Places,
+    places: Permits,
 ) -> BoxStream<'static, Result<WatchResponse, Status>> {
-    let interrupted = shared.interruption(caller).map(Status::from).shared();
-    let notices = BroadcastStream::new(shared.notices.subscribe()).take_until(interrupted.clone());
+    let interrupted = handles.interruption(caller).map(Status::from).shared();
+    let notices = BroadcastStream::new(handles.notices.subscribe()).take_until(interrupted.clone());
     let responses = notices.filter_map(move |received| {
         let (time, notice) = match received {
             Ok((time, notice)) => (time, describe(notice, &filter)),
             Err(Lagged(count)) => {
-                shared.metrics.missed_notices.increment(count);
+                handles.counters.missed_notices.increment(count);
                 (clock::now(), Some(watch_response::Notice::Missed(v1::Missed { count })))
             }
         };
@@ -39,11 +39,11 @@ pub(super) fn serve(
             notice.map(|notice| Ok(WatchResponse { time: Some(timestamp(time)), notice: Some(notice) })),
         )
     });
-    let farewell = async move {
+    let last = async move {
         drop(places);
         Err(interrupted.await)
     };
-    responses.chain(stream::once(farewell)).boxed()
+    responses.chain(stream::once(last)).boxed()
 }
 
 fn describe(notice: Notice, filter: &Filter) -> Option<watch_response::Notice> {

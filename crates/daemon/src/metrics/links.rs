@@ -7,7 +7,7 @@ use crm_ledger::{LinkState, Network};
 use crm_topology::LinkId;
 use crm_topology::units::Bandwidth;
 
-use super::set;
+use super::series::set;
 use crate::Config;
 use crate::view::Load;
 

@@ -1,21 +1,18 @@
 //! The latest rates and refusals. They are kept in memory, and begin afresh with the daemon.
 
 use std::collections::VecDeque;
-use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::{Duration, Instant};
 
-use crm_ledger::{Denial, Granted, Key, Reason, Refusal};
-use crm_topology::units::Time;
+use crm_ledger::{Key, Reason, Refusal};
 use parking_lot::Mutex;
 use serde_json::{Value, json};
 
+use super::Handles;
 use super::{Nothing, Problem, reservations, seconds};
 use crate::access::Caller;
 use crate::clock;
-use crate::metrics::Operation;
-use crate::shared::Shared;
+use crate::recent_decisions::{MAX_REFUSALS, RecentDecisions, push_capped};
 
-const MAX_REFUSALS: usize = 100;
 const MAX_SAMPLES: usize = 120;
 const SAMPLE_TIME: Duration = Duration::from_secs(1);
 
@@ -35,44 +32,21 @@ struct History {
     last_id: u64,
 }
 
-/// The writer only counts and copies. Readers do the rest, under a lock that the writer never takes.
 #[derive(Default)]
-pub(crate) struct Activity {
-    admitted: AtomicU64,
-    refused: [AtomicU64; Reason::ALL.len()],
-    unworded: Mutex<VecDeque<(Time, Operation, Refusal)>>,
+pub(super) struct Activity {
     history: Mutex<History>,
 }
 
 impl Activity {
-    pub(crate) fn decided(&self, operation: Operation, answer: &Result<Granted, Denial>) {
-        let count = |counter: &AtomicU64| {
-            if matches!(operation, Operation::Reserve) {
-                counter.fetch_add(1, Ordering::Relaxed);
-            }
-        };
-        match answer {
-            Ok(granted) if !granted.is_repeat => count(&self.admitted),
-            Err(Denial::Refused(refusal)) => {
-                count(&self.refused[refusal.reason as usize]);
-                let entry = (clock::now(), operation, (**refusal).clone());
-                push(&mut self.unworded.lock(), entry, MAX_REFUSALS);
-            }
-            _ => {}
-        }
-    }
-
     /// Takes a sample if one is due.
-    pub(crate) fn upkeep(&self) {
+    pub(super) fn sample(&self, recent: &RecentDecisions) {
         let (mut history, now) = (self.history.lock(), clock::stopwatch());
         let span = now - *history.last_sample.get_or_insert(now);
         if span >= SAMPLE_TIME {
-            let take = |counter: &AtomicU64| counter.swap(0, Ordering::Relaxed);
-            let sample =
-                Sample { span, admitted: take(&self.admitted), refused: self.refused.each_ref().map(take) };
-            push(&mut history.samples, sample, MAX_SAMPLES);
+            let (admitted, refused) = recent.take_counts();
+            push_capped(&mut history.samples, Sample { span, admitted, refused }, MAX_SAMPLES);
             history.last_sample = Some(now);
-            self.word(&mut history);
+            history.add_refusals(recent);
         }
     }
 
@@ -91,24 +65,18 @@ impl Activity {
             "reasons": reasons.collect::<Value>(),
         })
     }
-
-    fn word(&self, history: &mut History) {
-        let unworded = std::mem::take(&mut *self.unworded.lock());
-        for (at, operation, refusal) in unworded {
-            history.last_id += 1;
-            let mut words = describe(&refusal);
-            (words["id"], words["at"]) = (history.last_id.into(), seconds(at).into());
-            words["operation"] = operation.name().into();
-            push(&mut history.refusals, (refusal.request.key, words), MAX_REFUSALS);
-        }
-    }
 }
 
-fn push<T>(ring: &mut VecDeque<T>, item: T, most: usize) {
-    if ring.len() == most {
-        ring.pop_front();
+impl History {
+    fn add_refusals(&mut self, recent: &RecentDecisions) {
+        for (at, operation, refusal) in recent.take_refusals() {
+            self.last_id += 1;
+            let mut words = describe(&refusal);
+            (words["id"], words["at"]) = (self.last_id.into(), seconds(at).into());
+            words["operation"] = operation.name().into();
+            push_capped(&mut self.refusals, (refusal.request.key, words), MAX_REFUSALS);
+        }
     }
-    ring.push_back(item);
 }
 
 pub(super) fn describe(refusal: &Refusal) -> Value {
@@ -127,10 +95,9 @@ pub(super) fn describe(refusal: &Refusal) -> Value {
 }
 
 /// The newest first.
-pub(super) fn refusals(shared: &Shared, caller: &Caller, _: Nothing) -> Result<Value, Problem> {
-    let activity = &shared.metrics.activity;
-    let mut history = activity.history.lock();
-    activity.word(&mut history);
+pub(super) fn refusals(handles: &Handles, caller: &Caller, _: Nothing) -> Result<Value, Problem> {
+    let mut history = handles.page.activity.history.lock();
+    history.add_refusals(&handles.counters.recent);
     let visible = history.refusals.iter().rev().filter(|(key, _)| caller.may_see(key));
     Ok(visible.map(|(_, words)| words.clone()).collect())
 }

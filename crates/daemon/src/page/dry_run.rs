@@ -13,10 +13,10 @@ use crm_routing::{Bounds, Sla, Traffic};
 use serde::Deserialize;
 use serde_json::{Value, json};
 
+use super::Handles;
 use super::{Problem, activity, reservations};
 use crate::access::Caller;
-use crate::shared::Shared;
-use crate::writer::{Answer, Command};
+use crate::command::{Answer, Command};
 
 /// As they were typed, in the units of the command line. One that is empty was not given.
 #[derive(Default, Deserialize)]
@@ -79,14 +79,14 @@ impl Form {
 }
 
 pub(super) async fn answer(
-    State(shared): State<Arc<Shared>>,
+    State(handles): State<Arc<Handles>>,
     Extension(caller): Extension<Caller>,
     form: Result<Query<Form>, QueryRejection>,
 ) -> Result<Json<Value>, Problem> {
     let request = form?.request()?;
     let command = Command::Reserve(request, Flags { dry_run: true, offer: true });
-    let _turn = shared.page.dry_runs.take().await?;
-    let Answer::Decided(_, decision) = shared.queue.command(&caller, command).await? else {
+    let _permit = handles.page.dry_runs.take().await?;
+    let Answer::Decided(_, decision) = handles.queue.command(&caller, command).await? else {
         unreachable!("a request is answered with a decision")
     };
     Ok(Json(match decision {

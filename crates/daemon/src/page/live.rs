@@ -5,31 +5,31 @@ use crm_topology::LinkId;
 use crm_topology::units::Bandwidth;
 use serde_json::{Value, json};
 
+use super::Handles;
 use super::{Nothing, Problem, network, seconds};
 use crate::access::Caller;
 use crate::clock;
-use crate::routers::{Protocol, SessionState};
-use crate::shared::Shared;
+use crate::sessions::{Protocol, SessionState};
 
-pub(super) fn live(shared: &Shared, _: &Caller, _: Nothing) -> Result<Value, Problem> {
-    let (moment, _, loads) = shared.view.loads(|network| {
+pub(super) fn live(handles: &Handles, _: &Caller, _: Nothing) -> Result<Value, Problem> {
+    let (snapshot, _, loads) = handles.view.loads(|network| {
         0..if network::is_drawn(network.topology()) { network.topology().link_count() } else { 0 }
     });
-    let (network, counts, sessions) = (&moment.network, moment.counts, shared.routers.sessions());
+    let (network, counts, sessions) = (&snapshot.network, snapshot.counts, handles.sessions.list());
     let (topology, links) = (network.topology(), || (0..loads.len() as u32).map(LinkId));
     let in_state = |state| links().filter(move |&link| network.state(link) == state).map(|link| link.0);
     let nodes_out = network.outages().iter().filter_map(|(element, state)| match element {
         Element::Node(name) if !loads.is_empty() => Some(json!([topology.find_node(name)?.0, state.name()])),
         _ => None,
     });
-    let failed: u64 = shared.routers.head_ends().values().map(|lsps| lsps.count(SignalState::Failed)).sum();
+    let failed: u64 = handles.sessions.head_ends().values().map(|lsps| lsps.count(SignalState::Failed)).sum();
     let mut answer = json!({
-        "version": network::version(shared, topology),
+        "version": network::version(handles, topology),
         "now": seconds(clock::now()),
         "release": env!("CARGO_PKG_VERSION"),
-        "scheme": shared.config.policy.routing.scheme.to_string(),
-        "store_error": *shared.store_error.lock(),
-        "standby": shared.standing.term().err().map(|standby| standby.to_string()),
+        "scheme": handles.config.policy.routing.scheme.to_string(),
+        "store_error": *handles.status.store_error.lock(),
+        "standby": handles.status.leadership.term().err().map(|standby| standby.to_string()),
         "node_count": topology.node_count(),
         "link_count": topology.link_count(),
         "reservations": {
@@ -42,13 +42,13 @@ pub(super) fn live(shared: &Shared, _: &Caller, _: Nothing) -> Result<Value, Pro
         "sessions": sessions.len(),
         "sessions_up": sessions.iter().filter(|session| session.state == SessionState::Up).count(),
     });
-    answer["rates"] = shared.metrics.activity.rates();
+    answer["rates"] = handles.page.activity.rates();
     answer["reserved"] =
         links().map(|link| thousandths(loads[link.index()].total(), network.reservable(link))).collect();
     let measured = |id| {
         let link = topology.link(id);
         Some(thousandths(
-            shared.readings.measured(&link.name, &topology.node(link.from).name)?,
+            handles.readings.measured(&link.name, &topology.node(link.from).name)?,
             link.properties.capacity,
         ))
     };

@@ -1,7 +1,7 @@
 //! The page at `/`, and the JSON under `/api/` that it reads. Nothing here changes anything.
 //!
 //! - `assets`: the files of `crates/daemon/page/assets`, built in.
-//! - `turns`: the share of the processor that viewers get.
+//! - `throttle`: the share of the processor that viewers get.
 //! - `activity`: the latest rates and refusals.
 //! - `network`, `live`, `reservations`, `dry_run`: the answers.
 
@@ -11,9 +11,10 @@ mod dry_run;
 mod live;
 mod network;
 mod reservations;
-mod turns;
+mod throttle;
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use axum::extract::rejection::QueryRejection;
 use axum::extract::{Query, State};
@@ -27,12 +28,20 @@ use serde::de::DeserializeOwned;
 use serde_json::{Value, json};
 use tonic::Code;
 
-pub(crate) use self::activity::Activity;
-use self::turns::Turns;
+use self::activity::Activity;
+use self::throttle::Throttle;
+use crate::Config;
 use crate::access::Caller;
-use crate::grpc::Failure;
-use crate::shared::Shared;
-use crate::writer::Unserved;
+use crate::counters::Counters;
+use crate::failure::{Failure, WriterError};
+use crate::readings::Readings;
+use crate::sessions::Sessions;
+use crate::status::Status;
+use crate::view::View;
+use crate::writer::Queue;
+
+/// How often it is checked whether a sample of the rates is due.
+const SAMPLING_INTERVAL: Duration = Duration::from_millis(250);
 
 /// The page may load only its own files, and the browser refuses to parse any string as markup.
 const SAFETY_HEADERS: [(HeaderName, &str); 3] = [
@@ -45,17 +54,42 @@ const SAFETY_HEADERS: [(HeaderName, &str); 3] = [
     (header::REFERRER_POLICY, "no-referrer"),
 ];
 
+/// What the page reads.
+pub(crate) struct Handles {
+    pub(crate) config: Arc<Config>,
+    pub(crate) counters: Arc<Counters>,
+    /// For dry runs.
+    pub(crate) queue: Arc<Queue>,
+    pub(crate) readings: Arc<Readings>,
+    pub(crate) sessions: Arc<Sessions>,
+    pub(crate) status: Arc<Status>,
+    pub(crate) view: Arc<View>,
+    pub(crate) page: Page,
+}
+
+/// What the page keeps between requests.
 #[derive(Default)]
 pub(crate) struct Page {
-    reads: Turns,
+    activity: Activity,
+    reads: Throttle,
     /// Apart, so that a slow search holds up nobody's map.
-    searches: Turns,
+    searches: Throttle,
     /// These run on the writer, and wait for its commit.
-    dry_runs: Turns,
+    dry_runs: Throttle,
     versions: network::Versions,
 }
 
-pub(crate) fn routes() -> Router<Arc<Shared>> {
+/// Samples the rates of admissions and refusals until the daemon stops.
+pub(crate) async fn keep_up(handles: Arc<Handles>) {
+    loop {
+        handles.page.activity.sample(&handles.counters.recent);
+        if tokio::time::timeout(SAMPLING_INTERVAL, handles.status.stopping.cancelled()).await.is_ok() {
+            return;
+        }
+    }
+}
+
+pub(crate) fn routes(handles: Arc<Handles>) -> Router {
     Router::new()
         .route("/", get(assets::index))
         .route("/assets/{*file}", get(assets::file))
@@ -63,34 +97,37 @@ pub(crate) fn routes() -> Router<Arc<Shared>> {
         .route("/api/link", read(network::link))
         .route("/api/routers", read(network::routers))
         .route("/api/live", read(live::live))
-        .route("/api/reservations", in_turn(|page| &page.searches, reservations::search))
+        .route("/api/reservations", throttled(|page| &page.searches, reservations::search))
         .route("/api/reservation", read(reservations::one))
         .route("/api/refusals", read(activity::refusals))
         .route("/api/dry-run", get(dry_run::answer))
         .layer(axum::middleware::map_response(with_safety_headers))
+        .with_state(handles)
 }
 
-type Answer<Q> = fn(&Shared, &Caller, Q) -> Result<Value, Problem>;
+type Answer<Q> = fn(&Handles, &Caller, Q) -> Result<Value, Problem>;
 
-fn read<Q: DeserializeOwned + Send + 'static>(answer: Answer<Q>) -> MethodRouter<Arc<Shared>> {
-    in_turn(|page| &page.reads, answer)
+fn read<Q: DeserializeOwned + Send + 'static>(answer: Answer<Q>) -> MethodRouter<Arc<Handles>> {
+    throttled(|page| &page.reads, answer)
 }
 
 /// A route that works its answer out from the read view, on a thread that may block.
-fn in_turn<Q: DeserializeOwned + Send + 'static>(
-    turns: fn(&Page) -> &Turns,
+fn throttled<Q: DeserializeOwned + Send + 'static>(
+    throttle: fn(&Page) -> &Throttle,
     answer: Answer<Q>,
-) -> MethodRouter<Arc<Shared>> {
+) -> MethodRouter<Arc<Handles>> {
     get(
-        move |State(shared): State<Arc<Shared>>,
+        move |State(handles): State<Arc<Handles>>,
               Extension(caller): Extension<Caller>,
               query: Result<Query<Q>, QueryRejection>| async move {
-            let (Query(query), turn) = (query?, turns(&shared.page).take().await?);
+            let (Query(query), permit) = (query?, throttle(&handles.page).take().await?);
             let work = move || {
-                let _turn = turn;
-                answer(&shared, &caller, query).map(Json).into_response()
+                let _permit = permit;
+                answer(&handles, &caller, query).map(Json).into_response()
             };
-            tokio::task::spawn_blocking(work).await.map_err(|_| Problem::Failure(Unserved::Stopping.into()))
+            tokio::task::spawn_blocking(work)
+                .await
+                .map_err(|_| Problem::Failure(WriterError::Stopping.into()))
         },
     )
 }

@@ -10,10 +10,10 @@ use parking_lot::Mutex;
 use serde::Deserialize;
 use serde_json::{Value, json};
 
+use super::Handles;
 use super::{Nothing, Problem, seconds};
 use crate::access::Caller;
-use crate::routers::{Session, SessionState};
-use crate::shared::Shared;
+use crate::sessions::{Session, SessionState};
 use crate::view::Load;
 
 /// A larger network has no map. Links count once for each direction.
@@ -25,12 +25,12 @@ const MAX_SESSIONS: usize = 500;
 #[derive(Default)]
 pub(super) struct Versions(Mutex<(Weak<Topology>, u64)>);
 
-pub(super) fn version(shared: &Shared, topology: &Arc<Topology>) -> String {
-    let (latest, number) = &mut *shared.page.versions.0.lock();
+pub(super) fn version(handles: &Handles, topology: &Arc<Topology>) -> String {
+    let (latest, number) = &mut *handles.page.versions.0.lock();
     if latest.as_ptr() != Arc::as_ptr(topology) {
         (*latest, *number) = (Arc::downgrade(topology), *number + 1);
     }
-    format!("{}.{number}", shared.started.nanos())
+    format!("{}.{number}", handles.status.started.nanos())
 }
 
 pub(super) fn is_drawn(topology: &Topology) -> bool {
@@ -38,8 +38,8 @@ pub(super) fn is_drawn(topology: &Topology) -> bool {
 }
 
 /// Nodes and links are rows, not objects, which takes a third of the bytes.
-pub(super) fn topology(shared: &Shared, _: &Caller, _: Nothing) -> Result<Value, Problem> {
-    let network = shared.view.moment().network;
+pub(super) fn topology(handles: &Handles, _: &Caller, _: Nothing) -> Result<Value, Problem> {
+    let network = handles.view.snapshot().network;
     let topology = network.topology();
     let has = |node: &Node| matches!(node.position, Some(Position::Globe { .. }));
     let is_on_globe = topology.nodes().any(|(_, node)| has(node));
@@ -55,11 +55,11 @@ pub(super) fn topology(shared: &Shared, _: &Caller, _: Nothing) -> Result<Value,
         json!([&*link.name, link.from.0, link.to.0, reverse, network.reservable(id).bps()])
     };
     let (mut answer, most) = (json!({}), if is_drawn(topology) { usize::MAX } else { 0 });
-    answer["version"] = version(shared, topology).into();
+    answer["version"] = version(handles, topology).into();
     answer["is_on_globe"] = is_on_globe.into();
     answer["nodes"] = topology.nodes().take(most).map(node).collect();
     answer["links"] = topology.links().take(most).map(link).collect();
-    answer["classes"] = shared.config.policy.classes.list().iter().map(|class| &*class.name).collect();
+    answer["classes"] = handles.config.policy.classes.list().iter().map(|class| &*class.name).collect();
     Ok(answer)
 }
 
@@ -69,13 +69,13 @@ pub(super) struct Named {
 }
 
 /// Each direction of one link.
-pub(super) fn link(shared: &Shared, _: &Caller, Named { name }: Named) -> Result<Value, Problem> {
+pub(super) fn link(handles: &Handles, _: &Caller, Named { name }: Named) -> Result<Value, Problem> {
     let name = read::name("name", &name)?;
-    let (moment, start, loads) = shared.view.loads(|network| {
+    let (snapshot, start, loads) = handles.view.loads(|network| {
         let directions: Vec<LinkId> = network.topology().directions(&name).collect();
         directions.first().map_or(0..0, |first| first.index()..first.index() + directions.len())
     });
-    let (network, classes) = (&moment.network, &shared.config.policy.classes);
+    let (network, classes) = (&snapshot.network, &handles.config.policy.classes);
     let topology = network.topology();
     Element::Link(name).check(topology)?;
     let texts = |names: &[Name]| names.iter().map(String::from).collect::<Value>();
@@ -94,9 +94,9 @@ pub(super) fn link(shared: &Shared, _: &Caller, Named { name }: Named) -> Result
             "capacity_bps": properties.capacity.bps(),
             "reservable_bps": reservable.bps(),
             "reserved_bps": load.total().bps(),
-            "measured_bps": shared.readings.measured(&link.name, &topology.node(link.from).name).map(Bandwidth::bps),
-            "failed_by": shared.readings.failed_by(&link.name).iter().map(|sensor| sensor.name()).collect::<Value>(),
-            "is_stale": shared.readings.is_stale(&link.name),
+            "measured_bps": handles.readings.measured(&link.name, &topology.node(link.from).name).map(Bandwidth::bps),
+            "failed_by": handles.readings.failed_by(&link.name).iter().map(|sensor| sensor.name()).collect::<Value>(),
+            "is_stale": handles.readings.is_stale(&link.name),
             "reservations": load.reservations,
             "classes": by_class.collect::<Value>(),
             "delay": properties.delay.as_secs_f64(),
@@ -111,8 +111,8 @@ pub(super) fn link(shared: &Shared, _: &Caller, Named { name }: Named) -> Result
 }
 
 /// Those that are not up come first.
-pub(super) fn routers(shared: &Shared, _: &Caller, _: Nothing) -> Result<Value, Problem> {
-    let mut sessions = shared.routers.sessions();
+pub(super) fn routers(handles: &Handles, _: &Caller, _: Nothing) -> Result<Value, Problem> {
+    let mut sessions = handles.sessions.list();
     sessions.sort_by_key(|session| session.state == SessionState::Up);
     let describe = |session: &Session| {
         json!({

@@ -7,9 +7,9 @@ use crm_topology::Name;
 use serde::Deserialize;
 use serde_json::{Value, json};
 
+use super::Handles;
 use super::{Problem, seconds};
 use crate::access::Caller;
-use crate::shared::Shared;
 
 const PAGE_ROWS: usize = 50;
 /// The most reservations that one search tries. It can be taken up where it stopped.
@@ -30,8 +30,8 @@ pub(super) struct Search {
 }
 
 /// The newest first. `next` is the `before` of the following page.
-pub(super) fn search(shared: &Shared, caller: &Caller, search: Search) -> Result<Value, Problem> {
-    let moment = shared.view.moment();
+pub(super) fn search(handles: &Handles, caller: &Caller, search: Search) -> Result<Value, Problem> {
+    let snapshot = handles.view.snapshot();
     let words: Vec<String> = search.words.split_whitespace().map(str::to_lowercase).collect();
     if words.len() > MAX_WORDS {
         return Err(Fault::invalid("words", format!("a search has at most {MAX_WORDS}")).into());
@@ -56,7 +56,7 @@ pub(super) fn search(shared: &Shared, caller: &Caller, search: Search) -> Result
             && words.iter().all(|word| texts().any(|text| contains(text, word)))
             && caller.may_see(key)
     };
-    let mut older = moment.by_serial.range(..search.before.unwrap_or(u64::MAX)).rev();
+    let mut older = snapshot.by_serial.range(..search.before.unwrap_or(u64::MAX)).rev();
     let (mut rows, mut next, mut last) = (Vec::new(), None, None);
     for (&serial, reservation) in older.by_ref().take(MAX_EXAMINED) {
         if matches(reservation) {
@@ -110,9 +110,9 @@ pub(super) struct Named {
     owner: String,
 }
 
-pub(super) fn one(shared: &Shared, caller: &Caller, named: Named) -> Result<Value, Problem> {
+pub(super) fn one(handles: &Handles, caller: &Caller, named: Named) -> Result<Value, Problem> {
     let key = read::key(&named.owner, &named.name)?;
-    let reservation = shared.view.get(&key).filter(|_| caller.may_see(&key));
+    let reservation = handles.view.get(&key).filter(|_| caller.may_see(&key));
     Ok(describe(&*reservation.ok_or(Fault::NotFound(key))?))
 }
 

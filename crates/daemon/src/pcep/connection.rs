@@ -15,10 +15,10 @@ use tokio::sync::{Notify, mpsc};
 use tokio::time::{sleep, timeout};
 use tracing::{info, warn};
 
-use super::signaller::Line;
+use super::Handles;
+use super::pce::SessionChannel;
 use crate::clock;
-use crate::routers::{self, Protocol, SessionState};
-use crate::shared::Shared;
+use crate::sessions::{self, Protocol, SessionState};
 use crate::writer::Core;
 
 const READ_BYTES: usize = 16_384;
@@ -26,10 +26,10 @@ const READ_BYTES: usize = 16_384;
 const QUEUED_MESSAGES: usize = 4_096;
 /// A router that takes no bytes for this long is given up.
 const WRITE_TIME: Duration = Duration::from_secs(60);
-const FAREWELL_TIME: Duration = Duration::from_secs(1);
+const CLOSE_TIME: Duration = Duration::from_secs(1);
 
 pub(super) struct Connection {
-    shared: Arc<Shared>,
+    handles: Arc<Handles>,
     node: Name,
     address: IpAddr,
     stream: TcpStream,
@@ -41,7 +41,7 @@ pub(super) struct Connection {
 
 impl Connection {
     pub(super) fn new(
-        shared: Arc<Shared>,
+        handles: Arc<Handles>,
         node: Name,
         address: IpAddr,
         stream: TcpStream,
@@ -49,7 +49,7 @@ impl Connection {
     ) -> Self {
         let _ = stream.set_nodelay(true);
         Self {
-            shared,
+            handles,
             node,
             address,
             stream,
@@ -61,35 +61,35 @@ impl Connection {
 
     /// Gives its node when the session is over.
     pub(super) async fn run(mut self, probe: Arc<Notify>) -> Name {
-        let shared = self.shared.clone();
+        let handles = self.handles.clone();
         let why = tokio::select! {
             biased;
-            () = shared.stopping.cancelled() => "the daemon is shutting down".to_owned(),
-            () = shared.routers.until_active_is(false) => "this daemon no longer leads".to_owned(),
-            Err(why) = self.converse(&probe) => why,
+            () = handles.stopping.cancelled() => "the daemon is shutting down".to_owned(),
+            () = handles.sessions.until_active_is(false) => "this daemon no longer leads".to_owned(),
+            Err(why) = self.run_session(&probe) => why,
         };
         self.session.close(&why);
-        let _ = timeout(FAREWELL_TIME, self.part()).await;
+        let _ = timeout(CLOSE_TIME, self.close_gracefully()).await;
         warn!(router = &*self.node, why, "PCEP session down");
-        self.show(|session| (session.state, session.problem) = (SessionState::Down, why));
-        let (node, number) = (self.node.clone(), self.number);
+        self.update_view(|session| (session.state, session.problem) = (SessionState::Down, why));
+        let (node, number, signaller) = (self.node.clone(), self.number, self.handles.signaller.clone());
         drop(
-            shared
+            handles
                 .queue
-                .enqueue(1, move |core: &mut Core, now| core.pce.lost(&mut core.ledger, &node, number, now))
+                .enqueue(1, move |core: &mut Core, now| signaller.lost(&mut core.ledger, &node, number, now))
                 .await,
         );
         self.node
     }
 
     /// To close with bytes unread would reset the connection, and the router might never see why.
-    async fn part(&mut self) -> std::io::Result<u64> {
+    async fn close_gracefully(&mut self) -> std::io::Result<u64> {
         self.stream.write_all(&self.session.take_outgoing()).await?;
         self.stream.shutdown().await?;
         tokio::io::copy(&mut (&mut self.stream).take(1 << 20), &mut tokio::io::sink()).await
     }
 
-    async fn converse(&mut self, probe: &Notify) -> Result<std::convert::Infallible, String> {
+    async fn run_session(&mut self, probe: &Notify) -> Result<std::convert::Infallible, String> {
         let mut buffer = vec![0; READ_BYTES];
         loop {
             self.write().await?;
@@ -105,7 +105,7 @@ impl Connection {
                 () = sleep(WRITE_TIME.min(wait)) => self.session.advance(clock::steady()),
             }
             self.session.keep_alive(clock::steady());
-            self.pass_on().await?;
+            self.forward_events().await?;
         }
     }
 
@@ -132,27 +132,27 @@ impl Connection {
             .map_err(|problem| problem.to_string())
     }
 
-    async fn pass_on(&mut self) -> Result<(), String> {
-        let (mut inputs, mut troubles, mut end) = (Vec::<Input>::new(), Vec::new(), Ok(()));
+    async fn forward_events(&mut self) -> Result<(), String> {
+        let (mut inputs, mut errors, mut end) = (Vec::<Input>::new(), Vec::new(), Ok(()));
         for event in self.session.take_events() {
             match event {
                 Event::Up(capabilities) => self.begin(capabilities).await?,
                 Event::Input(input) => inputs.push(input),
-                Event::Trouble(trouble) => troubles.push(trouble),
+                Event::Trouble(trouble) => errors.push(trouble),
                 Event::Closed(why) => end = Err(why),
             }
         }
         let received = self.session.take_received();
-        troubles.last().inspect(|problem| warn!(router = &*self.node, problem, "PCEP error"));
-        self.show(|session| {
+        errors.last().inspect(|problem| warn!(router = &*self.node, problem, "PCEP error"));
+        self.update_view(|session| {
             (session.received, session.errors) =
-                (session.received + received, session.errors + troubles.len() as u64);
-            troubles.pop().into_iter().for_each(|trouble| session.problem = trouble);
+                (session.received + received, session.errors + errors.len() as u64);
+            errors.pop().into_iter().for_each(|trouble| session.problem = trouble);
         });
         if !inputs.is_empty() {
-            let (node, number) = (self.node.clone(), self.number);
+            let (node, number, signaller) = (self.node.clone(), self.number, self.handles.signaller.clone());
             self.on_writer(inputs.len(), move |core, now| {
-                core.pce.receive(&mut core.ledger, &node, number, inputs, now)
+                signaller.receive(&mut core.ledger, &node, number, inputs, now)
             })
             .await?;
         }
@@ -162,14 +162,15 @@ impl Connection {
     async fn begin(&mut self, capabilities: Capabilities) -> Result<(), String> {
         let ((sender, outputs), detail) = (mpsc::channel(QUEUED_MESSAGES), describe(capabilities));
         info!(router = &*self.node, address = %self.address, detail, "PCEP session up");
-        self.show(|session| {
+        self.update_view(|session| {
             (session.state, session.detail, session.problem) =
                 (SessionState::Synchronizing, detail, String::new())
         });
         self.outputs = Some(outputs);
-        let (node, line) = (self.node.clone(), Line { number: self.number, sender });
+        let signaller = self.handles.signaller.clone();
+        let (node, channel) = (self.node.clone(), SessionChannel { number: self.number, sender });
         self.on_writer(1, move |core, now| {
-            core.pce.connected(&mut core.ledger, node, line, capabilities, now)
+            signaller.connected(&mut core.ledger, node, channel, capabilities, now)
         })
         .await
     }
@@ -179,11 +180,11 @@ impl Connection {
         size: usize,
         work: impl FnOnce(&mut Core, Time) + Send + 'static,
     ) -> Result<(), String> {
-        self.shared.queue.enqueue(size, work).await.await.map_err(|unserved| unserved.to_string())
+        self.handles.queue.enqueue(size, work).await.await.map_err(|error| error.to_string())
     }
 
-    fn show(&self, change: impl FnOnce(&mut routers::Session)) {
-        self.shared.routers.update(Protocol::Pcep, &self.node, |session| {
+    fn update_view(&self, change: impl FnOnce(&mut sessions::Session)) {
+        self.handles.sessions.update(Protocol::Pcep, &self.node, |session| {
             session.address = Some(self.address);
             change(session);
         });
@@ -191,7 +192,7 @@ impl Connection {
 }
 
 fn describe(capabilities: Capabilities) -> String {
-    let powers = match capabilities {
+    let abilities = match capabilities {
         Capabilities { is_stateful: false, .. } => "stateless",
         Capabilities { can_initiate: true, can_update: true, .. } => "initiate and update",
         Capabilities { can_initiate: true, .. } => "initiate only",
@@ -199,6 +200,6 @@ fn describe(capabilities: Capabilities) -> String {
         _ => "reports only",
     };
     let segments = capabilities.sid_depth.map(|depth| format!("segment routing to depth {depth}"));
-    let parts = [capabilities.has_rsvp.then(|| "RSVP-TE".to_owned()), segments, Some(powers.to_owned())];
+    let parts = [capabilities.has_rsvp.then(|| "RSVP-TE".to_owned()), segments, Some(abilities.to_owned())];
     parts.into_iter().flatten().collect::<Vec<_>>().join(", ")
 }

@@ -13,14 +13,15 @@ use tokio::sync::Notify;
 use tokio::task::JoinSet;
 use tracing::warn;
 
-use super::Settings;
+use super::Handles;
 use super::connection::Connection;
-use crate::routers::{Protocol, tcp_md5};
-use crate::shared::Shared;
+use crate::config::pcep::Settings;
+use crate::sessions::Protocol;
+use crate::tcp_md5;
 use crate::{Address, StartError, clock};
 
-/// Strangers get a line in the log no more often than this.
-const QUIET: Duration = Duration::from_secs(5);
+/// Addresses that may not connect get a line in the log no more often than this.
+const WARNING_INTERVAL: Duration = Duration::from_secs(5);
 
 pub(crate) struct Listener {
     pub(crate) address: SocketAddr,
@@ -37,10 +38,10 @@ impl Listener {
     }
 
     /// Runs until the daemon stops. Each node has at most one connection, which bounds them all.
-    pub(crate) async fn serve(self, shared: Arc<Shared>) {
-        for router in &shared.config.pce.routers {
-            shared
-                .routers
+    pub(crate) async fn serve(self, handles: Arc<Handles>) {
+        for router in &handles.config.pce.routers {
+            handles
+                .sessions
                 .update(Protocol::Pcep, &router.node, |session| session.address = Some(router.address));
         }
         let (mut tasks, mut probes) = (JoinSet::new(), HashMap::<Name, Arc<Notify>>::default());
@@ -48,7 +49,7 @@ impl Listener {
         loop {
             let accepted = tokio::select! {
                 biased;
-                () = shared.stopping.cancelled() => break,
+                () = handles.stopping.cancelled() => break,
                 Some(Ok(node)) = tasks.join_next() => {
                     probes.remove(&node);
                     continue;
@@ -61,9 +62,9 @@ impl Listener {
                 tokio::time::sleep(Duration::from_millis(100)).await;
                 continue;
             };
-            match shared.config.pce.node_at(address, shared.view.moment().network.topology()) {
+            match handles.config.pce.node_at(address, handles.view.snapshot().network.topology()) {
                 // A standby hangs up, and the router tries its next PCE.
-                _ if !shared.routers.is_active() => {}
+                _ if !handles.sessions.is_active() => {}
                 Ok(node) if probes.contains_key(&node) => {
                     probes[&node].notify_one();
                     refuse_second(stream).await;
@@ -71,9 +72,9 @@ impl Listener {
                 Ok(node) => {
                     count += 1;
                     let probe = probes.entry(node.clone()).or_default().clone();
-                    tasks.spawn(Connection::new(shared.clone(), node, address, stream, count).run(probe));
+                    tasks.spawn(Connection::new(handles.clone(), node, address, stream, count).run(probe));
                 }
-                Err(problem) if last_warning.is_none_or(|at| at.elapsed() > QUIET) => {
+                Err(problem) if last_warning.is_none_or(|at| at.elapsed() > WARNING_INTERVAL) => {
                     last_warning = Some(clock::stopwatch());
                     warn!(%address, problem, "a PCEP connection was turned away");
                 }

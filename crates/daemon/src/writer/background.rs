@@ -4,11 +4,12 @@ use std::time::{Duration, Instant};
 
 use crm_ledger::Repair;
 
-use super::Unserved;
-use super::desk::Desk;
-use super::inbox::{Inbox, Job, Lane, Slice, Step};
+use super::job::{Job, Lane, Sequence, Slice, Step};
+use super::runner::Runner;
+use super::scheduler::Scheduler;
 use super::tasks::Repairing;
 use crate::clock;
+use crate::failure::WriterError;
 
 /// After a sweep of healing that takes longer than this, the next one waits.
 const QUICK_SWEEP: Duration = Duration::from_millis(5);
@@ -19,32 +20,16 @@ const LONGEST_PAUSE: Duration = Duration::from_secs(2);
 
 #[derive(Clone, Copy)]
 enum Kind {
-    Sensed,
+    ForSensors,
     ForVictims,
     /// With when it began.
     Healing(Instant),
 }
 
-/// What is under way.
-#[derive(Default)]
-pub(super) struct Background {
-    has_victims: bool,
-    is_healing: bool,
-    /// When the next sweep may begin, if it has to wait.
-    next_sweep: Option<Instant>,
-}
-
-impl Background {
-    /// How long the writer may sleep.
-    pub(super) fn longest_sleep(&self) -> Duration {
-        self.next_sweep.map_or(Duration::MAX, |next| next.saturating_duration_since(clock::stopwatch()))
-    }
-}
-
 /// Queues the repairs that have come up, and gives whether there were any.
-pub(super) fn begin(desk: &mut Desk, inbox: &mut Inbox) -> bool {
-    let Desk { core, background, shared, .. } = desk;
-    let mut begun: Vec<_> = core.repairs.drain(..).map(|repair| (repair, Kind::Sensed)).collect();
+pub(super) fn begin(runner: &mut Runner, scheduler: &mut Scheduler) -> bool {
+    let Runner { core, background, .. } = runner;
+    let mut begun: Vec<_> = core.repairs.drain(..).map(|repair| (repair, Kind::ForSensors)).collect();
     if !background.has_victims
         && let Some(repair) = core.ledger.take_repair()
     {
@@ -54,7 +39,7 @@ pub(super) fn begin(desk: &mut Desk, inbox: &mut Inbox) -> bool {
     background.next_sweep.take_if(|next| *next <= clock::stopwatch());
     if !background.is_healing
         && background.next_sweep.is_none()
-        && !inbox.is_stopping()
+        && !scheduler.is_stopping()
         && let Some(repair) = core.ledger.begin_healing()
     {
         background.is_healing = true;
@@ -63,7 +48,7 @@ pub(super) fn begin(desk: &mut Desk, inbox: &mut Inbox) -> bool {
     let has_begun = !begun.is_empty();
     for (repair, kind) in begun {
         let job = BackgroundRepair { repairing: Repairing::new(repair), kind };
-        inbox.push(Lane::Repairs, shared.queue.sequence(), Box::new(job));
+        scheduler.push(Lane::Repairs, Sequence::next(), Box::new(job));
     }
     has_begun
 }
@@ -74,13 +59,13 @@ struct BackgroundRepair {
 }
 
 impl Job for BackgroundRepair {
-    fn run(&mut self, desk: &mut Desk, slice: Slice) -> Step<usize> {
-        self.repairing.work(desk, slice).map(|_| {
+    fn run(&mut self, runner: &mut Runner, slice: Slice) -> Step<usize> {
+        self.repairing.work(runner, slice).map(|_| {
             // What it holds keeps other work waiting, and the job itself lives until the commit.
             self.repairing = Repairing::new(Repair::default());
-            let background = &mut desk.background;
+            let background = &mut runner.background;
             match self.kind {
-                Kind::Sensed => {}
+                Kind::ForSensors => {}
                 Kind::ForVictims => background.has_victims = false,
                 Kind::Healing(began) => {
                     let pause = Some(began.elapsed())
@@ -94,5 +79,5 @@ impl Job for BackgroundRepair {
         })
     }
 
-    fn answer(self: Box<Self>, _: Result<(), Unserved>) {}
+    fn answer(self: Box<Self>, _: Result<(), WriterError>) {}
 }

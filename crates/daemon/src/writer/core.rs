@@ -1,70 +1,32 @@
-//! What a job may work on: the ledger and the site.
+//! What a job may work on: the ledger, and the layers that its topology is made of.
 
 use std::sync::Arc;
 
-use crm_ledger::{
-    Deferred, Denial, Element, Fault, Flags, Granted, Key, Ledger, LinkState, Plan, Repair, Request,
-    Reservation, TopologyChange,
-};
-use crm_routing::{Effort, Traffic};
+use crm_ledger::{Deferred, Element, Fault, Ledger, LinkState, Plan, Repair, TopologyChange};
+use crm_routing::Effort;
 use crm_store::Store;
 use crm_topology::Topology;
-use crm_topology::units::{Bandwidth, Span, Time};
+use crm_topology::units::{Bandwidth, Time};
 use tracing::{info, warn};
 
-use super::Notice;
+use super::sensor_reports::UnbookedLoads;
+use super::subscriber::Subscriber;
 use crate::StartError;
-use crate::metrics::{Metrics, Operation};
-use crate::pcep::Signaller;
-use crate::sensors::Unbooked;
-use crate::site::{PreparedSite, Site, SiteChange};
-
-/// What a client can do to one reservation.
-#[derive(Debug)]
-pub(crate) enum Command {
-    Reserve(Request, Flags),
-    Release(Key),
-    Renew(Key, Option<Span>),
-    Resize(Key, Traffic, Flags),
-}
-
-pub(crate) enum Answer {
-    Decided(Operation, Result<Granted, Denial>),
-    Released(Result<Option<Arc<Reservation>>, Fault>),
-}
-
-impl Command {
-    pub(crate) fn is_dry_run(&self) -> bool {
-        matches!(self, Self::Reserve(_, flags) | Self::Resize(_, _, flags) if flags.dry_run)
-    }
-
-    /// Runs it to its end, however long that takes.
-    pub(crate) fn run(self, ledger: &mut Ledger, now: Time) -> Answer {
-        match self {
-            Self::Reserve(request, flags) => {
-                Answer::Decided(Operation::Reserve, ledger.reserve(request, flags, now))
-            }
-            Self::Renew(key, duration) => {
-                Answer::Decided(Operation::Renew, ledger.renew(&key, duration, now))
-            }
-            Self::Resize(key, traffic, flags) => {
-                Answer::Decided(Operation::Resize, ledger.resize(&key, traffic, flags, now))
-            }
-            Self::Release(key) => Answer::Released(ledger.release(&key, now)),
-        }
-    }
-}
+use crate::command::{Answer, Command, Operation};
+use crate::counters::Counters;
+use crate::layers::{LayerChange, PreparedChange, TopologyLayers};
+use crate::notice::Notice;
 
 pub(crate) struct Core {
     pub(crate) ledger: Ledger,
-    pub(crate) site: Site,
-    pub(crate) pce: Signaller,
-    pub(crate) unbooked: Unbooked,
+    pub(crate) layers: TopologyLayers,
+    pub(super) subscriber: Option<Arc<dyn Subscriber>>,
+    pub(super) unbooked: UnbookedLoads,
     /// For the watchers, beside the ledger's events.
     pub(crate) notices: Vec<Notice>,
     /// Those that the sensors have begun, until the writer queues them.
     pub(crate) repairs: Vec<Repair>,
-    metrics: Arc<Metrics>,
+    counters: Arc<Counters>,
     /// How much of the router's work is in the metrics.
     counted: Effort,
 }
@@ -75,7 +37,8 @@ impl Core {
         store: &mut Store,
         file: Arc<Topology>,
         config: &crate::Config,
-        metrics: Arc<Metrics>,
+        counters: Arc<Counters>,
+        subscriber: Option<Arc<dyn Subscriber>>,
         now: Time,
     ) -> Result<Self, StartError> {
         let (records, mut layout) = store.load()?;
@@ -83,14 +46,22 @@ impl Core {
             warn!("BGP-LS is configured no longer, so what was learned over it is forgotten");
             layout.sensed.learned = Arc::default();
         }
-        let (site, warnings) = Site::new(file, config.topology.capacity, layout);
-        let ledger = Ledger::recover(site.topology()?, config.policy.clone(), records, now)?;
-        let pce = Signaller::new(config, store.identity(), &ledger);
-        let (unbooked, counted) = (Unbooked::default(), Effort::default());
-        let mut core =
-            Self { ledger, site, pce, unbooked, notices: Vec::new(), repairs: Vec::new(), metrics, counted };
+        let (layers, warnings) = TopologyLayers::new(file, config.topology.capacity, layout);
+        let ledger = Ledger::recover(layers.topology()?, config.policy.clone(), records, now)?;
+        subscriber.iter().for_each(|subscriber| subscriber.loaded(&ledger, store.identity()));
+        let (unbooked, counted) = (UnbookedLoads::default(), Effort::default());
+        let mut core = Self {
+            ledger,
+            layers,
+            subscriber,
+            unbooked,
+            notices: Vec::new(),
+            repairs: Vec::new(),
+            counters,
+            counted,
+        };
         core.follow_sensors(now);
-        store.commit(&core.ledger, &core.site.layout, now)?;
+        store.commit(&core.ledger, &core.layers.layout, now)?;
         warnings.iter().for_each(|warning| warn!("{warning}"));
         Ok(core)
     }
@@ -104,7 +75,7 @@ impl Core {
         now: Time,
     ) -> Result<Answer, Deferred> {
         let ledger = &mut self.ledger;
-        self.pce.follow(ledger, now);
+        self.subscriber.iter().for_each(|subscriber| subscriber.before_command(ledger, now));
         Ok(match command {
             Command::Reserve(request, flags) => {
                 Answer::Decided(Operation::Reserve, ledger.try_reserve(request, *flags, most, plan, now)?)
@@ -137,53 +108,48 @@ impl Core {
         Ok(repair)
     }
 
-    /// Takes a change that was `prepared` elsewhere. If the routers have changed the site since, it is prepared again.
-    pub(crate) fn change_site(
+    /// Takes a change that was `prepared` elsewhere. If the routers have changed the set of layers since, it is prepared again.
+    pub(crate) fn change_layers(
         &mut self,
-        change: SiteChange,
-        prepared: PreparedSite,
+        change: LayerChange,
+        prepared: PreparedChange,
         now: Time,
     ) -> Result<Repair, Fault> {
-        let PreparedSite { mut site, change: topology, learned, .. } = prepared;
-        if Arc::ptr_eq(&learned, &self.site.layout.sensed.learned) {
-            site.layout.sensed.holds = self.site.layout.sensed.holds.clone();
-            if let Some(repair) = self.take_topology(site, topology, now) {
+        let PreparedChange { mut layers, change: topology, learned, .. } = prepared;
+        if Arc::ptr_eq(&learned, &self.layers.layout.sensed.learned) {
+            layers.layout.sensed.holds = self.layers.layout.sensed.holds.clone();
+            if let Some(repair) = self.take_topology(layers, topology, now) {
                 return Ok(repair);
             }
         }
-        let again = change.prepare(&self.site, self.ledger.network().clone(), self.ledger.policy())?;
-        Ok(self.take_topology(again.site, again.change, now).expect("it was prepared for this network"))
+        let again = change.prepare(&self.layers, self.ledger.network().clone(), self.ledger.policy())?;
+        Ok(self.take_topology(again.layers, again.change, now).expect("it was prepared for this network"))
     }
 
-    /// Prepares another site's topology, and takes it.
-    pub(crate) fn set_site(&mut self, site: Site, now: Time) -> Result<Repair, Fault> {
+    /// Prepares another set of layers's topology, and takes it.
+    pub(crate) fn set_layers(&mut self, layers: TopologyLayers, now: Time) -> Result<Repair, Fault> {
         let change =
-            TopologyChange::new(self.ledger.network().clone(), site.topology()?, self.ledger.policy())?;
-        Ok(self.take_topology(site, change, now).expect("it was prepared for this network"))
+            TopologyChange::new(self.ledger.network().clone(), layers.topology()?, self.ledger.policy())?;
+        Ok(self.take_topology(layers, change, now).expect("it was prepared for this network"))
     }
 
     /// Does a slice of the work that no command asks for, before a commit. Gives whether more is waiting.
     pub(super) fn upkeep(&mut self, now: Time) -> bool {
-        self.ledger.upkeep() | self.pce.work(&mut self.ledger, now)
-    }
-
-    /// Tells the routers and the sensors what has just been stored. It comes before the events are drained.
-    pub(super) fn signal(&mut self, shared: &crate::shared::Shared) {
-        self.pce.send(shared);
-        shared.readings.show(&self.site);
+        self.ledger.upkeep()
+            | self.subscriber.as_ref().is_some_and(|one| one.before_commit(&mut self.ledger, now))
     }
 
     /// Adds the router's latest work to the metrics.
     pub(super) fn count_effort(&mut self) {
         let before = std::mem::replace(&mut self.counted, self.ledger.effort());
-        self.metrics.count_effort(self.counted, before);
+        self.counters.count_effort(self.counted, before);
     }
 
     /// None if the change was prepared for a topology that has since been replaced.
-    fn take_topology(&mut self, site: Site, change: TopologyChange, now: Time) -> Option<Repair> {
+    fn take_topology(&mut self, layers: TopologyLayers, change: TopologyChange, now: Time) -> Option<Repair> {
         self.count_effort();
         let repair = self.ledger.begin_topology(change, now)?;
-        (self.site, self.counted) = (site, Effort::default());
+        (self.layers, self.counted) = (layers, Effort::default());
         let topology = self.ledger.network().topology();
         info!(nodes = topology.node_count(), links = topology.link_count(), "topology changed");
         self.notices.push(Notice::Topology);

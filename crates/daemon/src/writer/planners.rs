@@ -8,15 +8,13 @@ use std::sync::mpsc::Sender;
 
 use foldhash::HashMap;
 
-use super::inbox::{Lane, Message, Sequence};
+use super::job::{Lane, LongWork, Message, Sequence};
 
 /// With fewer, one long search would hold up every other.
 const MIN_THREADS: usize = 2;
 /// How much nicer than the daemon's other threads the planners are, so that a busy machine serves those first.
 #[cfg(target_os = "linux")]
 const NICENESS: i32 = 5;
-
-pub(super) type LongWork = Box<dyn FnOnce() + Send>;
 
 #[derive(Default)]
 struct LaneQueue {

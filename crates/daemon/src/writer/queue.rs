@@ -1,57 +1,43 @@
 //! The bounded queue to the writer.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::mpsc::{self, Sender};
 
 use crm_ledger::{Fault, Repair};
 use crm_topology::units::Time;
-use parking_lot::RwLock;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, oneshot};
 
-use super::desk::Desk;
-use super::inbox::{Inbox, Job, Lane, Message, Sequence, Slice, Step};
+use super::Core;
+use super::job::{Job, Lane, Message, Sequence, Slice, Step};
 use super::planners::Planners;
+use super::runner::Runner;
+use super::scheduler::{Closed, Scheduler};
 use super::tasks::{Commands, Effects, Once, Operation, Task};
-use super::{Answer, Command, Core};
 use crate::access::Caller;
-use crate::grpc::Failure;
-use crate::standing::Standby;
-
-/// Why the writer gave no answer.
-#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
-pub(crate) enum Unserved {
-    #[error("the queue is full, with {0} commands; try again shortly")]
-    Full(usize),
-    #[error("the outcome is unknown, so retry under the same name: {0}")]
-    Store(String),
-    #[error("{0}")]
-    Standby(Standby),
-    #[error("the daemon is shutting down")]
-    Stopping,
-}
+use crate::command::{Answer, Command};
+use crate::failure::{Failure, WriterError};
 
 struct Work<T: Task> {
     task: T,
     output: Option<T::Output>,
-    reply: oneshot::Sender<Result<T::Output, Unserved>>,
+    reply: oneshot::Sender<Result<T::Output, WriterError>>,
     /// Its places in the queue, and in its caller's share of that. They come free when it is answered.
     places: (OwnedSemaphorePermit, Option<OwnedSemaphorePermit>),
 }
 
 impl<T: Task> Job for Work<T> {
-    fn run(&mut self, desk: &mut Desk, slice: Slice) -> Step<usize> {
-        self.task.work(desk, slice).map(|output| {
+    fn run(&mut self, runner: &mut Runner, slice: Slice) -> Step<usize> {
+        self.task.work(runner, slice).map(|output| {
             self.output = Some(output);
             self.places.0.num_permits().max(1)
         })
     }
 
-    fn answer(self: Box<Self>, commit: Result<(), Unserved>) {
+    fn answer(self: Box<Self>, commit: Result<(), WriterError>) {
         let Self { output, reply, places, .. } = *self;
         drop(places);
         // A caller that has gone needs no answer.
-        let _ = reply.send(commit.and_then(|()| output.ok_or(Unserved::Stopping)));
+        let _ = reply.send(commit.and_then(|()| output.ok_or(WriterError::Stopping)));
     }
 }
 
@@ -61,35 +47,29 @@ pub(crate) struct Queue {
     unary: Arc<Semaphore>,
     streams: Arc<Semaphore>,
     limit: usize,
-    sequences: AtomicU64,
-    /// Set while the writer can store nothing, so that nobody waits for it.
-    closed: RwLock<Option<Unserved>>,
+    closed: Closed,
 }
 
 impl Queue {
-    pub(crate) fn new(limit: usize) -> (Self, Inbox) {
+    pub(crate) fn new(limit: usize) -> (Self, Scheduler) {
         let (sender, receiver) = mpsc::channel();
         let [unary, streams] = [(); 2].map(|()| Semaphore::new(limit).into());
-        let inbox = Inbox::new(receiver, Planners::new(sender.clone()));
-        (Self { sender, unary, streams, limit, sequences: 0.into(), closed: None.into() }, inbox)
+        let closed = Closed::default();
+        let scheduler = Scheduler::new(receiver, closed.clone(), Planners::new(sender.clone()));
+        (Self { sender, unary, streams, limit, closed }, scheduler)
     }
 
     pub(crate) fn depth(&self) -> usize {
         2 * self.limit - self.unary.available_permits() - self.streams.available_permits()
     }
 
-    /// One that no job has yet.
-    pub(crate) fn sequence(&self) -> Sequence {
-        Sequence(self.sequences.fetch_add(1, Ordering::Relaxed))
-    }
-
     /// Runs some work of the daemon's own, and gives its result once that is on disk. A full queue is refused at once.
     pub(crate) async fn run<T: Send + 'static>(
         &self,
         work: impl FnOnce(&mut Core, Time) -> T + Send + 'static,
-    ) -> Result<T, Unserved> {
-        let task = Once(Some(|desk: &mut Desk, now| work(&mut desk.core, now)));
-        self.send((Lane::Daemon, self.sequence()), (self.unary_place()?, None), task).await
+    ) -> Result<T, WriterError> {
+        let task = Once(Some(|runner: &mut Runner, now| work(&mut runner.core, now)));
+        self.send((Lane::Daemon, Sequence::next()), (self.unary_place()?, None), task).await
     }
 
     /// Waits for room for so many of the daemon's own commands, queues them, and gives their result to wait for.
@@ -97,10 +77,10 @@ impl Queue {
         &self,
         commands: usize,
         work: F,
-    ) -> impl Future<Output = Result<T, Unserved>> + use<T, F> {
-        let task = Once(Some(|desk: &mut Desk, now| work(&mut desk.core, now)));
+    ) -> impl Future<Output = Result<T, WriterError>> + use<T, F> {
+        let task = Once(Some(|runner: &mut Runner, now| work(&mut runner.core, now)));
         self.send(
-            (Lane::Daemon, self.sequence()),
+            (Lane::Daemon, Sequence::next()),
             (take(&self.streams, commands.min(self.limit)).await, None),
             task,
         )
@@ -114,13 +94,13 @@ impl Queue {
         work: impl FnOnce(&mut Core, Time) -> Result<T, Fault> + Send + 'static,
     ) -> Result<T, Failure> {
         let (account, actor) = (caller.account(), caller.clone());
-        let task = Once(Some(move |desk: &mut Desk, now| {
-            desk.on_behalf(Some(&actor), now, |desk| {
-                work(&mut desk.core, now).inspect(|_| desk.note_command(&actor, &description, now))
+        let task = Once(Some(move |runner: &mut Runner, now| {
+            runner.on_behalf(Some(&actor), now, |runner| {
+                work(&mut runner.core, now).inspect(|_| runner.note_command(&actor, &description, now))
             })
         }));
         let places = (self.unary_place()?, Some(account.waiting.take()?));
-        Ok(self.send((Lane::Calls(account.number), self.sequence()), places, task).await??)
+        Ok(self.send((Lane::Calls(account.number), Sequence::next()), places, task).await??)
     }
 
     /// Makes a change to the network, and works off the repair that follows from it between other commands.
@@ -135,7 +115,7 @@ impl Queue {
         let places = (self.unary_place()?, account.map(|account| account.waiting.take()).transpose()?);
         let lane = account.map_or(Lane::Daemon, |account| Lane::Calls(account.number));
         let task = Operation::new(caller.map(|(caller, description)| (caller.clone(), description)), change);
-        self.send((lane, self.sequence()), places, task).await?
+        self.send((lane, Sequence::next()), places, task).await?
     }
 
     /// Runs one command, within its caller's rights.
@@ -143,7 +123,7 @@ impl Queue {
         caller.permit(&mut command)?;
         let (account, task) = (caller.account(), Commands::new(caller, vec![Ok(command)]));
         let places = (self.unary_place()?, Some(account.waiting.take()?));
-        self.send((Lane::Calls(account.number), self.sequence()), places, task).await?.remove(0)
+        self.send((Lane::Calls(account.number), Sequence::next()), places, task).await?.remove(0)
     }
 
     /// Waits for room for commands of a stream, which the caller is known to be permitted. Gives their answers to wait for.
@@ -152,24 +132,19 @@ impl Queue {
         caller: &Caller,
         stream: Sequence,
         commands: Vec<Result<Command, Failure>>,
-    ) -> impl Future<Output = Result<Vec<Result<Answer, Failure>>, Unserved>> + use<> {
+    ) -> impl Future<Output = Result<Vec<Result<Answer, Failure>>, WriterError>> + use<> {
         let (account, count) = (caller.account(), commands.len().min(self.limit));
         let share = take(&account.backlog, count).await;
         let places = (take(&self.streams, count).await, Some(share));
         self.send((Lane::Streams(account.number), stream), places, Commands::new(caller, commands))
     }
 
-    /// Turns all work away with this answer; or, with none, takes work again.
-    pub(super) fn close(&self, answer: Option<Unserved>) {
-        *self.closed.write() = answer;
-    }
-
     pub(crate) fn stop(&self) {
         let _ = self.sender.send(Message::Stop);
     }
 
-    fn unary_place(&self) -> Result<OwnedSemaphorePermit, Unserved> {
-        self.unary.clone().try_acquire_owned().map_err(|_| Unserved::Full(self.limit))
+    fn unary_place(&self) -> Result<OwnedSemaphorePermit, WriterError> {
+        self.unary.clone().try_acquire_owned().map_err(|_| WriterError::Full(self.limit))
     }
 
     fn send<T: Task>(
@@ -177,14 +152,14 @@ impl Queue {
         (lane, sequence): (Lane, Sequence),
         places: (OwnedSemaphorePermit, Option<OwnedSemaphorePermit>),
         task: T,
-    ) -> impl Future<Output = Result<T::Output, Unserved>> + use<T> {
+    ) -> impl Future<Output = Result<T::Output, WriterError>> + use<T> {
         let (reply, answer) = oneshot::channel();
         let job = Box::new(Work { task, output: None, reply, places });
         match &*self.closed.read() {
-            Some(unserved) => job.answer(Err(unserved.clone())),
+            Some(error) => job.answer(Err(error.clone())),
             None => drop(self.sender.send(Message::Job(lane, sequence, job))),
         }
-        async { answer.await.unwrap_or(Err(Unserved::Stopping)) }
+        async { answer.await.unwrap_or(Err(WriterError::Stopping)) }
     }
 }
 

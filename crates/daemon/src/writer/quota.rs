@@ -9,8 +9,8 @@ use crm_topology::Name;
 use crm_topology::units::{Bandwidth, Time};
 use foldhash::HashMap;
 
-use super::{Answer, Command};
 use crate::access::{Caller, Denied, Limit, Quota};
+use crate::command::{Answer, Command};
 
 #[derive(Default)]
 struct Holdings {
@@ -40,7 +40,7 @@ impl Holdings {
 
 /// Follows one ledger. It costs nothing until it is started, or a tenant with a quota first asks.
 #[derive(Default)]
-pub(crate) struct Usage {
+pub(crate) struct QuotaUsage {
     by_owner: Option<HashMap<Name, Holdings>>,
     /// How many of the ledger's pending events are counted.
     seen: usize,
@@ -78,7 +78,7 @@ impl Allowed {
     }
 }
 
-impl Usage {
+impl QuotaUsage {
     /// Counts what every owner holds.
     pub(crate) fn start(&mut self, ledger: &Ledger) {
         self.follow(ledger);

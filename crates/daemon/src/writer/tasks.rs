@@ -7,12 +7,13 @@ use crm_ledger::{Deferred, Event, Fault, Plan, Repair, Reservation};
 use crm_topology::units::Time;
 use tokio::sync::oneshot;
 
-use super::desk::Desk;
-use super::inbox::{Slice, Step};
-use super::{Answer, Command, Core, Unserved};
+use super::Core;
+use super::job::{Slice, Step};
+use super::runner::Runner;
 use crate::access::Caller;
 use crate::clock;
-use crate::grpc::Failure;
+use crate::command::{Answer, Command};
+use crate::failure::{Failure, WriterError};
 
 /// The clock is read after so many commands.
 const COMMANDS_PER_LOOK: usize = 4;
@@ -20,17 +21,17 @@ const COMMANDS_PER_LOOK: usize = 4;
 pub(super) trait Task: Send + 'static {
     type Output: Send + 'static;
 
-    fn work(&mut self, desk: &mut Desk, slice: Slice) -> Step<Self::Output>;
+    fn work(&mut self, runner: &mut Runner, slice: Slice) -> Step<Self::Output>;
 }
 
 /// Work that is done in one step.
 pub(super) struct Once<F>(pub(super) Option<F>);
 
-impl<T: Send + 'static, F: FnOnce(&mut Desk, Time) -> T + Send + 'static> Task for Once<F> {
+impl<T: Send + 'static, F: FnOnce(&mut Runner, Time) -> T + Send + 'static> Task for Once<F> {
     type Output = T;
 
-    fn work(&mut self, desk: &mut Desk, slice: Slice) -> Step<T> {
-        Step::Done(self.0.take().expect("a task that is done is not run again")(desk, slice.now))
+    fn work(&mut self, runner: &mut Runner, slice: Slice) -> Step<T> {
+        Step::Done(self.0.take().expect("a task that is done is not run again")(runner, slice.now))
     }
 }
 
@@ -46,14 +47,14 @@ impl Planning {
     #[inline]
     fn attempt<T, U>(
         &mut self,
-        desk: &mut Desk,
-        attempt: impl FnOnce(&mut Desk, Option<&Plan>) -> Result<T, Deferred>,
+        runner: &mut Runner,
+        attempt: impl FnOnce(&mut Runner, Option<&Plan>) -> Result<T, Deferred>,
     ) -> Result<T, Step<U>> {
         if let Some(plan) = self.coming.take().and_then(|mut coming| coming.try_recv().ok()) {
-            desk.shared.metrics.planned(plan.effort());
+            runner.handles.counters.planned(plan.effort());
             self.latest = Some(plan.into());
         }
-        match attempt(desk, self.latest.as_deref()) {
+        match attempt(runner, self.latest.as_deref()) {
             Ok(done) => {
                 self.latest = None;
                 Ok(done)
@@ -86,13 +87,15 @@ impl Commands {
 impl Task for Commands {
     type Output = Vec<Result<Answer, Failure>>;
 
-    fn work(&mut self, desk: &mut Desk, Slice { now, until, .. }: Slice) -> Step<Self::Output> {
+    fn work(&mut self, runner: &mut Runner, Slice { now, until, .. }: Slice) -> Step<Self::Output> {
         let Self { caller, left, planning, answers } = self;
-        desk.on_behalf(Some(caller), now, |desk| {
+        runner.on_behalf(Some(caller), now, |runner| {
             while let Some(next) = left.pop_front() {
                 answers.push(match next {
                     Ok(command) => {
-                        match planning.attempt(desk, |desk, plan| desk.execute(caller, &command, plan, now)) {
+                        match planning
+                            .attempt(runner, |runner, plan| runner.execute(caller, &command, plan, now))
+                        {
                             Ok(answer) => answer,
                             Err(step) => {
                                 left.push_front(Ok(command));
@@ -123,12 +126,12 @@ impl Repairing {
     }
 
     /// Gives whether the repair has come to its end. Otherwise the daemon is stopping, and the next start takes it up.
-    pub(super) fn work(&mut self, desk: &mut Desk, slice: Slice) -> Step<bool> {
+    pub(super) fn work(&mut self, runner: &mut Runner, slice: Slice) -> Step<bool> {
         while !self.repair.is_done() && !slice.is_stopping {
-            let step = |desk: &mut Desk, plan: Option<&Plan>| {
-                desk.core.ledger.repair(&mut self.repair, plan, slice.now)
+            let step = |runner: &mut Runner, plan: Option<&Plan>| {
+                runner.core.ledger.repair(&mut self.repair, plan, slice.now)
             };
-            if let Err(step) = self.planning.attempt(desk, step) {
+            if let Err(step) = self.planning.attempt(runner, step) {
                 return step;
             }
             if !self.repair.is_done() && clock::stopwatch() >= slice.until {
@@ -171,38 +174,27 @@ impl<F> Operation<F> {
 impl<F: FnOnce(&mut Core, Time) -> Result<Repair, Fault> + Send + 'static> Task for Operation<F> {
     type Output = Result<Effects, Failure>;
 
-    fn work(&mut self, desk: &mut Desk, slice: Slice) -> Step<Self::Output> {
+    fn work(&mut self, runner: &mut Runner, slice: Slice) -> Step<Self::Output> {
         let Self { caller, change, repairing, events } = self;
-        desk.on_behalf(caller.as_ref().map(|(caller, _)| caller), slice.now, |desk| {
-            let before = desk.core.ledger.events().len();
+        runner.on_behalf(caller.as_ref().map(|(caller, _)| caller), slice.now, |runner| {
+            let before = runner.core.ledger.events().len();
             if let Some(change) = change.take() {
-                match change(&mut desk.core, slice.now) {
+                match change(&mut runner.core, slice.now) {
                     Ok(repair) => repairing.repair = repair,
                     Err(fault) => return Step::Done(Err(fault.into())),
                 }
                 caller
                     .iter()
-                    .for_each(|(caller, description)| desk.note_command(caller, description, slice.now));
+                    .for_each(|(caller, description)| runner.note_command(caller, description, slice.now));
             }
-            let step = repairing.work(desk, slice);
-            events.extend_from_slice(&desk.core.ledger.events()[before..]);
+            let step = repairing.work(runner, slice);
+            events.extend_from_slice(&runner.core.ledger.events()[before..]);
             step.map(|is_whole| {
                 let stuck = std::mem::take(&mut repairing.repair).into_stuck();
                 is_whole
                     .then(|| Effects { events: std::mem::take(events), stuck })
-                    .ok_or(Unserved::Stopping.into())
+                    .ok_or(WriterError::Stopping.into())
             })
         })
-    }
-}
-
-impl<T> Step<T> {
-    pub(super) fn map<U>(self, done: impl FnOnce(T) -> U) -> Step<U> {
-        match self {
-            Self::Done(output) => Step::Done(done(output)),
-            Self::More => Step::More,
-            Self::Wait(wait) => Step::Wait(wait),
-            Self::Offload(work) => Step::Offload(work),
-        }
     }
 }

@@ -1,6 +1,6 @@
 //! Turns the peers' tables into changes to the ledger, many UPDATEs at a time.
 //!
-//! A failure goes through at once. Any other change builds the ledger anew, so those are spaced out: however busy the
+//! A failure goes through at once. Any other change builds the topology anew, so those are spaced out: however busy the
 //! network, they take about a tenth of the writer's time at most.
 
 use std::net::IpAddr;
@@ -13,11 +13,11 @@ use crm_topology::units::{Span, Time};
 use tokio::time::{sleep, timeout};
 use tracing::{info, warn};
 
-use super::Settings;
 use super::tables::{Snapshot, Tables};
 use crate::clock;
-use crate::routers::{Protocol, SessionState};
-use crate::shared::Shared;
+use crate::config::bgp_ls::Settings;
+use crate::sensors::Handles;
+use crate::sessions::{Protocol, SessionState};
 
 /// Lets the UPDATEs of one event arrive, such as the withdrawals of all the links of a router.
 const QUIET: Duration = Duration::from_millis(50);
@@ -30,16 +30,16 @@ const REST: u64 = 9;
 const NOTE: &str = "topology: ";
 
 struct Learner<'a> {
-    shared: &'a Shared,
+    handles: &'a Handles,
     settings: &'a Settings,
     next_rebuild: Time,
     warnings: Vec<String>,
 }
 
 /// Never returns.
-pub(super) async fn run(shared: &Shared, settings: &Settings, tables: &Tables) {
-    let mut learner = Learner { shared, settings, next_rebuild: Time::ZERO, warnings: Vec::new() };
-    let (mut stored, mut is_behind) = (shared.readings.stored.subscribe(), false);
+pub(super) async fn run(handles: &Handles, settings: &Settings, tables: &Tables) {
+    let mut learner = Learner { handles, settings, next_rebuild: Time::ZERO, warnings: Vec::new() };
+    let (mut stored, mut is_behind) = (handles.readings.stored.subscribe(), false);
     loop {
         tokio::select! {
             () = tables.urgent.notified() => {}
@@ -54,7 +54,7 @@ pub(super) async fn run(shared: &Shared, settings: &Settings, tables: &Tables) {
         let _ = timeout(MAX_GATHERING, quiet).await;
         let known = stored.borrow_and_update().sensed.learned.clone();
         let Snapshot { feeds, in_step, parted } = tables.snapshot();
-        shared.readings.in_step.lock().retain(|peer| in_step.contains(peer));
+        handles.readings.in_step.lock().retain(|peer| in_step.contains(peer));
         is_behind = !learner.catch_up(known, feeds).await;
         if !is_behind {
             tables.forget(&parted);
@@ -76,16 +76,16 @@ impl Learner<'_> {
         if learned == *known {
             return !must_wait;
         }
-        let job = self.shared.queue.enqueue(1, move |core, now| {
+        let job = self.handles.queue.enqueue(1, move |core, now| {
             // An operator may have removed a link meanwhile. That wakes the learner, which begins again.
-            let is_current = Arc::ptr_eq(&core.site.layout.sensed.learned, &known);
+            let is_current = Arc::ptr_eq(&core.layers.layout.sensed.learned, &known);
             is_current.then(|| core.learn(learned.into(), now)).transpose()
         });
         let problem = match job.await.await {
             Ok(Ok(Some(()))) => None,
             Ok(Ok(None)) => return false,
             Ok(Err(fault)) => Some(fault.to_string()),
-            Err(unserved) => Some(unserved.to_string()),
+            Err(error) => Some(error.to_string()),
         };
         if let Some(problem) = &problem {
             warn!(problem, "what BGP-LS says could not be taken in; it is tried again");
@@ -99,12 +99,12 @@ impl Learner<'_> {
 
     /// A session shows as up only once what it said is in force.
     fn show_in_step(&self, tables: &Tables, complete: Vec<IpAddr>) {
-        self.shared.readings.in_step.lock().clone_from(&complete);
+        self.handles.readings.in_step.lock().clone_from(&complete);
         for (peer, slot) in self.settings.peers.iter().zip(&tables.slots) {
             // The lock keeps the session from ending meanwhile.
             let table = slot.table.lock();
             if complete.contains(&slot.peer) && table.as_ref().is_some_and(|table| table.is_complete()) {
-                self.shared.routers.update(Protocol::BgpLs, &peer.name, |session| {
+                self.handles.sessions.update(Protocol::BgpLs, &peer.name, |session| {
                     if std::mem::replace(&mut session.state, SessionState::Up) != SessionState::Up {
                         info!(peer = &*peer.name, "BGP-LS session in step");
                     }
@@ -117,14 +117,14 @@ impl Learner<'_> {
     fn show_warnings(&mut self, warnings: Vec<String>) {
         warnings.iter().filter(|new| !self.warnings.contains(new)).for_each(|new| warn!("BGP-LS: {new}"));
         self.warnings = warnings;
-        let base = self.shared.readings.stored.borrow().base.clone();
+        let base = self.handles.readings.stored.borrow().base.clone();
         let mut all = self.warnings.iter().chain(&base.warnings);
         let shown = all.next().map(|first| match all.count() {
             0 => format!("{NOTE}{first}"),
             more => format!("{NOTE}{first} (and {more} more)"),
         });
         for peer in &self.settings.peers {
-            self.shared.routers.update(Protocol::BgpLs, &peer.name, |session| {
+            self.handles.sessions.update(Protocol::BgpLs, &peer.name, |session| {
                 if session.problem.is_empty() || session.problem.starts_with(NOTE) {
                     session.problem = shown.clone().unwrap_or_default();
                 }

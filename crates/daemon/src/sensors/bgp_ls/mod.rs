@@ -2,7 +2,6 @@
 
 mod learner;
 mod peer;
-mod settings;
 mod tables;
 
 use std::net::IpAddr;
@@ -15,17 +14,17 @@ use tokio::task::JoinSet;
 use tokio_util::sync::CancellationToken;
 use tracing::{debug, warn};
 
-pub(super) use settings::Settings;
+use crate::config::bgp_ls::Settings;
 use tables::Tables;
 
 use crate::StartError;
-use crate::routers::tcp_md5;
-use crate::shared::Shared;
+use crate::sensors::Handles;
+use crate::tcp_md5;
 
 /// So that running out of file descriptors does not spin.
 const ACCEPT_PAUSE: Duration = Duration::from_millis(100);
-/// So many strangers are logged as warnings, and the rest only for debugging.
-const MAX_STRANGERS_LOGGED: usize = 16;
+/// So many unknown addresses are logged as warnings, and the rest only for debugging.
+const MAX_UNKNOWN_LOGGED: usize = 16;
 
 pub(super) fn listen(settings: &Settings) -> Result<Option<TcpListener>, StartError> {
     let Some(address) = settings.listen else { return Ok(None) };
@@ -49,26 +48,26 @@ pub(super) async fn accept(listener: Option<&TcpListener>) -> (TcpStream, IpAddr
     }
 }
 
-/// Holds the sessions until `ending`, and then closes them.
-pub(super) async fn run(shared: &Arc<Shared>, listener: Option<&TcpListener>, ending: &CancellationToken) {
-    let Some(settings) = &shared.config.sensors.bgp_ls else { return };
+/// Holds the sessions until `stop`, and then closes them.
+pub(super) async fn run(handles: &Arc<Handles>, listener: Option<&TcpListener>, stop: &CancellationToken) {
+    let Some(settings) = &handles.config.sensors.bgp_ls else { return };
     let tables = Arc::new(Tables::new(settings.peers.iter().map(|peer| peer.address.ip())));
-    let (mut tasks, mut doors) = (JoinSet::new(), Vec::new());
+    let (mut tasks, mut passive_peers) = (JoinSet::new(), Vec::new());
     for (place, peer) in settings.peers.iter().enumerate() {
-        let (door, arrivals) = mpsc::channel(1);
-        doors.extend(peer.is_passive.then_some((peer.address.ip(), door)));
-        let (shared, settings, tables, ending) =
-            (shared.clone(), settings.clone(), tables.clone(), ending.clone());
-        tasks.spawn(async move { peer::run(&shared, &settings, &tables, place, arrivals, &ending).await });
+        let (sender, incoming) = mpsc::channel(1);
+        passive_peers.extend(peer.is_passive.then_some((peer.address.ip(), sender)));
+        let (handles, settings, tables, stop) =
+            (handles.clone(), settings.clone(), tables.clone(), stop.clone());
+        tasks.spawn(async move { peer::run(&handles, &settings, &tables, place, incoming, &stop).await });
     }
     let admit = async {
-        let mut strangers = Vec::new();
+        let mut unknown = Vec::new();
         loop {
             let (stream, from) = accept(listener).await;
-            match doors.iter().find(|(peer, _)| *peer == from) {
-                Some((_, door)) => drop(door.try_send(stream)),
-                None if strangers.len() < MAX_STRANGERS_LOGGED && !strangers.contains(&from) => {
-                    strangers.push(from);
+            match passive_peers.iter().find(|(peer, _)| *peer == from) {
+                Some((_, sender)) => drop(sender.try_send(stream)),
+                None if unknown.len() < MAX_UNKNOWN_LOGGED && !unknown.contains(&from) => {
+                    unknown.push(from);
                     warn!(%from, "a BGP connection is refused, since no passive peer has its address");
                 }
                 None => debug!(%from, "a BGP connection is refused"),
@@ -76,10 +75,10 @@ pub(super) async fn run(shared: &Arc<Shared>, listener: Option<&TcpListener>, en
         }
     };
     tokio::select! {
-        () = ending.cancelled() => {}
+        () = stop.cancelled() => {}
         () = admit => {}
-        () = learner::run(shared, settings, &tables) => {}
+        () = learner::run(handles, settings, &tables) => {}
     }
     tasks.join_all().await;
-    shared.readings.in_step.lock().clear();
+    handles.readings.in_step.lock().clear();
 }

@@ -13,15 +13,16 @@ use tokio::time::{sleep, timeout};
 use tokio_util::sync::CancellationToken;
 use tracing::{debug, info, warn};
 
-use super::Settings;
-use super::settings::Peer;
 use super::tables::{Slot, Tables};
 use crate::clock;
-use crate::routers::{self, Protocol, SessionState, tcp_md5};
-use crate::shared::Shared;
+use crate::config::bgp_ls::Peer;
+use crate::config::bgp_ls::Settings;
+use crate::sensors::Handles;
+use crate::sessions::{self, Protocol, SessionState};
+use crate::tcp_md5;
 
 /// For connecting, and for a peer to take the few bytes that we send.
-const PATIENCE: Duration = Duration::from_secs(10);
+const SOCKET_TIMEOUT: Duration = Duration::from_secs(10);
 /// For a peer to read our last message. Closing with its bytes unread would reset the connection, and lose that.
 const LINGER: Duration = Duration::from_secs(1);
 const FIRST_RETRY: Span = Span::from_secs(1);
@@ -31,7 +32,7 @@ const READ_BYTES: usize = 64 << 10;
 const MAX_FLAWS_LOGGED: usize = 10;
 
 /// Why a connection is over.
-enum Parting {
+enum Disconnect {
     Stopped,
     Failed(String),
     /// The peer has connected again, and so has restarted (RFC 4724, section 4.2).
@@ -39,39 +40,40 @@ enum Parting {
 }
 
 struct Neighbor<'a> {
-    shared: &'a Shared,
+    handles: &'a Handles,
     settings: &'a Settings,
     peer: &'a Peer,
     tables: &'a Tables,
     slot: &'a Slot,
-    arrivals: mpsc::Receiver<TcpStream>,
+    incoming: mpsc::Receiver<TcpStream>,
     /// Whether a new connection takes the place of this one. It does unless this is established with no graceful restart.
-    gives_way: bool,
+    yields_to_new: bool,
     flaws: usize,
 }
 
 pub(super) async fn run(
-    shared: &Shared,
+    handles: &Handles,
     settings: &Settings,
     tables: &Tables,
     place: usize,
-    arrivals: mpsc::Receiver<TcpStream>,
-    ending: &CancellationToken,
+    incoming: mpsc::Receiver<TcpStream>,
+    stop: &CancellationToken,
 ) {
     let (peer, slot) = (&settings.peers[place], &tables.slots[place]);
-    let mut neighbor = Neighbor { shared, settings, peer, tables, slot, arrivals, gives_way: true, flaws: 0 };
-    neighbor.show(|session| session.address = Some(peer.address.ip()));
+    let mut neighbor =
+        Neighbor { handles, settings, peer, tables, slot, incoming, yields_to_new: true, flaws: 0 };
+    neighbor.update_view(|session| session.address = Some(peer.address.ip()));
     let (mut wait, mut next) = (Span::ZERO, None);
-    while let Some(connected) = ending.run_until_cancelled(neighbor.connect(next.take(), wait)).await {
+    while let Some(connected) = stop.run_until_cancelled(neighbor.connect(next.take(), wait)).await {
         let started = clock::steady();
-        let parting = match connected {
-            Ok(stream) => neighbor.converse(stream, ending).await,
-            Err(problem) => Parting::Failed(format!("cannot connect to {}: {problem}", peer.address)),
+        let disconnect = match connected {
+            Ok(stream) => neighbor.run_session(stream, stop).await,
+            Err(problem) => Disconnect::Failed(format!("cannot connect to {}: {problem}", peer.address)),
         };
-        match parting {
-            Parting::Stopped => return,
-            Parting::Failed(problem) => neighbor.fail(problem),
-            Parting::Replaced(stream) => next = Some(stream),
+        match disconnect {
+            Disconnect::Stopped => return,
+            Disconnect::Failed(problem) => neighbor.fail(problem),
+            Disconnect::Replaced(stream) => next = Some(stream),
         }
         let has_lasted = clock::steady() - started > settings.retry_time;
         wait = if has_lasted { FIRST_RETRY } else { FIRST_RETRY.max(wait + wait) }.min(settings.retry_time);
@@ -84,7 +86,7 @@ impl Neighbor<'_> {
             return Ok(stream);
         }
         if self.peer.is_passive {
-            return self.arrivals.recv().await.ok_or_else(|| io::Error::other("the listener has closed"));
+            return self.incoming.recv().await.ok_or_else(|| io::Error::other("the listener has closed"));
         }
         sleep(wait.into()).await;
         let (address, socket) = (self.peer.address, tcp_md5::socket_for(self.peer.address)?);
@@ -93,75 +95,75 @@ impl Neighbor<'_> {
         // A segment with the wrong signature is dropped without a word.
         let silence =
             |_| io::Error::other("there is no answer; check the route, and the TCP-MD5 key on both sides");
-        timeout(PATIENCE, socket.connect(address)).await.map_err(silence)?
+        timeout(SOCKET_TIMEOUT, socket.connect(address)).await.map_err(silence)?
     }
 
-    async fn converse(&mut self, mut stream: TcpStream, ending: &CancellationToken) -> Parting {
+    async fn run_session(&mut self, mut stream: TcpStream, stop: &CancellationToken) -> Disconnect {
         let mut session = Session::new(self.settings.speaker, self.peer.asn, clock::steady());
-        (self.gives_way, self.flaws) = (true, 0);
-        let parting = self.exchange(&mut stream, &mut session, ending).await;
-        let parting =
-            parting.unwrap_or_else(|problem| Parting::Failed(format!("the connection failed: {problem}")));
+        (self.yields_to_new, self.flaws) = (true, 0);
+        let disconnect = self.exchange(&mut stream, &mut session, stop).await;
+        let disconnect = disconnect
+            .unwrap_or_else(|problem| Disconnect::Failed(format!("the connection failed: {problem}")));
         if self.tables.close(self.slot) {
-            self.show(|session| {
+            self.update_view(|session| {
                 (session.state, session.detail) =
                     (SessionState::Down, "what it told is kept, and stale".to_owned())
             });
         }
-        part(&mut stream, &session.take_output()).await;
-        parting
+        close_gracefully(&mut stream, &session.take_output()).await;
+        disconnect
     }
 
     async fn exchange(
         &mut self,
         stream: &mut TcpStream,
         session: &mut Session,
-        ending: &CancellationToken,
-    ) -> io::Result<Parting> {
+        stop: &CancellationToken,
+    ) -> io::Result<Disconnect> {
         let mut buffer = vec![0; READ_BYTES];
         loop {
-            timeout(PATIENCE, stream.write_all(&session.take_output())).await??;
+            timeout(SOCKET_TIMEOUT, stream.write_all(&session.take_output())).await??;
             let deadline =
                 session.deadline().min(self.slot.table.lock().as_ref().map_or(Time::NEVER, Table::deadline));
             let length = tokio::select! {
                 biased;
-                () = ending.cancelled() => {
+                () = stop.cancelled() => {
                     session.close(Notification::SHUTDOWN);
-                    return Ok(Parting::Stopped);
+                    return Ok(Disconnect::Stopped);
                 }
                 read = stream.read(&mut buffer) => match read? {
-                    0 => return Ok(Parting::Failed("the peer closed the connection".to_owned())),
+                    0 => return Ok(Disconnect::Failed("the peer closed the connection".to_owned())),
                     length => length,
                 },
-                Some(mut other) = self.arrivals.recv() => {
-                    if self.gives_way {
+                Some(mut other) = self.incoming.recv() => {
+                    if self.yields_to_new {
                         session.close(Notification::COLLISION);
-                        return Ok(Parting::Replaced(other));
+                        return Ok(Disconnect::Replaced(other));
                     }
                     // An established session outlives a new connection (RFC 4271, section 6.8).
-                    tokio::spawn(async move { part(&mut other, &Notification::COLLISION.encode()).await });
+                    tokio::spawn(async move { close_gracefully(&mut other, &Notification::COLLISION.encode()).await });
                     0
                 }
                 () = sleep((deadline - clock::steady()).min(LONGEST_SLEEP).into()) => 0,
             };
-            if let Err(ending) = self.hear(session, &buffer[..length]) {
-                return Ok(Parting::Failed(ending.to_string()));
+            if let Err(ending) = self.receive(session, &buffer[..length]) {
+                return Ok(Disconnect::Failed(ending.to_string()));
             }
         }
     }
 
-    fn hear(&mut self, session: &mut Session, bytes: &[u8]) -> Result<(), Ending> {
+    fn receive(&mut self, session: &mut Session, bytes: &[u8]) -> Result<(), Ending> {
         let now = clock::steady();
         let events = session.advance(bytes, now);
-        self.show(|shown| shown.received += session.take_count());
+        self.update_view(|shown| shown.received += session.take_count());
         for event in events {
             match event {
                 Event::Established { promises_end_of_rib } => {
                     info!(peer = &*self.peer.name, "BGP-LS session established");
                     *self.slot.table.lock() =
                         Some(Table::new(promises_end_of_rib, self.settings.settle_time));
-                    self.gives_way = promises_end_of_rib;
-                    self.show(|shown| {
+                    self.yields_to_new = promises_end_of_rib;
+                    self.update_view(|shown| {
                         (shown.state, shown.problem) = (SessionState::Synchronizing, String::new())
                     });
                 }
@@ -175,7 +177,7 @@ impl Neighbor<'_> {
             if table.settle(now) {
                 self.tables.note(Change::Routes);
             }
-            self.show(|shown| {
+            self.update_view(|shown| {
                 shown.detail = counted(table.route_count(), "route");
                 if shown.state == SessionState::Up && !table.is_complete() {
                     shown.problem =
@@ -196,7 +198,7 @@ impl Neighbor<'_> {
                 ..=MAX_FLAWS_LOGGED => warn!(peer = &*self.peer.name, "BGP-LS: {flaw}"),
                 _ => debug!(peer = &*self.peer.name, "BGP-LS: {flaw}"),
             }
-            self.show(|shown| (shown.problem, shown.errors) = (flaw.to_owned(), shown.errors + 1));
+            self.update_view(|shown| (shown.problem, shown.errors) = (flaw.to_owned(), shown.errors + 1));
         }
         if let Some(table) = &mut *self.slot.table.lock() {
             self.tables.note(table.apply(update, now)?);
@@ -206,7 +208,7 @@ impl Neighbor<'_> {
 
     /// A problem that repeats is logged once.
     fn fail(&self, problem: String) {
-        self.show(|shown| {
+        self.update_view(|shown| {
             if shown.problem != problem {
                 warn!(peer = &*self.peer.name, problem, "BGP-LS session down");
             }
@@ -214,14 +216,14 @@ impl Neighbor<'_> {
         });
     }
 
-    fn show(&self, change: impl FnOnce(&mut routers::Session)) {
-        self.shared.routers.update(Protocol::BgpLs, &self.peer.name, change);
+    fn update_view(&self, change: impl FnOnce(&mut sessions::Session)) {
+        self.handles.sessions.update(Protocol::BgpLs, &self.peer.name, change);
     }
 }
 
-async fn part(stream: &mut TcpStream, last_words: &[u8]) {
+async fn close_gracefully(stream: &mut TcpStream, last_bytes: &[u8]) {
     let close = async {
-        stream.write_all(last_words).await?;
+        stream.write_all(last_bytes).await?;
         stream.shutdown().await?;
         tokio::io::copy(stream, &mut tokio::io::sink()).await
     };

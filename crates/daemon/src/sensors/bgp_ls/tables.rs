@@ -20,10 +20,10 @@ pub(super) struct Slot {
     /// There is one while a session is established.
     pub(super) table: Mutex<Option<Table>>,
     /// That of a session that has ended, until the learner has taken it in. It goes before the next session's.
-    last_words: Mutex<Option<Feed>>,
+    last_bytes: Mutex<Option<Feed>>,
 }
 
-/// The tables at one moment.
+/// The tables at one snapshot.
 pub(super) struct Snapshot {
     pub(super) feeds: Vec<Feed>,
     /// The peers whose feeds are complete, and of a session that goes on.
@@ -34,7 +34,7 @@ pub(super) struct Snapshot {
 
 impl Tables {
     pub(super) fn new(peers: impl Iterator<Item = IpAddr>) -> Self {
-        let slots = peers.map(|peer| Slot { peer, table: None.into(), last_words: None.into() }).collect();
+        let slots = peers.map(|peer| Slot { peer, table: None.into(), last_bytes: None.into() }).collect();
         Self { slots, urgent: Notify::new(), routine: Notify::new() }
     }
 
@@ -48,9 +48,9 @@ impl Tables {
 
     /// Ends a slot's session. Gives whether it had one.
     pub(super) fn close(&self, slot: &Slot) -> bool {
-        let mut last_words = slot.last_words.lock();
+        let mut last_bytes = slot.last_bytes.lock();
         let Some(table) = slot.table.lock().take() else { return false };
-        last_words.get_or_insert_with(|| table.feed(slot.peer));
+        last_bytes.get_or_insert_with(|| table.feed(slot.peer));
         self.urgent.notify_one();
         true
     }
@@ -58,9 +58,9 @@ impl Tables {
     pub(super) fn snapshot(&self) -> Snapshot {
         let mut snapshot = Snapshot { feeds: Vec::new(), in_step: Vec::new(), parted: Vec::new() };
         for (place, slot) in self.slots.iter().enumerate() {
-            let last_words = slot.last_words.lock();
-            snapshot.parted.extend(last_words.is_some().then_some(place));
-            snapshot.feeds.push(last_words.clone().unwrap_or_else(|| {
+            let last_bytes = slot.last_bytes.lock();
+            snapshot.parted.extend(last_bytes.is_some().then_some(place));
+            snapshot.feeds.push(last_bytes.clone().unwrap_or_else(|| {
                 let feed =
                     slot.table.lock().as_ref().map_or(Feed::silent(slot.peer), |table| table.feed(slot.peer));
                 snapshot.in_step.extend(feed.complete_peer());
@@ -73,7 +73,7 @@ impl Tables {
     /// Drops last words that are now in force.
     pub(super) fn forget(&self, parted: &[usize]) {
         for &place in parted {
-            *self.slots[place].last_words.lock() = None;
+            *self.slots[place].last_bytes.lock() = None;
             self.urgent.notify_one();
         }
     }

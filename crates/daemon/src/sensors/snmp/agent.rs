@@ -12,9 +12,9 @@ use crm_topology::text::quoted;
 use crm_topology::units::Bandwidth;
 use crm_topology::{Link, Name};
 
-use super::settings::{Settings, Target};
 use crate::clock;
-use crate::sensors::apply::Observation;
+use crate::config::snmp::{Settings, Target};
+use crate::writer::Observation;
 
 /// The most names that a walk reads.
 const MAX_INTERFACES: usize = 100_000;

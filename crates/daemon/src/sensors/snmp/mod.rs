@@ -3,7 +3,6 @@
 //! Silence changes no link's state. It only takes the agent's loads away.
 
 mod agent;
-mod settings;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::hash::{BuildHasher, RandomState};
@@ -17,13 +16,11 @@ use tokio::time::{MissedTickBehavior, interval, sleep};
 use tokio_util::sync::CancellationToken;
 use tracing::{info, warn};
 
-pub(super) use settings::Settings;
-
 use self::agent::{Agent, Findings};
-use self::settings::Target;
-use super::apply::Observation;
-use crate::routers::{Protocol, SessionState};
-use crate::shared::Shared;
+use crate::config::snmp::Target;
+use crate::sensors::Handles;
+use crate::sessions::{Protocol, SessionState};
+use crate::writer::Observation;
 
 /// How often the topology is looked at for nodes that have come or gone.
 const REVIEW: Duration = Duration::from_secs(1);
@@ -31,11 +28,11 @@ const REVIEW: Duration = Duration::from_secs(1);
 const SPREAD: Duration = Duration::from_secs(5);
 
 /// Polls until `ending`.
-pub(super) async fn run(shared: &Arc<Shared>, ending: &CancellationToken) {
+pub(super) async fn run(handles: &Arc<Handles>, ending: &CancellationToken) {
     let mut pollers = BTreeMap::new();
-    ending.run_until_cancelled(supervise(shared, &mut pollers)).await;
+    ending.run_until_cancelled(supervise(handles, &mut pollers)).await;
     for (node, poller) in pollers {
-        poller.stop(shared, &node).await;
+        poller.stop(handles, &node).await;
     }
 }
 
@@ -45,68 +42,68 @@ struct Poller {
     task: JoinSet<()>,
 }
 
-async fn supervise(shared: &Arc<Shared>, pollers: &mut BTreeMap<Name, Poller>) {
-    let (settings, mut reviewed) = (shared.config.sensors.snmp.as_ref(), None);
+async fn supervise(handles: &Arc<Handles>, pollers: &mut BTreeMap<Name, Poller>) {
+    let (settings, mut reviewed) = (handles.config.sensors.snmp.as_ref(), None);
     loop {
-        let topology = shared.view.moment().network.topology().clone();
+        let topology = handles.view.snapshot().network.topology().clone();
         if let Some(settings) = settings
             && reviewed.replace(topology.clone()).is_none_or(|old| !Arc::ptr_eq(&old, &topology))
         {
             let targets = settings.targets(&topology);
             let is_outdated = |node: &Name, poller: &mut Poller| targets.get(node) != Some(&poller.target);
             for (node, poller) in pollers.extract_if(.., is_outdated).collect::<Vec<_>>() {
-                poller.stop(shared, &node).await;
-                report(shared, &node, Vec::new()).await;
+                poller.stop(handles, &node).await;
+                report(handles, &node, Vec::new()).await;
             }
             for (node, target) in targets {
-                pollers.entry(node).or_insert_with_key(|node| Poller::start(shared, node, target));
+                pollers.entry(node).or_insert_with_key(|node| Poller::start(handles, node, target));
             }
         }
         // An agent that is not polled could never take back what it said.
-        let holds = shared.readings.stored.borrow().sensed.holds.clone();
+        let holds = handles.readings.stored.borrow().sensed.holds.clone();
         let is_polled = |node: &&Name| pollers.get(*node).is_some_and(|poller| poller.target.is_ok());
-        let bygone: BTreeSet<_> =
+        let unpolled: BTreeSet<_> =
             holds.values().flat_map(|hold| &hold.down_at).filter(|node| !is_polled(node)).collect();
-        if settings.is_none() && bygone.is_empty() {
+        if settings.is_none() && unpolled.is_empty() {
             return;
         }
-        for node in bygone {
-            report(shared, node, Vec::new()).await;
+        for node in unpolled {
+            report(handles, node, Vec::new()).await;
         }
         sleep(REVIEW).await;
     }
 }
 
 impl Poller {
-    fn start(shared: &Arc<Shared>, node: &Name, target: Result<Target, String>) -> Self {
-        shared.routers.update(Protocol::Snmp, node, |session| {
+    fn start(handles: &Arc<Handles>, node: &Name, target: Result<Target, String>) -> Self {
+        handles.sessions.update(Protocol::Snmp, node, |session| {
             session.address = target.as_ref().ok().map(|target| target.address.ip());
             session.problem = target.as_ref().err().cloned().unwrap_or_default();
         });
         let mut task = JoinSet::new();
         match &target {
-            Ok(target) => drop(task.spawn(poll(shared.clone(), node.clone(), target.clone()))),
+            Ok(target) => drop(task.spawn(poll(handles.clone(), node.clone(), target.clone()))),
             Err(problem) => warn!(node = &**node, problem, "SNMP agent not polled"),
         }
         Self { task, target }
     }
 
-    async fn stop(mut self, shared: &Shared, node: &Name) {
+    async fn stop(mut self, handles: &Handles, node: &Name) {
         self.task.shutdown().await;
-        shared.readings.loads.remove(node);
-        shared.routers.remove(Protocol::Snmp, node);
+        handles.readings.loads.remove(node);
+        handles.sessions.remove(Protocol::Snmp, node);
     }
 }
 
-async fn poll(shared: Arc<Shared>, node: Name, target: Target) {
-    let Some(settings) = &shared.config.sensors.snmp else { return };
+async fn poll(handles: Arc<Handles>, node: Name, target: Target) {
+    let Some(settings) = &handles.config.sensors.snmp else { return };
     let (mut agent, period) = (Agent::new(settings, &target), Duration::from(settings.interval));
     sleep(period.min(SPREAD) * (RandomState::new().hash_one(&node) % 1_000) as u32 / 1_000).await;
     let mut ticks = interval(period);
     ticks.set_missed_tick_behavior(MissedTickBehavior::Skip);
     loop {
         ticks.tick().await;
-        let topology = shared.view.moment().network.topology().clone();
+        let topology = handles.view.snapshot().network.topology().clone();
         let can_be_found =
             |Interface { name, local_address, .. }: &Interface| name.is_some() || local_address.is_some();
         let leaving = topology.find_node(&node).into_iter().flat_map(|id| topology.links_from(id));
@@ -117,23 +114,23 @@ async fn poll(shared: Arc<Shared>, node: Name, target: Target) {
             .as_ref()
             .map_or_else(|_| links.iter().map(unknown).collect(), |found| found.observations.clone());
         let loads = observations.iter().filter_map(|seen| Some((seen.link.clone(), seen.load?))).collect();
-        report(&shared, &node, observations).await;
-        shared.readings.loads.insert(node.clone(), loads);
-        show(&shared, &node, &target, findings);
+        report(&handles, &node, observations).await;
+        handles.readings.loads.insert(node.clone(), loads);
+        show(&handles, &node, &target, findings);
     }
 }
 
 /// Tells the writer, if there is anything to tell. What fails here is told again after the next poll.
-async fn report(shared: &Shared, node: &Name, observations: Vec<Observation>) {
-    let holds = shared.readings.stored.borrow().sensed.holds.clone();
+async fn report(handles: &Handles, node: &Name, observations: Vec<Observation>) {
+    let holds = handles.readings.stored.borrow().sensed.holds.clone();
     let was_down: BTreeSet<&Name> =
         holds.iter().filter(|(_, hold)| hold.down_at.contains(node)).map(|(link, _)| link).collect();
     let is_down = |seen: &&Observation| seen.is_up.map_or(was_down.contains(&seen.link), |is_up| !is_up);
     let has_news = was_down != observations.iter().filter(is_down).map(|seen| &seen.link).collect();
-    let has_loads = shared.config.sensors.limits_admission();
+    let has_loads = handles.config.sensors.limits_admission();
     if has_news || has_loads {
         let node = node.clone();
-        let job = shared.queue.enqueue(1, move |core, now| {
+        let job = handles.queue.enqueue(1, move |core, now| {
             if has_news {
                 core.take_states(&node, &observations, now);
             }
@@ -145,8 +142,8 @@ async fn report(shared: &Shared, node: &Name, observations: Vec<Observation>) {
     }
 }
 
-fn show(shared: &Shared, node: &Name, target: &Target, findings: Result<Findings, String>) {
-    shared.routers.update(Protocol::Snmp, node, |session| {
+fn show(handles: &Handles, node: &Name, target: &Target, findings: Result<Findings, String>) {
+    handles.sessions.update(Protocol::Snmp, node, |session| {
         let (state, problem) = match findings {
             Ok(Findings { observations, gaps }) => {
                 let read = counted(observations.len() - gaps.len(), "interface");

@@ -1,0 +1,132 @@
+//! The topology in force: its file, then what was learned from the routers, then the edits made through the API.
+//!
+//! An edit stands until the file itself changes the same link or node. Then the file wins.
+
+mod change;
+mod edit;
+mod learned;
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use crm_ledger::{Element, Fault};
+use crm_store::Layout;
+use crm_topology::learned::Overlay;
+use crm_topology::text::quoted;
+use crm_topology::units::Bandwidth;
+use crm_topology::{BuildError, Builder, Link, Node, Topology};
+
+pub(crate) use change::{LayerChange, PreparedChange};
+pub(crate) use edit::{LinkPatch, TopologyEdit};
+
+/// A file, and what is laid over it.
+#[derive(Clone)]
+pub(crate) struct TopologyLayers {
+    pub(crate) file: Arc<Topology>,
+    /// For learned links that have none.
+    pub(crate) capacity: Option<Bandwidth>,
+    /// The file with what was learned.
+    pub(crate) base: Arc<Overlay>,
+    pub(crate) layout: Layout,
+}
+
+impl TopologyLayers {
+    /// Lays stored edits over a file that may have changed since, and says what that overruled or renumbered.
+    pub(crate) fn new(
+        file: Arc<Topology>,
+        capacity: Option<Bandwidth>,
+        mut layout: Layout,
+    ) -> (Self, Vec<String>) {
+        let base = Arc::new(layout.sensed.learned.over(&file, capacity));
+        let mut warnings = base.warnings.clone();
+        layout.edits.retain(|element, edit| {
+            let (stands, name) = (edit.in_file == fragment(&base.topology, element), element.name());
+            warnings.extend(
+                (!stands)
+                    .then(|| format!("the file has changed {}, so the edit to it is dropped", quoted(name))),
+            );
+            stands
+        });
+        let parallel = parallel_groups(&file);
+        for (name, was) in layout.parallel.iter().filter(|(name, was)| parallel.get(*name) != Some(was)) {
+            warnings.push(format!(
+                "there are no longer {was} parallel links {}, and they are told apart only by their order; name them, \
+                 and check the LSPs on them",
+                quoted(name)
+            ));
+        }
+        layout.parallel = parallel;
+        (Self { file, capacity, base, layout }, warnings)
+    }
+
+    /// The base with the edits. A link goes with either of its ends.
+    pub(crate) fn topology(&self) -> Result<Arc<Topology>, Fault> {
+        if self.layout.edits.is_empty() {
+            return Ok(self.base.topology.clone());
+        }
+        self.merged().map(Arc::new).map_err(|problem| Fault::invalid("topology", problem))
+    }
+
+    fn merged(&self) -> Result<Topology, BuildError> {
+        let (mut builder, base, edits) = (Builder::default(), &*self.base.topology, &self.layout.edits);
+        let added =
+            || edits.iter().filter(|(_, edit)| edit.in_file.is_none()).map(|(element, _)| element.clone());
+        let source = |element: &Element| edits.get(element).map_or(Some(base), |edit| edit.edited.as_ref());
+        for element in base.nodes().map(|(_, node)| Element::Node(node.name.clone())).chain(added()) {
+            if let (Some(topology), Element::Node(name)) = (source(&element), &element) {
+                topology.find_node(name).map(|node| builder.node(topology.node(node).clone())).transpose()?;
+            }
+        }
+        for element in
+            base.first_directions().map(|(_, link)| Element::Link(link.name.clone())).chain(added())
+        {
+            if let (Some(topology), Element::Link(name)) = (source(&element), &element) {
+                topology
+                    .directions(name)
+                    .try_for_each(|link| copy_link(&mut builder, topology, topology.link(link)))?;
+            }
+        }
+        Ok(builder.build())
+    }
+}
+
+/// Adds one direction of another topology's link, if the builder has its ends.
+fn copy_link(builder: &mut Builder, topology: &Topology, link: &Link) -> Result<(), BuildError> {
+    match [link.from, link.to].map(|end| builder.find_node(&topology.node(end).name)) {
+        [Some(from), Some(to)] => builder.one_way(link.name.clone(), from, to, link.properties.clone()),
+        _ => Ok(()),
+    }
+}
+
+/// A topology of just the node, or of just the link and the names of its ends.
+fn fragment(topology: &Topology, element: &Element) -> Option<Topology> {
+    let mut builder = Builder::default();
+    match element {
+        Element::Node(name) => drop(builder.node(topology.node(topology.find_node(name)?).clone()).ok()?),
+        Element::Link(name) => {
+            let first = topology.link(topology.directions(name).next()?);
+            for end in [first.from, first.to] {
+                builder.node(Node::new(topology.node(end).name.clone())).ok()?;
+            }
+            topology
+                .directions(name)
+                .try_for_each(|link| copy_link(&mut builder, topology, topology.link(link)))
+                .ok()?;
+        }
+    }
+    Some(builder.build())
+}
+
+/// The links that an importer numbered, since they join the same nodes and have no names.
+fn parallel_groups(topology: &Topology) -> BTreeMap<String, u32> {
+    let mut groups = BTreeMap::new();
+    for (_, link) in topology.first_directions() {
+        let Some((name, number)) = link.name.rsplit_once('#') else { continue };
+        let [from, to] = [link.from, link.to].map(|end| &topology.node(end).name);
+        if number.parse::<u32>().is_ok() && (name == format!("{from}-{to}") || name == format!("{to}-{from}"))
+        {
+            *groups.entry(name.to_owned()).or_default() += 1;
+        }
+    }
+    groups
+}

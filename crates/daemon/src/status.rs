@@ -1,0 +1,38 @@
+//! Whether the daemon can serve: its leadership, its store, and its shutdown.
+
+use crm_topology::units::Time;
+use parking_lot::Mutex;
+use tokio_util::sync::CancellationToken;
+
+use crate::clock;
+use crate::leadership::Leadership;
+
+pub(crate) struct Status {
+    pub(crate) leadership: Leadership,
+    /// Made with the store, and kept by a restore.
+    pub(crate) store_identity: Mutex<String>,
+    /// Set from a failed commit until the store works again.
+    pub(crate) store_error: Mutex<Option<String>>,
+    pub(crate) started: Time,
+    pub(crate) stopping: CancellationToken,
+}
+
+impl Status {
+    pub(crate) fn new(leadership: Leadership, store_identity: &str) -> Self {
+        Self {
+            leadership,
+            store_identity: Mutex::new(store_identity.to_owned()),
+            store_error: Mutex::new(None),
+            started: clock::now(),
+            stopping: CancellationToken::new(),
+        }
+    }
+
+    pub(crate) fn why_not_ready(&self) -> Option<String> {
+        self.stopping
+            .is_cancelled()
+            .then(|| "shutting down".to_owned())
+            .or_else(|| self.store_error.lock().clone())
+            .or_else(|| self.leadership.term().err().map(|standby| standby.to_string()))
+    }
+}

@@ -1,0 +1,206 @@
+//! The writer's thread from start to stop: it serves for as long as it can store, and then gets the ledger again.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use crm_store::etcd::{Candidate, Poll};
+use crm_store::{Store, StoreError};
+use crm_topology::Topology;
+use tokio::runtime::Handle;
+use tracing::{error, info, warn};
+
+use super::Core;
+use super::Handles;
+use super::batches::Writer;
+use super::scheduler::Scheduler;
+use super::subscriber::Subscriber;
+use crate::failure::WriterError;
+use crate::leadership::Standby;
+use crate::notice::Notice;
+use crate::{StartError, clock};
+
+/// The wait before a data directory that has failed is tried again.
+const DISK_PAUSE: Duration = Duration::from_secs(1);
+/// How often a standby reads the journal and looks for the leader.
+const POLL_PAUSE: Duration = Duration::from_millis(50);
+/// The wait after etcd could not be reached.
+const ETCD_PAUSE: Duration = Duration::from_millis(250);
+/// The wait of a daemon that cannot lead for a reason of its own, which leaves the place to the others.
+const FAULT_PAUSE: Duration = Duration::from_secs(3);
+
+/// Starts the writer's thread. On etcd, the core and the store are blank stand-ins, and it begins as a standby.
+pub(crate) async fn start(
+    handles: Arc<Handles>,
+    (core, store): (Core, Store),
+    scheduler: Scheduler,
+    candidate: Option<Candidate>,
+) -> Result<std::thread::JoinHandle<()>, StartError> {
+    let write: Box<dyn FnOnce() + Send> = match candidate {
+        Some(candidate) => {
+            let joined =
+                tokio::task::spawn_blocking(|| EtcdMember::join(candidate, handles, core, scheduler));
+            let member = joined.await.expect("joining does not panic")?;
+            Box::new(|| member.run())
+        }
+        None => {
+            let writer = Writer::new(core, handles.clone(), &scheduler);
+            handles.status.leadership.update_sessions();
+            Box::new(|| run_standalone(writer, store, scheduler))
+        }
+    };
+    Ok(std::thread::Builder::new().name("writer".into()).spawn(write).expect("a thread can be started"))
+}
+
+/// Loads a core, and shows it to readers.
+fn load(
+    store: &mut Store,
+    file: Arc<Topology>,
+    subscriber: Option<Arc<dyn Subscriber>>,
+    handles: &Handles,
+) -> Result<Core, StartError> {
+    let core = Core::load(store, file, &handles.config, handles.counters.clone(), subscriber, clock::now())?;
+    handles.view.reset(&core.ledger, core.layers.layout.edits.len());
+    store.identity().clone_into(&mut handles.status.store_identity.lock());
+    *handles.status.store_error.lock() = None;
+    Ok(core)
+}
+
+/// For a daemon that has a data directory to itself.
+fn run_standalone(mut writer: Writer, mut store: Store, mut scheduler: Scheduler) {
+    let handles = writer.runner.handles.clone();
+    while let Err(problem) = writer.serve(&mut store, &mut scheduler) {
+        error!(%problem, "a batch could not be stored; commands fail until the store works again");
+        let mut core = loop {
+            scheduler.refuse(&WriterError::Store(problem.to_string()), DISK_PAUSE);
+            if scheduler.is_finished() {
+                return;
+            }
+            match load(
+                &mut store,
+                writer.runner.core.layers.file.clone(),
+                writer.runner.core.subscriber.clone(),
+                &handles,
+            ) {
+                Ok(core) => break core,
+                Err(problem) => *handles.status.store_error.lock() = Some(problem.to_string()),
+            }
+        };
+        info!("the store works again");
+        core.notices.push(Notice::Reloaded);
+        drop(writer);
+        writer = Writer::new(core, handles.clone(), &scheduler);
+    }
+}
+
+/// One of several daemons that share a journal in etcd.
+struct EtcdMember {
+    candidate: Candidate,
+    handles: Arc<Handles>,
+    /// The topology file, as it last was when it could be read.
+    file: Arc<Topology>,
+    subscriber: Option<Arc<dyn Subscriber>>,
+    scheduler: Scheduler,
+    runtime: Handle,
+    /// Set while it leads.
+    leading: Option<(Writer, Store)>,
+}
+
+impl EtcdMember {
+    /// Tries once to follow or to lead. Only a fault that waiting would not mend is an error.
+    fn join(
+        candidate: Candidate,
+        handles: Arc<Handles>,
+        blank: Core,
+        scheduler: Scheduler,
+    ) -> Result<Self, StartError> {
+        let (file, subscriber, runtime) = (blank.layers.file, blank.subscriber, Handle::current());
+        let mut member = Self { candidate, handles, file, subscriber, scheduler, runtime, leading: None };
+        match member.poll() {
+            Err(problem) if !is_transient(&problem) => Err(problem),
+            _ => Ok(member),
+        }
+    }
+
+    fn run(mut self) {
+        let mut pause = Duration::ZERO;
+        loop {
+            if let Some((mut writer, mut store)) = self.leading.take() {
+                let ending = writer.serve(&mut store, &mut self.scheduler);
+                self.file = writer.runner.core.layers.file.clone();
+                // The routers are let go before the lease is.
+                self.stand_by(Standby {
+                    leader: None,
+                    problem: ending.err().map(|problem| problem.to_string()),
+                });
+                self.subscriber.iter().for_each(|subscriber| subscriber.unloaded());
+                drop((store, writer));
+                // A leader whose writes fail, as on a full etcd, must not be elected again and again at full speed.
+                pause = ETCD_PAUSE;
+            }
+            self.scheduler.refuse(
+                &WriterError::Standby(self.handles.status.leadership.term().err().unwrap_or_default()),
+                pause,
+            );
+            if self.scheduler.is_finished() || self.handles.status.stopping.is_cancelled() {
+                return;
+            }
+            pause = match self.poll() {
+                Ok(()) => POLL_PAUSE,
+                Err(problem) if is_transient(&problem) => ETCD_PAUSE,
+                Err(_) => FAULT_PAUSE,
+            };
+        }
+    }
+
+    fn poll(&mut self) -> Result<(), StartError> {
+        self.follow_or_lead().inspect_err(|problem| {
+            self.stand_by(Standby { leader: None, problem: Some(problem.to_string()) })
+        })
+    }
+
+    fn follow_or_lead(&mut self) -> Result<(), StartError> {
+        let (mut store, term) = match self.candidate.poll()? {
+            Poll::Following(leader) => {
+                self.stand_by(Standby { leader, problem: None });
+                return Ok(());
+            }
+            Poll::Elected(store, term) => (store, term),
+        };
+        let (started, handles) = (clock::stopwatch(), self.handles.clone());
+        // To take over is to start again, so a file that the last leader reloaded is read here too.
+        match handles.config.topology.load() {
+            Ok(loaded) => self.file = loaded.topology.into(),
+            Err(problem) => {
+                warn!(%problem, "the topology file cannot be read, so it is taken as it last was")
+            }
+        }
+        let core = load(&mut store, self.file.clone(), self.subscriber.clone(), &handles)?;
+        info!(term = term.number(), reservations = core.ledger.reservations().len(), took = ?started.elapsed(), "leading");
+        self.leading = Some((Writer::new(core, handles.clone(), &self.scheduler), store));
+        let over = term.over();
+        handles.status.leadership.lead(term);
+        // The writer may be busy when the lease comes into doubt, and the routers cannot wait for it.
+        self.runtime.spawn(async move {
+            over.cancelled().await;
+            handles.status.leadership.update_sessions();
+        });
+        Ok(())
+    }
+
+    fn stand_by(&self, standby: Standby) {
+        let handles = &self.handles;
+        self.scheduler.close(Some(WriterError::Standby(standby.clone())));
+        handles.status.store_error.lock().clone_from(&standby.problem);
+        if handles.status.leadership.stand_by(standby.clone()) {
+            match standby {
+                Standby { leader: Some(leader), .. } => info!(leader, "standing by"),
+                Standby { problem: Some(problem), .. } => error!(problem, "neither leading nor following"),
+                Standby { .. } => {}
+            }
+        }
+    }
+}
+
+fn is_transient(problem: &StartError) -> bool {
+    matches!(problem, StartError::Store(StoreError::Unavailable(..) | StoreError::Deposed(..)))
+}

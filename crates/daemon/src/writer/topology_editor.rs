@@ -1,0 +1,66 @@
+//! An operator's edits and reloads of the topology.
+
+use std::sync::Arc;
+
+use super::queue::Queue;
+use super::tasks::Effects;
+use crate::Config;
+use crate::access::Caller;
+use crate::blocking::blocking;
+use crate::failure::Failure;
+use crate::layers::{LayerChange, TopologyEdit};
+
+pub(crate) struct TopologyEditor {
+    config: Arc<Config>,
+    queue: Arc<Queue>,
+    /// Changes take turns, so that an older reading of the file never follows a newer.
+    lock: tokio::sync::Mutex<()>,
+}
+
+impl TopologyEditor {
+    pub(crate) fn new(config: Arc<Config>, queue: Arc<Queue>) -> Self {
+        Self { config, queue, lock: Default::default() }
+    }
+
+    /// Reads the topology file again, and gives the warnings and what the change did.
+    pub(crate) async fn reload(
+        &self,
+        caller: Option<&Caller>,
+        discard_edits: bool,
+    ) -> Result<(Vec<String>, Effects), Failure> {
+        let (_turn, source) = (self.lock.lock().await, self.config.topology.clone());
+        let loaded = blocking(move || source.load()).await?.map_err(Failure::File)?;
+        let description = if discard_edits { "topology reload --discard-edits" } else { "topology reload" };
+        let change = LayerChange::Reload { file: loaded.topology.into(), discard_edits };
+        let (warnings, effects) =
+            self.change_layers(caller.map(|caller| (caller, description.to_owned())), change).await?;
+        Ok(([loaded.warnings, warnings].concat(), effects))
+    }
+
+    /// Edits the topology. The description is for the audit log.
+    pub(crate) async fn edit(
+        &self,
+        caller: &Caller,
+        description: String,
+        edit: TopologyEdit,
+    ) -> Result<Effects, Failure> {
+        let _turn = self.lock.lock().await;
+        Ok(self.change_layers(Some((caller, description)), LayerChange::Edit(edit.into())).await?.1)
+    }
+
+    /// Builds the new topology away from the writer, which then has only the reservations that it touches to move.
+    async fn change_layers(
+        &self,
+        caller: Option<(&Caller, String)>,
+        change: LayerChange,
+    ) -> Result<(Vec<String>, Effects), Failure> {
+        let (layers, network) =
+            self.queue.run(|core, _| (core.layers.clone(), core.ledger.network().clone())).await?;
+        let (asked, policy) = (change.clone(), self.config.policy.clone());
+        let mut prepared = blocking(move || asked.prepare(&layers, network, &policy)).await??;
+        let warnings = std::mem::take(&mut prepared.warnings);
+        let effects =
+            self.queue.operate(caller, move |core, now| core.change_layers(change, prepared, now)).await?;
+        Ok((warnings, effects))
+    }
+}
