@@ -139,7 +139,7 @@ impl Current {
     /// changed starts empty.
     fn set_network(&mut self, network: &Arc<Network>) {
         let before = std::mem::replace(&mut self.snapshot.network, network.clone());
-        if !before.is_same_plant(network) {
+        if !before.has_same_topology(network) {
             let old =
                 std::mem::replace(&mut self.loads, vec![Load::default(); network.topology().link_count()]);
             for ((link, _), load) in before.topology().links().zip(old) {

@@ -1,13 +1,7 @@
 //! What a path must do beyond meeting its SLA.
 
 use crm_routing::{Disjoint, Risk};
-use crm_topology::text::quoted;
 use crm_topology::{Link, LinkId, Name, Topology};
-
-use crate::{Fault, Network, Request};
-
-/// The most names in all the lists of one request.
-const MAX_NAMES: usize = 256;
 
 /// Rules on the links of a path. An empty list does not apply.
 #[derive(Debug, Clone, Default, PartialEq, Eq, Hash)]
@@ -38,7 +32,7 @@ pub struct Constraints {
 }
 
 impl Constraints {
-    fn lists(&self) -> [(&'static str, &[Name]); 8] {
+    pub(crate) fn lists(&self) -> [(&'static str, &[Name]); 8] {
         [
             ("include_any", &self.include_any),
             ("include_all", &self.include_all),
@@ -89,77 +83,5 @@ impl Constraints {
             ("two_way", !self.two_way || reverse.is_some()),
         ];
         kept.into_iter().filter(|(_, is_kept)| !is_kept).map(|(rule, _)| rule)
-    }
-
-    /// Refuses unknown names, and rules that contradict each other in any network.
-    pub(crate) fn check(&self, request: &Request, network: &Network) -> Result<(), Fault> {
-        let topology = network.topology();
-        if self.lists().iter().map(|(_, names)| names.len()).sum::<usize>() > MAX_NAMES {
-            return Err(Fault::invalid("constraints", format!("may hold at most {MAX_NAMES} names in all")));
-        }
-        for (field, names) in self.lists() {
-            names.iter().try_for_each(|name| check_known(field, name, network))?;
-        }
-        if let Some(end) =
-            [&request.source, &request.destination].into_iter().find(|end| self.exclude_nodes.contains(end))
-        {
-            return Err(Fault::invalid("exclude_nodes", format!("{} is an end of the path", quoted(end))));
-        }
-        let is_excluded = |name: &&Name| self.exclude_any.contains(name);
-        let none_is_left =
-            self.include_any.first().filter(|_| self.include_any.iter().all(|name| is_excluded(&name)));
-        if let Some(both) = self.include_all.iter().find(is_excluded).or(none_is_left) {
-            return Err(Fault::invalid(
-                "exclude_any",
-                format!("{} is both required and excluded", quoted(both)),
-            ));
-        }
-        self.check_explicit_path(request, topology)
-    }
-
-    fn check_explicit_path(&self, request: &Request, topology: &Topology) -> Result<(), Fault> {
-        match (&self.path_nodes[..], &self.path_links[..]) {
-            ([], []) => Ok(()),
-            ([_, ..], [_, ..]) => Err(Fault::invalid("path_links", "cannot be combined with path_nodes")),
-            _ if self.protection.is_some() => {
-                Err(Fault::invalid("protection", "cannot be combined with an explicit path"))
-            }
-            (nodes, []) => check_nodes("path_nodes", &nodes.iter().collect::<Vec<_>>(), request),
-            ([], links) => {
-                let walked =
-                    topology.walk(&request.source, links.iter().map(|name| &**name), &request.destination);
-                let walked = walked.ok_or_else(|| {
-                    Fault::invalid("path_links", "must lead from the source to the destination")
-                })?;
-                let heads = walked.iter().map(|&link| &topology.node(topology.link(link).to).name);
-                check_nodes(
-                    "path_links",
-                    &[&request.source].into_iter().chain(heads).collect::<Vec<_>>(),
-                    request,
-                )
-            }
-        }
-    }
-}
-
-/// An affinity that no link has now may be given to one later, but a mistyped risk would protect from nothing.
-fn check_known(field: &'static str, name: &Name, network: &Network) -> Result<(), Fault> {
-    let topology = network.topology();
-    let unknown = match field {
-        "exclude_nodes" | "path_nodes" => topology.require_node(name).err(),
-        "exclude_links" | "path_links" => topology.require_link(name).err(),
-        "exclude_srlgs" => return network.check_srlg(field, name),
-        _ => None,
-    };
-    unknown.map_or(Ok(()), |unknown| Err(Fault::invalid(field, unknown)))
-}
-
-fn check_nodes(field: &'static str, nodes: &[&Name], request: &Request) -> Result<(), Fault> {
-    if nodes.first() != Some(&&request.source) || nodes.last() != Some(&&request.destination) {
-        return Err(Fault::invalid(field, "must begin at the source and end at the destination"));
-    }
-    match nodes.iter().enumerate().find(|(place, node)| nodes[..*place].contains(node)) {
-        Some((_, node)) => Err(Fault::invalid(field, format!("passes {} twice", quoted(node)))),
-        None => Ok(()),
     }
 }

@@ -8,7 +8,7 @@ use crm_topology::text::quoted;
 use crm_topology::units::{Bandwidth, Span};
 use crm_topology::{Name, Topology, named_variants};
 
-use crate::{Key, Request};
+use crate::{Fault, Request};
 
 /// Why a command changed nothing.
 #[derive(Debug, Clone, thiserror::Error)]
@@ -19,54 +19,6 @@ pub enum Denial {
     /// The command is at fault.
     #[error(transparent)]
     Fault(#[from] Fault),
-}
-
-/// A command that is wrong, whatever the links have free.
-#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
-#[non_exhaustive]
-pub enum Fault {
-    /// A bad value.
-    #[error("{field}: {problem}")]
-    Invalid {
-        /// The field that holds it.
-        field: &'static str,
-        /// What is wrong.
-        problem: String,
-    },
-    /// No such reservation.
-    #[error("there is no reservation {0}")]
-    NotFound(Key),
-    /// The reservation has just ended.
-    #[error("the reservation {key} has {}", if *has_expired { "expired" } else { "been released" })]
-    Ended {
-        /// Which one.
-        key: Key,
-        /// Whether it expired; otherwise it was released.
-        has_expired: bool,
-    },
-    /// The very request of a reservation that has just ended.
-    #[error(
-        "the reservation {0} has just ended, so this counts as a late retry; use a new name, or wait {1:.0}"
-    )]
-    LateRetry(Key, Span),
-    /// The name is taken by another request.
-    #[error("the reservation {key} exists, and differs in {field}; release it, or use a new name")]
-    Conflict {
-        /// The name.
-        key: Key,
-        /// The first field that differs.
-        field: &'static str,
-    },
-    /// There are as many reservations as the policy allows.
-    #[error("{0}, or release some")]
-    Full(String),
-}
-
-impl Fault {
-    /// A bad value in `field`.
-    pub fn invalid(field: &'static str, problem: impl ToString) -> Self {
-        Self::Invalid { field, problem: problem.to_string() }
-    }
 }
 
 /// The kinds of refusal.

@@ -37,14 +37,14 @@ impl Ended {
 
 /// The ends in order, each numbered from the first that there ever was.
 #[derive(Default)]
-pub(crate) struct Memory {
+pub(crate) struct RecentEnds {
     queue: VecDeque<Ended>,
     forgotten: u64,
     /// The last end under each key, unless the key is in use again.
     numbers: HashMap<Key, u64>,
 }
 
-impl Memory {
+impl RecentEnds {
     pub(crate) fn push(&mut self, ended: Ended) {
         if self.queue.len() == MAX_REMEMBERED {
             self.forget_oldest();

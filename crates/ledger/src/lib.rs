@@ -2,59 +2,56 @@
 //!
 //! Nothing here does I/O or reads a clock. The daemon and the simulator both drive a [`Ledger`].
 //!
-//! - `request`, `constraints`, `reservation`, `event`, `denial`: what goes in and comes out.
-//! - `policy`, `classes`, `network`: the rules, and the links under them.
-//! - `books`: what each link has booked, now and in the future.
+//! Each line imports only from those above it.
+//!
+//! - `key`, `fault`, `constraints`, `request`, `signaling`, `window`, `reservation`, `event`, `denial`, `grant`: what goes
+//!   in and comes out.
+//! - `classes`, `policy`, `network`, `rules`: the operator's rules, and the links under them.
+//! - `books`, `index`, `ended`: what each link has booked, and the reservations by key.
 //! - `plan`: where a request would go, whom it would preempt, and what could be offered in its place.
-//! - `defer`: planning within a budget, and on other threads.
-//! - `ledger`, `index`, `admit`, `amend`, `timers`, `ended`: a reservation's life.
-//! - `outage`, `topology_change`, `repair`: changes to the network, and the moves that follow from them.
-//! - `routers`: what they have of our LSPs, their own LSPs, and load that has no booking.
-//! - `recover`, `walk`: from stored records, and back to them.
-//! - `what_if`, `audit`: questions that change nothing.
+//! - `ledger`: the commands, which alone change the books.
+//! - `audit`: an independent check of the books.
 
-mod admit;
-mod amend;
 mod audit;
 mod books;
 mod classes;
 mod constraints;
-mod defer;
 mod denial;
 mod ended;
 mod event;
+mod fault;
+mod grant;
 mod index;
+mod key;
 mod ledger;
 mod network;
-mod outage;
 mod plan;
 mod policy;
-mod recover;
-mod repair;
 mod request;
 mod reservation;
-mod routers;
-mod timers;
-mod topology_change;
-mod walk;
-mod what_if;
+mod rules;
+mod signaling;
+mod window;
 
-pub use admit::{Flags, Granted};
 pub use audit::audit;
 pub use classes::{Class, ClassModel, Classes, MAX_CLASSES};
 pub use constraints::Constraints;
-pub use defer::{Deferred, Plan, Search, Wait};
-pub use denial::{Denial, Fault, Offer, Reason, Refusal};
+pub use denial::{Denial, Offer, Reason, Refusal};
 pub use ended::Ended;
 pub use event::{Cause, Change, Event};
+pub use fault::Fault;
+pub use grant::{Flags, Granted};
+pub use key::Key;
 pub use ledger::Ledger;
+pub use ledger::defer::{Deferred, Plan, Search, Wait};
+pub use ledger::recover::{Records, Stored, StoredRoute};
+pub use ledger::repair::Repair;
+pub use ledger::routers::{ReportedPath, Withheld};
+pub use ledger::topology_change::TopologyChange;
+pub use ledger::walk::Cursor;
+pub use ledger::what_if::{Damage, Ranking, WhatIf};
 pub use network::{Element, LinkState, Network, Outages};
 pub use policy::Policy;
-pub use recover::{Records, Stored, StoredRoute};
-pub use repair::Repair;
-pub use request::{Key, Origin, Priority, Request, Setup};
+pub use request::{Origin, Priority, Request, Setup};
 pub use reservation::{Reservation, State, Terms};
-pub use routers::{ReportedPath, SignalState, Signaling, Withheld};
-pub use topology_change::TopologyChange;
-pub use walk::Cursor;
-pub use what_if::{Damage, Ranking, WhatIf};
+pub use signaling::{SignalState, Signaling};

@@ -1,6 +1,5 @@
 //! What a client or a router asks for.
 
-use std::fmt;
 use std::hash::BuildHasher;
 use std::sync::Arc;
 
@@ -9,40 +8,10 @@ use crm_topology::text::quoted;
 use crm_topology::units::{Ratio, Span, Time};
 use crm_topology::{Name, named_variants};
 
-use crate::{Constraints, Fault};
+use crate::{Constraints, Fault, Key};
 
 /// The longest life, and the furthest start.
 const MAX_SPAN: Span = Span::from_secs(36_500 * 86_400);
-
-/// What identifies a reservation.
-#[derive(Debug, Clone, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub struct Key {
-    /// Whose it is. Names of different owners never collide.
-    pub owner: Option<Name>,
-    /// Chosen by the client.
-    pub name: Name,
-}
-
-impl Key {
-    /// The owner of a router's own LSPs is this, and then the name of its node.
-    pub const ROUTER_PREFIX: &str = "router:";
-}
-
-impl From<Name> for Key {
-    fn from(name: Name) -> Self {
-        Self { owner: None, name }
-    }
-}
-
-impl fmt::Display for Key {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&quoted(&self.name))?;
-        match &self.owner {
-            Some(owner) => write!(f, " of {}", quoted(owner)),
-            None => Ok(()),
-        }
-    }
-}
 
 /// The priorities of RFC 3209, from 0, the highest, to 7.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]

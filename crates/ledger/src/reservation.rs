@@ -6,7 +6,7 @@ use crm_routing::{Route, Sla, Traffic};
 use crm_topology::units::{Bandwidth, Time};
 use crm_topology::{LinkId, Name, Topology, named_variants};
 
-use crate::books::Window;
+use crate::window::Window;
 use crate::{Class, Key, Origin, Request, SignalState, Signaling};
 
 /// Whether a reservation carries traffic.

@@ -63,7 +63,7 @@ impl AuditLog {
         }
     }
 
-    /// Writes the lines, and makes the audit_batch ready for the next batch. If that fails, the daemon goes on.
+    /// Writes the lines, and empties `audit_batch` for the next. If that fails, the daemon goes on.
     pub(crate) fn write(&self, audit_batch: &mut AuditBatch) {
         if !audit_batch.lines.is_empty() {
             let mut out = self.out.lock();

@@ -19,7 +19,7 @@ pub(crate) enum LayerChange {
     },
 }
 
-/// A changed set of layers, with all that the ledger needs to take its topology.
+/// Changed layers, with all that the ledger needs to take their topology.
 pub(crate) struct PreparedChange {
     pub(crate) layers: TopologyLayers,
     pub(crate) change: TopologyChange,
@@ -29,7 +29,7 @@ pub(crate) struct PreparedChange {
 }
 
 impl LayerChange {
-    /// `network` is that of the `present` set of layers.
+    /// `network` is that of the `present` layers.
     pub(crate) fn prepare(
         self,
         present: &TopologyLayers,

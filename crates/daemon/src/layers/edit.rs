@@ -51,7 +51,7 @@ impl LinkPatch {
 }
 
 impl TopologyLayers {
-    /// This set of layers after an edit to `current`, its topology. Repeating an addition changes nothing.
+    /// These layers after an edit to `current`, their topology. Repeating an addition changes nothing.
     pub(crate) fn edited(&self, current: &Topology, edit: TopologyEdit) -> Result<Self, Fault> {
         let is_addition = matches!(edit, TopologyEdit::AddNode(_) | TopologyEdit::AddLink { .. });
         let changes = changes(current, edit)?;

@@ -10,7 +10,7 @@ use crm_topology::{Builder, Link, Name, Properties, Topology};
 use super::{TopologyLayers, fragment};
 
 impl TopologyLayers {
-    /// This set of layers with what the routers now say. Unlike a file, they overrule no edit.
+    /// These layers with what the routers now say over BGP-LS. Unlike a changed file, that overrules no edit.
     pub(crate) fn with_learned(&self, learned: Arc<Learned>) -> Self {
         let mut layers = self.clone();
         if !learned.has_shape_of(&self.layout.sensed.learned) {

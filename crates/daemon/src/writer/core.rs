@@ -1,21 +1,25 @@
 //! What a job may work on: the ledger, and the layers that its topology is made of.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use crm_ledger::{Deferred, Element, Fault, Ledger, LinkState, Plan, Repair, TopologyChange};
 use crm_routing::Effort;
 use crm_store::Store;
-use crm_topology::Topology;
 use crm_topology::units::{Bandwidth, Time};
+use crm_topology::{Name, Topology};
 use tracing::{info, warn};
 
-use super::sensor_reports::UnbookedLoads;
 use super::subscriber::Subscriber;
 use crate::StartError;
 use crate::command::{Answer, Command, Operation};
 use crate::counters::Counters;
 use crate::layers::{LayerChange, PreparedChange, TopologyLayers};
 use crate::notice::Notice;
+
+/// The load that no booking accounts for, by node and link. The ledger forgets it when the topology changes.
+#[derive(Default)]
+pub(super) struct UnbookedLoads(pub(super) BTreeMap<Name, Vec<(Name, Bandwidth)>>);
 
 pub(crate) struct Core {
     pub(crate) ledger: Ledger,
@@ -108,7 +112,7 @@ impl Core {
         Ok(repair)
     }
 
-    /// Takes a change that was `prepared` elsewhere. If the routers have changed the set of layers since, it is prepared again.
+    /// Takes a change that was `prepared` elsewhere. If the routers have changed the layers since, it is prepared again.
     pub(crate) fn change_layers(
         &mut self,
         change: LayerChange,
@@ -126,7 +130,7 @@ impl Core {
         Ok(self.take_topology(again.layers, again.change, now).expect("it was prepared for this network"))
     }
 
-    /// Prepares another set of layers's topology, and takes it.
+    /// Prepares the topology of other layers, and takes it.
     pub(crate) fn set_layers(&mut self, layers: TopologyLayers, now: Time) -> Result<Repair, Fault> {
         let change =
             TopologyChange::new(self.ledger.network().clone(), layers.topology()?, self.ledger.policy())?;

@@ -3,7 +3,7 @@
 //! A link is down while any sensor says so. The operator's own word on it is kept aside meanwhile, and holds again
 //! when the last sensor lets go.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use crm_ledger::{Element, Fault, Ledger, LinkState};
@@ -25,10 +25,6 @@ pub(crate) struct Observation {
     pub(crate) is_up: Option<bool>,
     pub(crate) load: Option<Bandwidth>,
 }
-
-/// The load that no booking accounts for, by node and link. The ledger forgets it when the topology changes.
-#[derive(Default)]
-pub(crate) struct UnbookedLoads(BTreeMap<Name, Vec<(Name, Bandwidth)>>);
 
 impl Core {
     /// Takes what the routers now say. Only a change of shape changes the topology; a withdrawal is a link state.

@@ -7,10 +7,11 @@ use std::sync::Arc;
 use crm_topology::LinkId;
 use crm_topology::units::Bandwidth;
 
+use super::Hold;
 use super::timeline::Timeline;
-use super::{Hold, Window};
 use crate::Network;
 use crate::classes::Limit;
+use crate::window::Window;
 
 /// The least upkeep after which an unused calendar is dropped.
 const MIN_IDLE_CHANGES: usize = 1_000;

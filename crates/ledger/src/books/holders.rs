@@ -8,7 +8,7 @@ use std::sync::Arc;
 use crm_topology::LinkId;
 use crm_topology::units::Bandwidth;
 
-use super::Window;
+use crate::window::Window;
 use crate::{Network, Reservation};
 
 /// A list may have this many outdated entries however short it is.

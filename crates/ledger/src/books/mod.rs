@@ -12,10 +12,11 @@ mod timeline;
 use std::sync::Arc;
 
 use crm_topology::LinkId;
-use crm_topology::units::{Bandwidth, Time};
+use crm_topology::units::Bandwidth;
 use parking_lot::RwLock;
 
 use crate::classes::{Limit, MAX_CLASSES};
+use crate::window::Window;
 use crate::{LinkState, Network, Reservation};
 use calendar::{Calendar, LinkCalendar};
 use holders::Holders;
@@ -24,33 +25,15 @@ use per_link::PerLink;
 
 const PRIORITIES: usize = 8;
 
-/// The time for which something is booked. It includes its start, and not its end.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) struct Window {
-    /// [`Time::ZERO`] stands for now.
-    pub(crate) start: Time,
-    pub(crate) end: Time,
-}
-
-impl Window {
-    pub(crate) fn is_future(self) -> bool {
-        self.start > Time::ZERO
-    }
-
-    pub(crate) fn contains(self, instant: Time) -> bool {
-        (self.start..self.end).contains(&instant)
-    }
-}
-
 /// What one link carries that the ledger did not admit.
 #[derive(Debug, Clone, Copy, Default)]
-pub(crate) struct Outside {
+pub(crate) struct UnadmittedLoad {
     /// The part of what is booked that routers only reported. It alone can overcommit the link.
     reported: Bandwidth,
     /// Measured load that has no booking.
     pub(crate) measured: Bandwidth,
     /// LSPs that have moved or ended in the books, and not yet in their routers.
-    pub(crate) vacating: Bandwidth,
+    pub(crate) awaiting_removal: Bandwidth,
 }
 
 /// A clone is a snapshot for planning on another thread, and costs as much as there are links, whatever is booked.
@@ -67,7 +50,7 @@ pub(crate) struct Books {
     /// What a new request may have now: the rest of the reservable bandwidth, or zero if the link is not up.
     free: Vec<Bandwidth>,
     /// Empty until some link has any.
-    outside: Vec<Outside>,
+    unadmitted: Vec<UnadmittedLoad>,
     holders: Arc<RwLock<Holders>>,
     /// Covers every link whenever a reservation has a future start.
     calendar: Option<Calendar>,
@@ -85,7 +68,7 @@ impl Books {
             by_class: PerLink::default(),
             by_priority: PerLink::default(),
             free: vec![Bandwidth::ZERO; links],
-            outside: Vec::new(),
+            unadmitted: Vec::new(),
             holders: RwLock::new(Holders::new(links)).into(),
             calendar: None,
             scheduled: 0,
@@ -116,9 +99,10 @@ impl Books {
         let mut holders = std::mem::take(&mut *self.holders.write());
         holders.renumber(sources);
         self.holders = RwLock::new(holders).into();
-        if !self.outside.is_empty() {
-            let reported = |old: Outside| Outside { reported: old.reported, ..Outside::default() };
-            self.outside = moved(&self.outside, sources).into_iter().map(reported).collect();
+        if !self.unadmitted.is_empty() {
+            let reported =
+                |old: UnadmittedLoad| UnadmittedLoad { reported: old.reported, ..UnadmittedLoad::default() };
+            self.unadmitted = moved(&self.unadmitted, sources).into_iter().map(reported).collect();
         }
         self.booked = moved(&self.booked, sources);
         (self.by_class, self.by_priority) =
@@ -175,27 +159,29 @@ impl Books {
     /// What new requests may not have, beyond what is booked.
     #[inline]
     pub(crate) fn withheld(&self, link: LinkId) -> Bandwidth {
-        self.outside.get(link.index()).map_or(Bandwidth::ZERO, |outside| outside.measured + outside.vacating)
+        self.unadmitted
+            .get(link.index())
+            .map_or(Bandwidth::ZERO, |unadmitted| unadmitted.measured + unadmitted.awaiting_removal)
     }
 
-    pub(crate) fn outside(&self) -> impl Iterator<Item = (LinkId, Outside)> {
-        (0..).map(LinkId).zip(self.outside.iter().copied())
+    pub(crate) fn unadmitted(&self) -> impl Iterator<Item = (LinkId, UnadmittedLoad)> {
+        (0..).map(LinkId).zip(self.unadmitted.iter().copied())
     }
 
-    pub(crate) fn change_outside(&mut self, link: LinkId, change: impl FnOnce(&mut Outside)) {
-        self.outside.resize(self.free.len(), Outside::default());
-        change(&mut self.outside[link.index()]);
+    pub(crate) fn change_unadmitted(&mut self, link: LinkId, change: impl FnOnce(&mut UnadmittedLoad)) {
+        self.unadmitted.resize(self.free.len(), UnadmittedLoad::default());
+        change(&mut self.unadmitted[link.index()]);
         self.refresh(link);
     }
 
     /// For a refusal.
-    pub(crate) fn describe_outside(&self, link: LinkId) -> impl Iterator<Item = String> {
-        let Outside { reported, measured, vacating } =
-            self.outside.get(link.index()).copied().unwrap_or_default();
+    pub(crate) fn describe_unadmitted(&self, link: LinkId) -> impl Iterator<Item = String> {
+        let UnadmittedLoad { reported, measured, awaiting_removal } =
+            self.unadmitted.get(link.index()).copied().unwrap_or_default();
         let parts = [
             (reported, "is taken by routers' own LSPs"),
             (measured, "is taken by measured load that has no booking"),
-            (vacating, "is held until routers confirm that LSPs have left"),
+            (awaiting_removal, "is held until routers confirm that LSPs have left"),
         ];
         parts
             .into_iter()
@@ -322,7 +308,7 @@ impl Books {
         let (window, class) = (reservation.window(), reservation.class.index);
         let priority = usize::from(reservation.terms.request.priority.hold());
         self.priority_counts[priority] = self.priority_counts[priority].strict_add_signed(SIGN);
-        let Self { network, booked, by_class, by_priority, free, outside, calendar, .. } = self;
+        let Self { network, booked, by_class, by_priority, free, unadmitted, calendar, .. } = self;
         if let Some(calendar) = calendar {
             calendar.changes_since_use += 1;
             network.for_each_hold(reservation, |link, bandwidth| {
@@ -334,7 +320,7 @@ impl Books {
             return;
         }
         if reservation.is_pinned() {
-            outside.resize(free.len(), Outside::default());
+            unadmitted.resize(free.len(), UnadmittedLoad::default());
         }
         network.for_each_hold(reservation, |link, bandwidth| {
             let change =
@@ -348,11 +334,12 @@ impl Books {
                 change(&mut by_priority.get_mut(link)[priority]);
             }
             if reservation.is_pinned() {
-                change(&mut outside[link.index()].reported);
+                change(&mut unadmitted[link.index()].reported);
             }
-            let outside = outside.get(link.index()).copied().unwrap_or_default();
-            assert!(*booked - outside.reported <= network.reservable(link), "a link is overbooked");
-            free[link.index()] = free_on(network, link, *booked + outside.measured + outside.vacating);
+            let unadmitted = unadmitted.get(link.index()).copied().unwrap_or_default();
+            assert!(*booked - unadmitted.reported <= network.reservable(link), "a link is overbooked");
+            free[link.index()] =
+                free_on(network, link, *booked + unadmitted.measured + unadmitted.awaiting_removal);
         });
     }
 

@@ -9,7 +9,7 @@ use std::sync::Arc;
 
 use crm_topology::units::{Bandwidth, Span, Time};
 
-use super::Window;
+use crate::window::Window;
 
 /// The most entries in one node.
 const FAN_OUT: usize = 32;

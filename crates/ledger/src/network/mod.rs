@@ -81,7 +81,7 @@ pub type Outages = BTreeMap<Element, LinkState>;
 
 /// What does not change while the topology and the policy stay the same.
 #[derive(Debug)]
-struct Plant {
+struct FixedParts {
     topology: Arc<Topology>,
     reservable: Vec<Bandwidth>,
     /// Empty if no link limits any class.
@@ -95,7 +95,7 @@ struct Plant {
 /// The network at one moment.
 #[derive(Debug, Clone)]
 pub struct Network {
-    plant: Arc<Plant>,
+    fixed: Arc<FixedParts>,
     outages: Outages,
     states: Vec<LinkState>,
     /// What head-ends have said of the labels that they can push.
@@ -126,7 +126,7 @@ impl Network {
         let with_sid =
             topology.links().filter(|(_, link)| link.properties.interface.adjacency_sid.is_some()).count();
         let has_gaps_in_sids = (1..topology.link_count()).contains(&with_sid);
-        let plant = Arc::new(Plant {
+        let fixed = Arc::new(FixedParts {
             topology,
             reservable,
             class_limits,
@@ -134,7 +134,7 @@ impl Network {
             has_gaps_in_sids,
             earlier: Vec::new(),
         });
-        Ok(Self { plant, outages: Outages::new(), states: Vec::new(), depths: Arc::default() }.with(outages))
+        Ok(Self { fixed, outages: Outages::new(), states: Vec::new(), depths: Arc::default() }.with(outages))
     }
 
     /// The same network with other outages.
@@ -159,7 +159,7 @@ impl Network {
                 *state = nodes[link.from.index()].max(nodes[link.to.index()]).max(*state);
             }
         }
-        Self { plant: self.plant.clone(), outages, states, depths: self.depths.clone() }
+        Self { fixed: self.fixed.clone(), outages, states, depths: self.depths.clone() }
     }
 
     /// The same network with the outages and the SID depths of an earlier one.
@@ -171,7 +171,7 @@ impl Network {
 
     /// A router that has learnt nothing yet.
     pub(crate) fn router(&self, policy: &Policy) -> Router {
-        let mut router = Router::new(self.topology().clone(), self.plant.reservable.clone(), &policy.routing);
+        let mut router = Router::new(self.topology().clone(), self.fixed.reservable.clone(), &policy.routing);
         self.topology()
             .links()
             .for_each(|(link, _)| router.set_open(link, self.state(link) == LinkState::Up));
@@ -199,17 +199,23 @@ impl Network {
 
     /// If no link has a SID, paths are still booked, and their signalling says what is missing.
     pub(crate) fn has_gaps_in_sids(&self) -> bool {
-        self.plant.has_gaps_in_sids
+        self.fixed.has_gaps_in_sids
     }
 
     /// The nodes and links.
     pub fn topology(&self) -> &Arc<Topology> {
-        &self.plant.topology
+        &self.fixed.topology
+    }
+
+    /// The old name of [`Self::has_same_topology`].
+    #[deprecated(note = "it is now called `has_same_topology`")]
+    pub fn is_same_plant(&self, other: &Self) -> bool {
+        self.has_same_topology(other)
     }
 
     /// Whether the two differ at most in what is in service, so that no change of topology lies between them.
-    pub fn is_same_plant(&self, other: &Self) -> bool {
-        Arc::ptr_eq(&self.plant, &other.plant)
+    pub fn has_same_topology(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.fixed, &other.fixed)
     }
 
     /// The links and nodes that were themselves set down or drained.
@@ -226,12 +232,12 @@ impl Network {
     /// The most that may be booked on a link.
     #[inline]
     pub fn reservable(&self, link: LinkId) -> Bandwidth {
-        self.plant.reservable[link.index()]
+        self.fixed.reservable[link.index()]
     }
 
     /// Refuses a shared-risk group that no link is in.
     pub(crate) fn check_srlg(&self, field: &'static str, name: &Name) -> Result<(), Fault> {
-        let groups = &self.plant.srlgs;
+        let groups = &self.fixed.srlgs;
         if groups.contains(name) {
             return Ok(());
         }
@@ -240,17 +246,17 @@ impl Network {
     }
 
     pub(crate) fn has_class_limits(&self) -> bool {
-        !self.plant.class_limits.is_empty()
+        !self.fixed.class_limits.is_empty()
     }
 
     #[inline]
     pub(crate) fn limits_a_class(&self, link: LinkId) -> bool {
-        self.plant.class_limits.get(link.index()).is_some_and(|limits| !limits.is_empty())
+        self.fixed.class_limits.get(link.index()).is_some_and(|limits| !limits.is_empty())
     }
 
     /// Every limit of a link, its own first.
     pub(crate) fn all_limits(&self, link: LinkId) -> impl Iterator<Item = Limit> {
-        let of_classes = self.plant.class_limits.get(link.index()).into_iter().flatten().copied();
+        let of_classes = self.fixed.class_limits.get(link.index()).into_iter().flatten().copied();
         [Limit { classes: u8::MAX, most: self.reservable(link) }].into_iter().chain(of_classes)
     }
 

@@ -80,7 +80,7 @@ impl Network {
     }
 
     pub(crate) fn earlier_topologies(&self) -> usize {
-        self.plant.earlier.len()
+        self.fixed.earlier.len()
     }
 
     /// The network that a changed topology makes of this one, with every link up; and for each of its links, the
@@ -103,7 +103,7 @@ impl Network {
         for (link, source) in (0..).map(LinkId).zip(&sources) {
             source.inspect(|was| links[was.index()] = Some(link));
         }
-        let in_use = self.plant.earlier.iter().filter(|earlier| earlier.topology.strong_count() > 0);
+        let in_use = self.fixed.earlier.iter().filter(|earlier| earlier.topology.strong_count() > 0);
         let mut earlier: Vec<Numbering> = in_use
             .map(|earlier| Numbering {
                 topology: earlier.topology.clone(),
@@ -111,7 +111,7 @@ impl Network {
             })
             .collect();
         earlier.push(Numbering { topology: Arc::downgrade(self.topology()), links });
-        Arc::get_mut(&mut next.plant).expect("the network has just been made").earlier = earlier;
+        Arc::get_mut(&mut next.fixed).expect("the network has just been made").earlier = earlier;
         Ok((next, sources))
     }
 
@@ -119,7 +119,7 @@ impl Network {
     #[inline]
     fn numbers_of(&self, topology: &Arc<Topology>) -> Option<&[Option<LinkId>]> {
         let found =
-            self.plant.earlier.iter().find(|earlier| earlier.topology.as_ptr() == Arc::as_ptr(topology));
+            self.fixed.earlier.iter().find(|earlier| earlier.topology.as_ptr() == Arc::as_ptr(topology));
         found.map(|earlier| &*earlier.links)
     }
 }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use crm_routing::{Miss, Mode, Route};
 use crm_topology::units::Time;
 
-use super::{Case, Method, Outcome, Placement, Planner, Unplaced, refit};
+use super::{Method, Outcome, PathRequest, Placement, Planner, Unplaced, refit};
 use crate::{Flags, LinkState, Network, Offer, Reservation};
 
 /// What is to be planned. A reservation in it is numbered in the present topology, and is out of the books.
@@ -45,52 +45,57 @@ impl Network {
 
 impl Planner<'_> {
     #[inline]
-    pub(crate) fn solve(&mut self, case: &Case<'_>, goal: &Goal) -> Outcome {
+    pub(crate) fn solve(&mut self, wanted: &PathRequest<'_>, goal: &Goal) -> Outcome {
         match goal {
             Goal::Admit(now, flags) => {
-                self.place_or_preempt(case, Method::Scheme(*now, goal.mode())).map_err(|miss| {
-                    self.refuse(case, miss, *flags, |planner| planner.offer_for_request(case, *now))
+                self.place_or_preempt(wanted, Method::Scheme(*now, goal.mode())).map_err(|miss| {
+                    self.refuse(wanted, miss, *flags, |planner| planner.offer_for_request(wanted, *now))
                 })
             }
             Goal::Amend(old, flags) => {
-                let in_place = self.in_place(case, old, case.sla.traffic != old.terms.traffic);
-                in_place.map_or_else(|| self.place_or_preempt(case, Method::keeping(old)), Ok).map_err(
-                    |miss| self.refuse(case, miss, *flags, |planner| planner.offer_for_resize(case, old)),
+                let in_place = self.in_place(wanted, old, wanted.sla.traffic != old.terms.traffic);
+                in_place.map_or_else(|| self.place_or_preempt(wanted, Method::keeping(old)), Ok).map_err(
+                    |miss| self.refuse(wanted, miss, *flags, |planner| planner.offer_for_resize(wanted, old)),
                 )
             }
-            Goal::Reroute => self.reroute(case, Self::place_or_preempt).map_err(|miss| Unplaced {
-                retry: self.retry_of_path(case, &miss),
-                refusal: Some(self.refusal(case, miss)),
+            Goal::Reroute => self.reroute(wanted, Self::place_or_preempt).map_err(|miss| Unplaced {
+                retry: self.retry_of_path(wanted, &miss),
+                refusal: Some(self.refusal(wanted, miss)),
             }),
-            Goal::RerouteInFreeRoom => self.reroute(case, Self::place).map_err(|_| Unplaced::default()),
-            Goal::Protect(old) => self.protect(case, old).ok_or_else(|| {
+            Goal::RerouteInFreeRoom => self.reroute(wanted, Self::place).map_err(|_| Unplaced::default()),
+            Goal::Protect(old) => self.protect(wanted, old).ok_or_else(|| {
                 let lacks_room =
-                    self.protect(&Case { ignores_bookings: true, ..case.clone() }, old).is_some();
-                Unplaced { refusal: None, retry: self.retry_of_backup(case, old, lacks_room) }
+                    self.protect(&PathRequest { ignores_bookings: true, ..wanted.clone() }, old).is_some();
+                Unplaced { refusal: None, retry: self.retry_of_backup(wanted, old, lacks_room) }
             }),
-            Goal::Drain(old) => self.drain(case, old).ok_or_else(Unplaced::default),
-            Goal::Reoptimize(old) => self.reoptimize(case, old).ok_or_else(Unplaced::default),
+            Goal::Drain(old) => self.drain(wanted, old).ok_or_else(Unplaced::default),
+            Goal::Reoptimize(old) => self.reoptimize(wanted, old).ok_or_else(Unplaced::default),
         }
     }
 
     fn refuse(
         &mut self,
-        case: &Case<'_>,
+        wanted: &PathRequest<'_>,
         miss: Miss,
         flags: Flags,
         offer: impl FnOnce(&mut Self) -> Offer,
     ) -> Unplaced {
         let wants_offer = flags.offer && miss != Miss::SearchLimit;
-        let mut refusal = self.refusal(case, miss);
+        let mut refusal = self.refusal(wanted, miss);
         if wants_offer {
             refusal.offer = offer(self);
         }
         Unplaced { refusal: Some(refusal), ..Unplaced::default() }
     }
 
-    /// The reservation's own routes, if both have room for the case.
-    pub(super) fn in_place(&self, case: &Case<'_>, old: &Reservation, is_resized: bool) -> Option<Placement> {
-        let refit = |route| refit(self.books, self.router, case, route, is_resized);
+    /// The reservation's own routes, if both have room for the path request.
+    pub(super) fn in_place(
+        &self,
+        wanted: &PathRequest<'_>,
+        old: &Reservation,
+        is_resized: bool,
+    ) -> Option<Placement> {
+        let refit = |route| refit(self.books, self.router, wanted, route, is_resized);
         let working = refit(old.working.as_ref()?)?;
         let backup = match &old.backup {
             Some(backup) => Some(refit(backup)?),
@@ -102,30 +107,30 @@ impl Planner<'_> {
     /// A reservation is better up with no backup than down.
     fn reroute(
         &mut self,
-        case: &Case<'_>,
-        place_one: fn(&mut Self, &Case<'_>, Method) -> Result<Placement, Miss>,
+        wanted: &PathRequest<'_>,
+        place_one: fn(&mut Self, &PathRequest<'_>, Method) -> Result<Placement, Miss>,
     ) -> Result<Placement, Miss> {
-        let pair = case.request.protection().and_then(|_| self.place(case, Method::Exact).ok());
-        pair.map_or_else(|| place_one(self, case, Method::Unprotected), Ok)
+        let pair = wanted.request.protection().and_then(|_| self.place(wanted, Method::Exact).ok());
+        pair.map_or_else(|| place_one(self, wanted, Method::Unprotected), Ok)
     }
 
-    fn protect(&mut self, case: &Case<'_>, old: &Reservation) -> Option<Placement> {
-        self.place_beside(case, old.working.as_ref()?).or_else(|| self.place(case, Method::Exact).ok())
+    fn protect(&mut self, wanted: &PathRequest<'_>, old: &Reservation) -> Option<Placement> {
+        self.place_beside(wanted, old.working.as_ref()?).or_else(|| self.place(wanted, Method::Exact).ok())
     }
 
-    fn drain(&mut self, case: &Case<'_>, old: &Reservation) -> Option<Placement> {
+    fn drain(&mut self, wanted: &PathRequest<'_>, old: &Reservation) -> Option<Placement> {
         let clear = old.routes().find(|route| !self.books.network().is_closed(route));
         clear
-            .and_then(|clear| self.place_beside(case, clear))
-            .or_else(|| self.place(case, Method::keeping(old)).ok())
+            .and_then(|clear| self.place_beside(wanted, clear))
+            .or_else(|| self.place(wanted, Method::keeping(old)).ok())
     }
 
-    fn reoptimize(&mut self, case: &Case<'_>, old: &Reservation) -> Option<Placement> {
+    fn reoptimize(&mut self, wanted: &PathRequest<'_>, old: &Reservation) -> Option<Placement> {
         let (books, working) = (self.books, old.working.as_ref()?);
-        self.place(case, Method::keeping(old)).ok().filter(|new| {
+        self.place(wanted, Method::keeping(old)).ok().filter(|new| {
             books.network().is_closed(working)
-                || !case.suits(books, working)
-                || case.with_room(books, |room| self.router.is_cheaper(room, &new.working, working))
+                || !wanted.suits(books, working)
+                || wanted.with_room(books, |room| self.router.is_cheaper(room, &new.working, working))
         })
     }
 }

@@ -1,15 +1,15 @@
 //! Where a request would go. Planning reads the books, and changes nothing in them.
 //!
-//! - `case`: a request, and the room that each link has for it.
+//! - `path_request`: a request, and the room that each link has for it.
 //! - `place`: routes in the room that is free.
 //! - `preempt`, `shortage`, `victims`: a path through what weaker reservations hold, and which of them must leave.
 //! - `refusal`, `offer`: why there is no path, and what would have one.
 //! - `retry`: what must change before a search that failed is worth repeating.
 //! - `goal`: each kind of change to a reservation, made of those parts.
 
-mod case;
 mod goal;
 mod offer;
+mod path_request;
 mod place;
 mod preempt;
 mod refusal;
@@ -24,8 +24,8 @@ use crm_topology::units::Time;
 
 use crate::books::Books;
 use crate::{Policy, Refusal, Reservation};
-pub(crate) use case::Case;
 pub(crate) use goal::Goal;
+pub(crate) use path_request::PathRequest;
 pub(crate) use place::{metric, refit};
 pub(crate) use retry::Retry;
 

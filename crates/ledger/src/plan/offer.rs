@@ -3,7 +3,7 @@
 use crm_routing::{Bounds, Miss, Mode, Sla, Traffic};
 use crm_topology::units::{Bandwidth, Span, Time};
 
-use super::{Case, Method, Placement, Planner};
+use super::{Method, PathRequest, Placement, Planner};
 use crate::{Offer, Reservation};
 
 /// A latency bound that is as good as none.
@@ -13,32 +13,32 @@ const LOOSEST: Span = Span::from_secs(3_600);
 type Fitting = (Option<u64>, Option<Span>);
 
 impl Planner<'_> {
-    pub(super) fn offer_for_request(&mut self, case: &Case<'_>, now: Time) -> Offer {
+    pub(super) fn offer_for_request(&mut self, wanted: &PathRequest<'_>, now: Time) -> Offer {
         let is_one_exact_path = self.router.scheme_is_exact()
-            && case
+            && wanted
                 .request
                 .constraints
                 .as_ref()
                 .is_none_or(|rules| rules.protection.is_none() && rules.max_metric.is_none());
         let router = &mut *self.router;
         let direct = is_one_exact_path.then(|| {
-            case.with_room(self.books, |room| router.counter_offer(&case.ask, &case.sla, room, true))
+            wanted.with_room(self.books, |room| router.counter_offer(&wanted.ask, &wanted.sla, room, true))
         });
         let fitting = direct.flatten().unwrap_or_else(|| {
-            by_bisection(case.sla, true, |sla| {
-                let case = case.with_sla(sla, self.router);
-                self.place(&case, Method::Scheme(now, Mode::Trial))
+            by_bisection(wanted.sla, true, |sla| {
+                let wanted = wanted.with_sla(sla, self.router);
+                self.place(&wanted, Method::Scheme(now, Mode::Trial))
             })
         });
-        offer(case.sla.traffic, fitting)
+        offer(wanted.sla.traffic, fitting)
     }
 
-    pub(super) fn offer_for_resize(&mut self, case: &Case<'_>, old: &Reservation) -> Offer {
-        let fitting = by_bisection(case.sla, false, |sla| {
-            let case = case.with_sla(sla, self.router);
-            self.in_place(&case, old, true).map_or_else(|| self.place(&case, Method::keeping(old)), Ok)
+    pub(super) fn offer_for_resize(&mut self, wanted: &PathRequest<'_>, old: &Reservation) -> Offer {
+        let fitting = by_bisection(wanted.sla, false, |sla| {
+            let wanted = wanted.with_sla(sla, self.router);
+            self.in_place(&wanted, old, true).map_or_else(|| self.place(&wanted, Method::keeping(old)), Ok)
         });
-        offer(case.sla.traffic, fitting)
+        offer(wanted.sla.traffic, fitting)
     }
 }
 

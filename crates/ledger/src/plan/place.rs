@@ -4,7 +4,7 @@ use crm_routing::{Ask, Bounds, Miss, Room, Route, Router, Sla, Traffic};
 use crm_topology::units::Bandwidth;
 use crm_topology::{LinkId, NodeId, Topology};
 
-use super::{Case, Method, Placement, Planner};
+use super::{Method, PathRequest, Placement, Planner};
 use crate::LinkState;
 use crate::books::Books;
 
@@ -15,9 +15,9 @@ pub(crate) fn metric(topology: &Topology, link: LinkId) -> f64 {
 
 impl Planner<'_> {
     #[inline]
-    pub(crate) fn place(&mut self, case: &Case<'_>, method: Method) -> Result<Placement, Miss> {
-        let (router, ask) = (&mut *self.router, &case.ask);
-        let placement = case.with_room(self.books, |room| match (method, case.request.protection()) {
+    pub(crate) fn place(&mut self, wanted: &PathRequest<'_>, method: Method) -> Result<Placement, Miss> {
+        let (router, ask) = (&mut *self.router, &wanted.ask);
+        let placement = wanted.with_room(self.books, |room| match (method, wanted.request.protection()) {
             (Method::Scheme(now, mode), None) => {
                 router.choose(ask, room, now, mode).map(|route| Placement::new(route, None))
             }
@@ -28,27 +28,27 @@ impl Planner<'_> {
                 router.pair(ask, room, kind).map(|[working, backup]| Placement::new(working, Some(backup)))
             }
         })?;
-        if case.request.constraints.is_some() && !case.suits(self.books, &placement.working) {
-            return self.by_least_metric(case);
+        if wanted.request.constraints.is_some() && !wanted.suits(self.books, &placement.working) {
+            return self.by_least_metric(wanted);
         }
         Ok(placement)
     }
 
     /// If any path that fits keeps a bound on the metric, this one does.
-    fn by_least_metric(&mut self, case: &Case<'_>) -> Result<Placement, Miss> {
+    fn by_least_metric(&mut self, wanted: &PathRequest<'_>) -> Result<Placement, Miss> {
         let (books, router) = (self.books, &mut *self.router);
         let weight = |link| metric(books.network().topology(), link);
-        let route = case.with_room(books, |room| router.lightest(&case.ask, room, &weight));
-        let route = route.filter(|route| case.suits(books, route));
+        let route = wanted.with_room(books, |room| router.lightest(&wanted.ask, room, &weight));
+        let route = route.filter(|route| wanted.suits(books, route));
         route
             .map(|route| Placement::new(route, None))
             .ok_or(Miss::Declined("no path that fits is within the bound on the metric"))
     }
 
     /// Keeps one route of a protected reservation, and finds it a backup.
-    pub(super) fn place_beside(&mut self, case: &Case<'_>, kept: &Route) -> Option<Placement> {
-        let (kind, router) = (case.request.protection()?, &mut *self.router);
-        let backup = case.with_room(self.books, |room| router.backup(&case.ask, room, kind, &kept.links));
+    pub(super) fn place_beside(&mut self, wanted: &PathRequest<'_>, kept: &Route) -> Option<Placement> {
+        let (kind, router) = (wanted.request.protection()?, &mut *self.router);
+        let backup = wanted.with_room(self.books, |room| router.backup(&wanted.ask, room, kind, &kept.links));
         Some(Placement::new(kept.clone(), Some(backup.ok()?)))
     }
 
@@ -77,17 +77,17 @@ impl Planner<'_> {
 pub(crate) fn refit(
     books: &Books,
     router: &Router,
-    case: &Case<'_>,
+    wanted: &PathRequest<'_>,
     route: &Route,
     is_resized: bool,
 ) -> Option<Route> {
-    let room = |link| books.room(link, case.class, case.window);
-    case.with_links(books, LinkState::Drained, &room, |room| {
-        if is_resized || router.totals(&route.links, case.ask.two_way) != route.totals {
+    let room = |link| books.room(link, wanted.class, wanted.window);
+    wanted.with_links(books, LinkState::Drained, &room, |room| {
+        if is_resized || router.totals(&route.links, wanted.ask.two_way) != route.totals {
             return router
-                .along(&case.ask, room, route.links.clone())
+                .along(&wanted.ask, room, route.links.clone())
                 .ok()
-                .filter(|new| case.suits(books, new));
+                .filter(|new| wanted.suits(books, new));
         }
         route.links.iter().all(|&link| room.on(link) >= route.bandwidth).then(|| route.clone())
     })

@@ -8,9 +8,9 @@ use std::collections::VecDeque;
 use crm_routing::{Miss, Room};
 use crm_topology::units::Bandwidth;
 
-use super::case::remembered;
+use super::path_request::remembered;
 use super::shortage::HoldReader;
-use super::{Case, Method, Placement, Planner, victims};
+use super::{Method, PathRequest, Placement, Planner, victims};
 use crate::LinkState;
 use crate::books::Hold;
 
@@ -29,27 +29,34 @@ struct Choice {
 impl Planner<'_> {
     /// Routes in the room that is free or, failing that, in what weaker reservations hold.
     #[inline]
-    pub(crate) fn place_or_preempt(&mut self, case: &Case<'_>, method: Method) -> Result<Placement, Miss> {
-        self.place(case, method).or_else(|miss| {
+    pub(crate) fn place_or_preempt(
+        &mut self,
+        wanted: &PathRequest<'_>,
+        method: Method,
+    ) -> Result<Placement, Miss> {
+        self.place(wanted, method).or_else(|miss| {
             let lacks_room =
                 matches!(miss, Miss::Bandwidth { .. } | Miss::Declined(_) | Miss::NoDisjointPair(_));
-            if lacks_room && case.may_preempt() && self.books.has_weaker_than(case.request.priority.setup()) {
+            if lacks_room
+                && wanted.may_preempt()
+                && self.books.has_weaker_than(wanted.request.priority.setup())
+            {
                 return self
-                    .preempt(case, method)
-                    .filter(|found| case.suits(self.books, &found.working))
+                    .preempt(wanted, method)
+                    .filter(|found| wanted.suits(self.books, &found.working))
                     .ok_or(miss);
             }
             Err(miss)
         })
     }
 
-    fn preempt(&mut self, case: &Case<'_>, method: Method) -> Option<Placement> {
+    fn preempt(&mut self, wanted: &PathRequest<'_>, method: Method) -> Option<Placement> {
         let books = self.books;
-        let reader = HoldReader::new(books, case, self.allowance);
+        let reader = HoldReader::new(books, wanted, self.allowance);
         let by_force = remembered(|link| reader.room_by_force(link));
-        let best = case.with_room(books, |free| {
-            case.with_links(books, LinkState::Up, &by_force, |forced| {
-                self.compare_paths(case, method, &reader, [free, forced])
+        let best = wanted.with_room(books, |free| {
+            wanted.with_links(books, LinkState::Up, &by_force, |forced| {
+                self.compare_paths(wanted, method, &reader, [free, forced])
             })
         })?;
         Some(Placement { victims: books.reservations(&best.victims), ..best.placement })
@@ -58,13 +65,13 @@ impl Planner<'_> {
     /// `free` is the room that the links have, and `forced` what they would have if every weaker reservation left.
     fn compare_paths(
         &mut self,
-        case: &Case<'_>,
+        wanted: &PathRequest<'_>,
         method: Method,
         reader: &HoldReader<'_>,
         [free, forced]: [&Room<'_>; 2],
     ) -> Option<Choice> {
-        let protection = case.request.protection().filter(|_| !matches!(method, Method::Unprotected));
-        let (least, last_step) = (case.least_bandwidth()?, self.router.steps() + MAX_COMPARISON_STEPS);
+        let protection = wanted.request.protection().filter(|_| !matches!(method, Method::Unprotected));
+        let (least, last_step) = (wanted.least_bandwidth()?, self.router.steps() + MAX_COMPARISON_STEPS);
         let (mut bans, mut best) = (VecDeque::from([Vec::new()]), None::<Choice>);
         for _ in 0..MAX_PATHS {
             let is_over = self.router.is_interrupted() || best.is_some() && self.router.steps() > last_step;
@@ -75,19 +82,19 @@ impl Planner<'_> {
             let room = Room { allows: Some(&allows), ..*forced };
             let found = match protection {
                 Some(kind) => {
-                    let pair = self.router.pair(&case.ask, &room, kind).ok();
+                    let pair = self.router.pair(&wanted.ask, &room, kind).ok();
                     pair.map(|[working, backup]| Placement::new(working, Some(backup)))
                 }
                 None => {
                     let weight = |link| 1.0 + 1e6 * lacks(link).fraction_of(least);
-                    self.router.lightest(&case.ask, &room, &weight).map(|route| Placement::new(route, None))
+                    self.router.lightest(&wanted.ask, &room, &weight).map(|route| Placement::new(route, None))
                 }
             };
             for route in found.iter().flat_map(Placement::routes) {
                 let short = route.links.iter().filter(|&&link| free.on(link) < route.bandwidth);
                 bans.extend(short.map(|&link| [&banned[..], &[link]].concat()));
             }
-            let choice = found.and_then(|placement| self.with_victims(case, reader, placement));
+            let choice = found.and_then(|placement| self.with_victims(wanted, reader, placement));
             self.router.spend(reader.take_steps());
             if let Some(choice) = choice.filter(|new| best.as_ref().is_none_or(|best| new.taken < best.taken))
             {
@@ -99,13 +106,13 @@ impl Planner<'_> {
 
     fn with_victims(
         &mut self,
-        case: &Case<'_>,
+        wanted: &PathRequest<'_>,
         reader: &HoldReader<'_>,
         placement: Placement,
     ) -> Option<Choice> {
         let mut shortages = Vec::new();
         for route in placement.routes() {
-            for link in case.links_of(self.books.network().topology(), route) {
+            for link in wanted.links_of(self.books.network().topology(), route) {
                 shortages.extend(reader.shortages(link, route.bandwidth)?);
             }
         }

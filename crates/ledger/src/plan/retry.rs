@@ -6,8 +6,9 @@ use crm_routing::{Miss, Traffic};
 use crm_topology::LinkId;
 use crm_topology::units::Bandwidth;
 
-use super::{Case, Planner};
-use crate::books::{Books, Window};
+use super::{PathRequest, Planner};
+use crate::books::Books;
+use crate::window::Window;
 use crate::{LinkState, Reservation};
 
 /// A search that waits for one of more links than this is repeated whenever any room comes free.
@@ -36,9 +37,9 @@ pub(crate) struct RoomMeasure {
 }
 
 impl RoomMeasure {
-    fn of(case: &Case<'_>, may_preempt: bool) -> Self {
-        let preempts_with = (may_preempt && case.may_preempt()).then_some(case.request.priority.setup());
-        Self { class: case.class, window: case.window, two_way: case.ask.two_way, preempts_with }
+    fn of(wanted: &PathRequest<'_>, may_preempt: bool) -> Self {
+        let preempts_with = (may_preempt && wanted.may_preempt()).then_some(wanted.request.priority.setup());
+        Self { class: wanted.class, window: wanted.window, two_way: wanted.ask.two_way, preempts_with }
     }
 
     fn on(&self, books: &Books, link: LinkId) -> Bandwidth {
@@ -74,16 +75,16 @@ impl Retry {
 
 impl Planner<'_> {
     /// For a reservation that found no path at all.
-    pub(super) fn retry_of_path(&mut self, case: &Case<'_>, miss: &Miss) -> Retry {
-        let (books, measure) = (self.books, RoomMeasure::of(case, true));
+    pub(super) fn retry_of_path(&mut self, wanted: &PathRequest<'_>, miss: &Miss) -> Retry {
+        let (books, measure) = (self.books, RoomMeasure::of(wanted, true));
         if matches!(miss, Miss::NoRoute | Miss::Exceeds { .. }) {
             return Retry::Never;
         }
         let room = |link| measure.on(books, link);
         let Some((mut cut, rate)) =
-            case.with_links(books, LinkState::Up, &room, |room| self.router.cut(&case.ask, room))
+            wanted.with_links(books, LinkState::Up, &room, |room| self.router.cut(&wanted.ask, room))
         else {
-            return self.retry_on_more_room(case, measure, None);
+            return self.retry_on_more_room(wanted, measure, None);
         };
         cut.retain(|&link| {
             books.network().state(link) == LinkState::Up && books.network().reservable(link) >= rate
@@ -95,26 +96,31 @@ impl Planner<'_> {
     }
 
     /// For a reservation that found no backup. `lacks_room` says whether it would find one on an empty network.
-    pub(super) fn retry_of_backup(&mut self, case: &Case<'_>, old: &Reservation, lacks_room: bool) -> Retry {
-        let measure = RoomMeasure::of(case, false);
-        if lacks_room { self.retry_on_more_room(case, measure, Some(old)) } else { Retry::Never }
+    pub(super) fn retry_of_backup(
+        &mut self,
+        wanted: &PathRequest<'_>,
+        old: &Reservation,
+        lacks_room: bool,
+    ) -> Retry {
+        let measure = RoomMeasure::of(wanted, false);
+        if lacks_room { self.retry_on_more_room(wanted, measure, Some(old)) } else { Retry::Never }
     }
 
     /// Watches every link that could have more room, and to which that could matter. `booked` is out of the books
     /// now, and will be in them when the room is measured again.
     fn retry_on_more_room(
         &mut self,
-        case: &Case<'_>,
+        wanted: &PathRequest<'_>,
         measure: RoomMeasure,
         booked: Option<&Reservation>,
     ) -> Retry {
         let (books, network) = (self.books, self.books.network());
         let Some(least) =
-            case.least_bandwidth().filter(|_| measure.preempts_with.is_none() || books.is_plain())
+            wanted.least_bandwidth().filter(|_| measure.preempts_with.is_none() || books.is_plain())
         else {
             return Retry::OnAnyRoom;
         };
-        let enough = if matches!(case.sla.traffic, Traffic::Rate(_)) { least } else { Bandwidth::MAX };
+        let enough = if matches!(wanted.sla.traffic, Traffic::Rate(_)) { least } else { Bandwidth::MAX };
         let watched = network.topology().links().filter_map(|(link, _)| {
             let room = measure.on(books, link);
             let could_help =

@@ -6,9 +6,10 @@ use std::ops::Range;
 use crm_topology::LinkId;
 use crm_topology::units::{Bandwidth, Time};
 
-use super::Case;
-use crate::books::{Books, Hold, Window};
+use super::PathRequest;
+use crate::books::{Books, Hold};
 use crate::classes::Limit;
+use crate::window::Window;
 
 /// The steps that are counted for each hold that is read, sorted and summed.
 const STEPS_PER_HOLD: u64 = 4;
@@ -46,15 +47,15 @@ pub(super) fn held_at<'a>(instants: &[Time], holds: impl Iterator<Item = &'a Hol
 /// Reads the bookings of links for one request, and counts that work.
 pub(super) struct HoldReader<'a> {
     books: &'a Books,
-    case: &'a Case<'a>,
+    wanted: &'a PathRequest<'a>,
     steps: Cell<u64>,
     /// The steps that it may take in all. Past them it reads nothing, and planning is about to be interrupted.
     steps_left: Cell<u64>,
 }
 
 impl<'a> HoldReader<'a> {
-    pub(super) fn new(books: &'a Books, case: &'a Case<'a>, allowance: Option<u64>) -> Self {
-        Self { books, case, steps: 0.into(), steps_left: allowance.unwrap_or(u64::MAX).into() }
+    pub(super) fn new(books: &'a Books, wanted: &'a PathRequest<'a>, allowance: Option<u64>) -> Self {
+        Self { books, wanted, steps: 0.into(), steps_left: allowance.unwrap_or(u64::MAX).into() }
     }
 
     /// The steps taken since the last call.
@@ -64,7 +65,7 @@ impl<'a> HoldReader<'a> {
 
     /// What the link would have if every weaker reservation left.
     pub(super) fn room_by_force(&self, link: LinkId) -> Bandwidth {
-        let (books, setup) = (self.books, self.case.request.priority.setup());
+        let (books, setup) = (self.books, self.wanted.request.priority.setup());
         if !books.network().has_class_limits() && !books.has_future(link) {
             return books.room_above(link, setup).saturating_sub(books.withheld(link));
         }
@@ -75,28 +76,28 @@ impl<'a> HoldReader<'a> {
             let held = held_at(&instants, staying.iter().filter(|hold| limit.covers(hold.class.into())));
             limit.most.saturating_sub(held.into_iter().max().unwrap_or_default() + books.withheld(link))
         };
-        books.network().limits(link, self.case.class).map(left).min().unwrap_or_default()
+        books.network().limits(link, self.wanted.class).map(left).min().unwrap_or_default()
     }
 
     /// For each limit of the link that has less than `needed` at some instant; none if the work allowed has ended.
     pub(super) fn shortages(&self, link: LinkId, needed: Bandwidth) -> Option<Vec<Shortage>> {
-        let (books, case) = (self.books, self.case);
-        let wanted = needed.saturating_add(books.withheld(link));
-        if books.room(link, case.class, case.window) >= wanted {
+        let (books, wanted) = (self.books, self.wanted);
+        let with_withheld = needed.saturating_add(books.withheld(link));
+        if books.room(link, wanted.class, wanted.window) >= with_withheld {
             return Some(Vec::new());
         }
         let holds = self.holds(link)?;
         let rises = self.rises(&holds);
         let shortage = |limit: Limit| {
             let counted = || holds.iter().filter(|hold| limit.covers(hold.class.into()));
-            let lacking = |held: Bandwidth| held.saturating_add(wanted).saturating_sub(limit.most);
+            let lacking = |held: Bandwidth| held.saturating_add(with_withheld).saturating_sub(limit.most);
             let amounts = rises.iter().copied().zip(held_at(&rises, counted()).into_iter().map(lacking));
             let (instants, amounts): (Vec<_>, _) =
                 amounts.filter(|&(_, amount)| amount > Bandwidth::ZERO).unzip();
-            let weaker = counted().filter(|hold| hold.priority > case.request.priority.setup());
+            let weaker = counted().filter(|hold| hold.priority > wanted.request.priority.setup());
             (!instants.is_empty()).then(|| Shortage { instants, amounts, weaker: weaker.copied().collect() })
         };
-        Some(books.network().limits(link, case.class).filter_map(shortage).collect())
+        Some(books.network().limits(link, wanted.class).filter_map(shortage).collect())
     }
 
     fn holds(&self, link: LinkId) -> Option<Vec<Hold>> {
@@ -104,13 +105,13 @@ impl<'a> HoldReader<'a> {
         self.steps.update(|taken| taken + steps);
         self.steps_left.set(self.steps_left.get().checked_sub(steps)?);
         let mut holds = self.books.holds(link);
-        holds.retain(|hold| Some(hold.serial) != self.case.replaces);
+        holds.retain(|hold| Some(hold.serial) != self.wanted.replaces);
         Some(holds)
     }
 
     /// The start of the request's window, and each later instant in it at which one of the holds starts.
     fn rises(&self, holds: &[Hold]) -> Vec<Time> {
-        let window = self.case.window;
+        let window = self.wanted.window;
         let starts = holds.iter().map(|hold| hold.window.start);
         let mut instants: Vec<Time> =
             starts.filter(|&at| at > window.start && window.contains(at)).chain([window.start]).collect();

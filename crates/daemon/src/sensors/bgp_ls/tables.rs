@@ -23,7 +23,7 @@ pub(super) struct Slot {
     last_bytes: Mutex<Option<Feed>>,
 }
 
-/// The tables at one snapshot.
+/// The tables at one instant.
 pub(super) struct Snapshot {
     pub(super) feeds: Vec<Feed>,
     /// The peers whose feeds are complete, and of a session that goes on.

@@ -39,7 +39,7 @@ impl Pce {
     /// router-owned LSP bookable again.
     fn follow_network(&mut self, ledger: &mut Ledger, now: Now) {
         let old = std::mem::replace(&mut self.shared.network, ledger.network().clone());
-        let is_new_topology = !old.is_same_plant(ledger.network());
+        let is_new_topology = !old.has_same_topology(ledger.network());
         if is_new_topology {
             self.shared.addresses = AddressIndex::of(ledger.network().topology().clone());
         } else if old.outages() == ledger.network().outages() {

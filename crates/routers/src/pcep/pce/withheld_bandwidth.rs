@@ -27,10 +27,10 @@ impl HeadEndContext<'_> {
         }
         if excess != entry.withheld {
             for &(link, held) in &entry.withheld {
-                self.ledger.set_vacating(link, held, Bandwidth::ZERO);
+                self.ledger.set_awaiting_removal(link, held, Bandwidth::ZERO);
             }
             for &(link, held) in &excess {
-                self.ledger.set_vacating(link, Bandwidth::ZERO, held);
+                self.ledger.set_awaiting_removal(link, Bandwidth::ZERO, held);
             }
             entry.withheld = excess;
         }

@@ -1,52 +1,10 @@
-//! What a reservation has to do with routers, apart from its booking.
+//! Records what head-end routers say of reservations, and of the label stacks that they can push.
 
 use std::sync::Arc;
 
-use crm_topology::{Name, named_variants};
+use crm_topology::Name;
 
-use crate::{Change, Fault, Key, Ledger, Origin, Request, Reservation, Setup};
-
-/// How far the head-end has come with a reservation. Of several, the greatest says most.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
-pub enum SignalState {
-    /// The router has reported it on the booked path.
-    Installed,
-    /// The router has not yet confirmed the booked path.
-    #[default]
-    Pending,
-    /// It has no path, and the router still has the LSP.
-    Removing,
-    /// The router cannot or will not set it up. It is tried again.
-    Failed,
-}
-
-named_variants!(SignalState, "signalling state", {
-    Installed => "installed", Pending => "pending", Removing => "removing", Failed => "failed",
-});
-
-/// What was last known of a reservation at its head-end.
-#[derive(Debug, Clone, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Signaling {
-    /// How far it has come.
-    pub state: SignalState,
-    /// Why it failed.
-    pub problem: Option<Arc<str>>,
-    /// What steers traffic into it (RFC 9256). No two reservations between the same nodes share one.
-    pub color: Option<u32>,
-    /// The label that steers traffic into it, if the router gave it one (RFC 9604).
-    pub binding_sid: Option<u32>,
-    /// Unknown until the router has connected.
-    pub setup: Option<Setup>,
-    /// What the router calls it.
-    pub lsp_name: Option<Name>,
-}
-
-impl Signaling {
-    pub(crate) fn in_state(&self, state: SignalState) -> Arc<Self> {
-        Self { state, problem: None, ..self.clone() }.into()
-    }
-}
+use crate::{Change, Fault, Key, Ledger, Origin, Request, Reservation, Signaling};
 
 impl Ledger {
     /// Whether the request is for a head-end to set up: signalling is on, and its source has a router ID.
@@ -64,7 +22,7 @@ impl Ledger {
             return Ok(None);
         };
         let color = match request.origin {
-            Origin::Client => Some(self.palette.next(request, range)?),
+            Origin::Client => Some(self.colors.next(request, range)?),
             Origin::Requested | Origin::Delegated | Origin::Reported => None,
         };
         Ok(Some(Signaling { color, setup: request.setup, ..Signaling::default() }.into()))

@@ -7,11 +7,12 @@ use crm_topology::units::Bandwidth;
 use crm_topology::{LinkId, NodeId, Topology};
 use foldhash::HashMap;
 
-use crate::books::{Books, Window};
+use crate::books::Books;
+use crate::window::Window;
 use crate::{Fault, LinkState, Network, Policy, Request, Reservation, Setup};
 
 #[derive(Clone)]
-pub(crate) struct Case<'a> {
+pub(crate) struct PathRequest<'a> {
     pub(crate) request: &'a Request,
     /// The request's bounds, and the traffic that is to be placed.
     pub(crate) sla: Sla,
@@ -26,7 +27,7 @@ pub(crate) struct Case<'a> {
     pub(super) ignores_bookings: bool,
 }
 
-impl<'a> Case<'a> {
+impl<'a> PathRequest<'a> {
     /// Fails if one of the request's ends is not in the topology.
     #[inline]
     pub(crate) fn new(
@@ -53,8 +54,8 @@ impl<'a> Case<'a> {
         router: &mut Router,
     ) -> Result<Self, Fault> {
         let (terms, booking) = (&reservation.terms, (reservation.class.index, reservation.window()));
-        let case = Self::new(&terms.request, reservation.sla(), booking, rules, router)?;
-        Ok(Self { replaces: Some(terms.serial), ..case })
+        let wanted = Self::new(&terms.request, reservation.sla(), booking, rules, router)?;
+        Ok(Self { replaces: Some(terms.serial), ..wanted })
     }
 
     /// The same request with other traffic or bounds.

@@ -1,4 +1,4 @@
-//! All that the ledger has to do with routers.
+//! The commands through which routers and their sessions change the ledger.
 //!
 //! - `signaling`: what a head-end has of a reservation, and what it can set up.
 //! - `colors`: the colours that steer traffic into clients' LSPs.
@@ -12,6 +12,5 @@ mod withheld;
 
 pub use adopt::ReportedPath;
 pub(crate) use adopt::route_as_reported;
-pub(crate) use colors::Palette;
-pub use signaling::{SignalState, Signaling};
+pub(crate) use colors::ColorsInUse;
 pub use withheld::Withheld;

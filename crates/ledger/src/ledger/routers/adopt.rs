@@ -7,8 +7,9 @@ use crm_routing::{Bounds, Mode, Route, Router};
 use crm_topology::units::{Bandwidth, Time};
 use crm_topology::{LinkId, Name};
 
-use crate::books::{Books, Window};
-use crate::plan::{Case, Method, Placement, Planner, metric, refit};
+use crate::books::Books;
+use crate::plan::{Method, PathRequest, Placement, Planner, metric, refit};
+use crate::window::Window;
 use crate::{
     Change, Denial, Fault, Flags, Key, Ledger, LinkState, Origin, Priority, Request, Reservation, Signaling,
     Terms,
@@ -22,11 +23,11 @@ const FROM_NOW_ON: Window = Window { start: Time::ZERO, end: Time::NEVER };
 /// The links on which a router has an LSP, or why they are not known.
 pub type ReportedPath = Result<Vec<LinkId>, String>;
 
-/// Where a router's LSP is to be booked.
-struct Home {
+/// Where a router's LSP is to be booked, and whom it displaces.
+struct Adoption {
     /// Whether it is just where the router has it, and only the router can move it.
     is_pinned: bool,
-    /// Or why it is down.
+    /// Its route, or why it is down.
     route: Result<Route, String>,
     victims: Vec<Arc<Reservation>>,
 }
@@ -45,12 +46,12 @@ impl Ledger {
     ) -> Result<Arc<Reservation>, Fault> {
         self.catch_up(Some(&request.key), now);
         let (_, class) = self.check(&request, now)?;
-        let case = self.case(&request, request.sla, class.index, FROM_NOW_ON)?;
+        let wanted = self.path_request(&request, request.sla, class.index, FROM_NOW_ON)?;
         let old = self.get(&request.key).cloned();
         self.remove_all(old.as_slice());
         self.ended.forget(&request.key);
 
-        let Home { is_pinned, route, victims } = self.find_home(&case, path);
+        let Adoption { is_pinned, route, victims } = self.place_reported(&wanted, path);
         let terms = Terms {
             traffic: request.sla.traffic,
             policer_bytes: 0,
@@ -81,11 +82,13 @@ impl Ledger {
         self.catch_up(Some(key), now);
         let old = self.require(key)?;
         let (_, class) = self.check(request, now)?;
-        let case = self.case(request, request.sla, class.index, FROM_NOW_ON)?;
+        let wanted = self.path_request(request, request.sla, class.index, FROM_NOW_ON)?;
         let Self { books, router, policy, .. } = self;
         let placed = books.without(&[old], |books| {
             let mut planner = Planner::new(books, router, policy, Mode::Live, None);
-            planner.place(&case, Method::Exact).map_err(|miss| Denial::Refused(planner.refusal(&case, miss)))
+            planner
+                .place(&wanted, Method::Exact)
+                .map_err(|miss| Denial::Refused(planner.refusal(&wanted, miss)))
         });
         Ok(placed?.working)
     }
@@ -101,32 +104,38 @@ impl Ledger {
         Some(route.links)
     }
 
-    fn find_home(&mut self, case: &Case<'_>, path: ReportedPath) -> Home {
+    fn place_reported(&mut self, wanted: &PathRequest<'_>, path: ReportedPath) -> Adoption {
         let reported =
-            path.and_then(|links| route_as_reported(&self.books, &self.router, case.request, links));
-        let where_it_is = |route| Home { is_pinned: true, route, victims: Vec::new() };
-        if case.request.origin != Origin::Delegated {
+            path.and_then(|links| route_as_reported(&self.books, &self.router, wanted.request, links));
+        let where_it_is = |route| Adoption { is_pinned: true, route, victims: Vec::new() };
+        if wanted.request.origin != Origin::Delegated {
             return where_it_is(reported);
         }
-        match self.place_delegated(case, reported.as_ref().ok()) {
-            Ok(Placement { working, victims, .. }) => Home { is_pinned: false, route: Ok(working), victims },
+        match self.place_delegated(wanted, reported.as_ref().ok()) {
+            Ok(Placement { working, victims, .. }) => {
+                Adoption { is_pinned: false, route: Ok(working), victims }
+            }
             Err(_) if reported.is_ok() => where_it_is(reported),
-            Err(trouble) => Home { is_pinned: false, route: Err(trouble), victims: Vec::new() },
+            Err(trouble) => Adoption { is_pinned: false, route: Err(trouble), victims: Vec::new() },
         }
     }
 
-    fn place_delegated(&mut self, case: &Case<'_>, reported: Option<&Route>) -> Result<Placement, String> {
-        let in_place = reported.and_then(|route| refit(&self.books, &self.router, case, route, true));
+    fn place_delegated(
+        &mut self,
+        wanted: &PathRequest<'_>,
+        reported: Option<&Route>,
+    ) -> Result<Placement, String> {
+        let in_place = reported.and_then(|route| refit(&self.books, &self.router, wanted, route, true));
         let is_drained = in_place.as_ref().is_some_and(|route| self.network().is_closed(route));
         let mut planner = self.planner();
         match in_place {
             Some(route) if !is_drained => Ok(Placement::new(route, None)),
             Some(drained) => {
-                Ok(planner.place(case, Method::Exact).unwrap_or_else(|_| Placement::new(drained, None)))
+                Ok(planner.place(wanted, Method::Exact).unwrap_or_else(|_| Placement::new(drained, None)))
             }
             None => planner
-                .place_or_preempt(case, Method::Exact)
-                .map_err(|miss| planner.refusal(case, miss).to_string()),
+                .place_or_preempt(wanted, Method::Exact)
+                .map_err(|miss| planner.refusal(wanted, miss).to_string()),
         }
     }
 }

@@ -86,7 +86,7 @@ impl Ledger {
     ///
     /// Reservations may from then on be numbered in an earlier topology: see [`Network::renumber`].
     pub fn begin_topology(&mut self, change: TopologyChange, now: Time) -> Option<Repair> {
-        let is_next = change.before.is_same_plant(self.network());
+        let is_next = change.before.has_same_topology(self.network());
         is_next.then(|| self.within_budget(|ledger| ledger.change_topology(change, now)))
     }
 

@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use crm_topology::units::Time;
 
-use crate::defer::Problem;
+use crate::ledger::defer::Problem;
 use crate::plan::{Goal, Outcome, Placement, Unplaced};
 use crate::{Cause, Change, Deferred, Fault, Key, Ledger, Plan, Repair, Reservation};
 
@@ -80,11 +80,11 @@ impl Ledger {
         plan: Option<&Plan>,
     ) -> Result<Outcome, Deferred> {
         let is_movable = old.working.is_some() && !old.is_pinned() && !self.is_displaced(old);
-        let Some(case) = self.case_of(old).ok().filter(|_| is_movable) else {
+        let Some(wanted) = self.path_request_of(old).ok().filter(|_| is_movable) else {
             return Ok(Err(Unplaced::default()));
         };
         self.plan(
-            &Problem { case: &case, goal: goal(self.network().renumber(old)), replaced: Some(old) },
+            &Problem { wanted: &wanted, goal: goal(self.network().renumber(old)), replaced: Some(old) },
             plan,
         )
     }

@@ -1,4 +1,23 @@
 //! The ledger's state, and the two steps of which every change is made: take a reservation out, and put one in.
+//!
+//! - `admit`, `amend`, `timers`: a reservation's life.
+//! - `defer`: planning within a budget, and on other threads.
+//! - `outage`, `topology_change`, `repair`: changes to the network, and the moves that follow from them.
+//! - `routers`: what routers have of our LSPs, their own LSPs, and load that has no booking.
+//! - `recover`, `walk`: from stored records, and back to them.
+//! - `what_if`: failures that are tried on a copy.
+
+mod admit;
+mod amend;
+pub(crate) mod defer;
+mod outage;
+pub(crate) mod recover;
+pub(crate) mod repair;
+pub(crate) mod routers;
+mod timers;
+pub(crate) mod topology_change;
+pub(crate) mod walk;
+pub(crate) mod what_if;
 
 use std::sync::{Arc, Weak};
 
@@ -6,17 +25,19 @@ use crm_routing::{Effort, Mode, Router, Sla};
 use crm_topology::Topology;
 use crm_topology::units::{Bandwidth, Span, Time};
 
-use crate::books::{Books, Window};
-use crate::defer::Headroom;
+use self::defer::Headroom;
+use self::repair::Healing;
+use self::routers::ColorsInUse;
+use self::timers::Timers;
+use self::topology_change::{Rebooking, Renumbering};
+use crate::books::Books;
+use crate::ended::RecentEnds;
 use crate::index::Index;
-use crate::plan::{Case, Planner};
-use crate::repair::Healing;
-use crate::routers::Palette;
-use crate::timers::Timers;
-use crate::topology_change::{Rebooking, Renumbering};
+use crate::plan::{PathRequest, Planner};
+use crate::window::Window;
 use crate::{
     Cause, Change, Ended, Event, Fault, Key, Network, Origin, Outages, Policy, Repair, Request, Reservation,
-    SignalState, Wait, ended,
+    SignalState, Wait,
 };
 
 /// How many holds one call of [`Ledger::upkeep`] enters in the calendar, and how many reservations it renumbers.
@@ -31,23 +52,23 @@ const RENUMBERED_PER_UPKEEP: usize = 512;
 /// A plain command runs to its end, however long that takes. A `try_` or `begin_` command does a few milliseconds of
 /// the same work, and gives the rest back as a [`Deferred`](crate::Deferred) or a [`Repair`].
 pub struct Ledger {
-    pub(crate) policy: Arc<Policy>,
-    pub(crate) books: Books,
-    pub(crate) router: Router,
-    pub(crate) reservations: Index,
-    pub(crate) timers: Timers,
-    pub(crate) healing: Healing,
-    pub(crate) palette: Palette,
-    pub(crate) ended: ended::Memory,
-    pub(crate) next_serial: u64,
-    pub(crate) events: Vec<Event>,
+    policy: Arc<Policy>,
+    books: Books,
+    router: Router,
+    reservations: Index,
+    timers: Timers,
+    healing: Healing,
+    colors: ColorsInUse,
+    ended: RecentEnds,
+    next_serial: u64,
+    events: Vec<Event>,
     /// The steps that the present command has left, if it is one that can be deferred.
-    pub(crate) allowance: Option<u64>,
-    pub(crate) headroom: Weak<Headroom>,
+    allowance: Option<u64>,
+    headroom: Weak<Headroom>,
     /// What is left to do for the victims of such commands.
-    pub(crate) for_victims: Repair,
-    pub(crate) rebooking: Rebooking,
-    pub(crate) renumbering: Renumbering,
+    for_victims: Repair,
+    rebooking: Rebooking,
+    renumbering: Renumbering,
 }
 
 impl Ledger {
@@ -56,7 +77,7 @@ impl Ledger {
         Ok(Self::on(Network::new(topology, &policy, Outages::new())?.into(), policy))
     }
 
-    pub(crate) fn on(network: Arc<Network>, policy: Policy) -> Self {
+    fn on(network: Arc<Network>, policy: Policy) -> Self {
         Self {
             router: network.router(&policy),
             policy: policy.into(),
@@ -64,8 +85,8 @@ impl Ledger {
             reservations: Index::default(),
             timers: Timers::default(),
             healing: Healing::default(),
-            palette: Palette::default(),
-            ended: ended::Memory::default(),
+            colors: ColorsInUse::default(),
+            ended: RecentEnds::default(),
             next_serial: 1,
             events: Vec::new(),
             allowance: None,
@@ -138,7 +159,7 @@ impl Ledger {
         }
     }
 
-    pub(crate) fn require(&self, key: &Key) -> Result<Arc<Reservation>, Fault> {
+    fn require(&self, key: &Key) -> Result<Arc<Reservation>, Fault> {
         self.get(key).cloned().ok_or_else(|| match self.ended.get(key) {
             Some(ended) => Fault::Ended { key: key.clone(), has_expired: ended.has_expired },
             None => Fault::NotFound(key.clone()),
@@ -146,7 +167,7 @@ impl Ledger {
     }
 
     /// Tells of the end of a reservation that has been taken out.
-    pub(crate) fn end(&mut self, mut reservation: Arc<Reservation>, change: Change, now: Time) {
+    fn end(&mut self, mut reservation: Arc<Reservation>, change: Change, now: Time) {
         if let Some(signaling) = &reservation.terms.signaling
             && reservation.terms.request.origin == Origin::Client
         {
@@ -162,12 +183,7 @@ impl Ledger {
 
     /// Puts a reservation in, and tells of it.
     #[inline]
-    pub(crate) fn commit(
-        &mut self,
-        reservation: Reservation,
-        change: Change,
-        cause: Option<Cause>,
-    ) -> Arc<Reservation> {
+    fn commit(&mut self, reservation: Reservation, change: Change, cause: Option<Cause>) -> Arc<Reservation> {
         let reservation = Arc::new(reservation);
         self.insert(reservation.clone());
         if !matches!(change, Change::Admitted | Change::Started | Change::Signaled) {
@@ -177,7 +193,7 @@ impl Ledger {
         reservation
     }
 
-    pub(crate) fn insert(&mut self, reservation: Arc<Reservation>) {
+    fn insert(&mut self, reservation: Arc<Reservation>) {
         let terms = &reservation.terms;
         if let (Some(latency), Some(route)) = (terms.request.sla.bounds.latency, &reservation.working)
             && terms.has_started
@@ -187,12 +203,12 @@ impl Ledger {
         }
         let slots = self.books.book(&reservation);
         self.healing.add(&reservation);
-        self.palette.add(&reservation);
+        self.colors.add(&reservation);
         self.timers.add(&reservation);
         self.reservations.insert(reservation, slots);
     }
 
-    pub(crate) fn remove(&mut self, reservation: &Reservation) {
+    fn remove(&mut self, reservation: &Reservation) {
         let terms = &reservation.terms;
         if terms.has_started && terms.request.sla.bounds.latency.is_some() {
             self.router.released(terms.serial);
@@ -200,12 +216,12 @@ impl Ledger {
         let slots = self.reservations.remove(reservation);
         self.books.unbook(reservation, slots);
         self.healing.remove(reservation);
-        self.palette.remove(reservation);
+        self.colors.remove(reservation);
         self.timers.remove(reservation);
     }
 
     #[inline]
-    pub(crate) fn remove_all(&mut self, reservations: &[Arc<Reservation>]) {
+    fn remove_all(&mut self, reservations: &[Arc<Reservation>]) {
         for reservation in reservations {
             self.remove(reservation);
         }
@@ -213,29 +229,35 @@ impl Ledger {
 
     /// Makes the calendar if the window needs it. Within a budget, that may be left to [`Self::upkeep`].
     #[inline]
-    pub(crate) fn open_calendar_for(&mut self, window: Window) -> Result<(), Wait> {
+    fn open_calendar_for(&mut self, window: Window) -> Result<(), Wait> {
         let most = self.allowance.map_or(usize::MAX, |_| HOLDS_PER_UPKEEP);
         if window.is_future() && !self.books.open_calendar(most) { Err(Wait::Calendar) } else { Ok(()) }
     }
 
     /// A planner for work that runs to its end.
-    pub(crate) fn planner(&mut self) -> Planner<'_> {
+    fn planner(&mut self) -> Planner<'_> {
         Planner::new(&self.books, &mut self.router, &self.policy, Mode::Live, None)
     }
 
     #[inline]
-    pub(crate) fn case<'a>(
+    fn path_request<'a>(
         &mut self,
         request: &'a Request,
         sla: Sla,
         class: usize,
         window: Window,
-    ) -> Result<Case<'a>, Fault> {
-        Case::new(request, sla, (class, window), (self.books.network(), &self.policy), &mut self.router)
+    ) -> Result<PathRequest<'a>, Fault> {
+        PathRequest::new(
+            request,
+            sla,
+            (class, window),
+            (self.books.network(), &self.policy),
+            &mut self.router,
+        )
     }
 
-    /// The case of a reservation as it stands; a fault if one of its ends has left the topology.
-    pub(crate) fn case_of<'a>(&mut self, reservation: &'a Reservation) -> Result<Case<'a>, Fault> {
-        Case::of(reservation, (self.books.network(), &self.policy), &mut self.router)
+    /// The path request of a reservation as it stands; a fault if one of its ends has left the topology.
+    fn path_request_of<'a>(&mut self, reservation: &'a Reservation) -> Result<PathRequest<'a>, Fault> {
+        PathRequest::of(reservation, (self.books.network(), &self.policy), &mut self.router)
     }
 }

@@ -3,44 +3,17 @@
 use std::borrow::Cow;
 use std::sync::Arc;
 
-use crm_routing::{Route, Traffic};
 use crm_topology::units::{Bandwidth, Time};
 
-use crate::books::Window;
-use crate::defer::{Problem, Stop};
+use crate::ledger::defer::{Problem, Stop};
 use crate::plan::{Goal, Placement};
 use crate::request::traffic_field;
+use crate::rules::Rules;
+use crate::window::Window;
 use crate::{
-    Cause, Change, Class, Deferred, Denial, Fault, Ledger, Plan, Repair, Request, Reservation, Terms,
+    Cause, Change, Class, Deferred, Denial, Fault, Flags, Granted, Ledger, Plan, Repair, Request,
+    Reservation, Terms,
 };
-
-/// How a request or a resize is to be answered.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
-pub struct Flags {
-    /// Answer as usual, and change nothing.
-    pub dry_run: bool,
-    /// With a refusal, look for a counter-offer.
-    pub offer: bool,
-}
-
-impl Flags {
-    /// Those of a dry run, if the route needs more than `most`.
-    pub(crate) fn within(self, most: Bandwidth, working: &Route) -> Self {
-        Self { dry_run: self.dry_run || working.bandwidth > most, ..self }
-    }
-}
-
-/// A command that succeeded.
-#[derive(Debug, Clone)]
-#[non_exhaustive]
-pub struct Granted {
-    /// As it now is, or would be.
-    pub reservation: Arc<Reservation>,
-    /// Whether the same request had been admitted before.
-    pub is_repeat: bool,
-    /// Those that had to make room, as they were.
-    pub preempted: Vec<Arc<Reservation>>,
-}
 
 impl Ledger {
     /// Finds a path for the request, and books it.
@@ -79,13 +52,13 @@ impl Ledger {
         let (end, class) = self.check(&request, now)?;
         let signaling = self.first_signaling(&request)?;
         let window = Window { start: request.start.filter(|&start| start > now).unwrap_or(Time::ZERO), end };
-        let case = self.case(&request, request.sla, class.index, window)?;
-        let problem = Problem { case: &case, goal: Goal::Admit(now, flags), replaced: None };
+        let wanted = self.path_request(&request, request.sla, class.index, window)?;
+        let problem = Problem { wanted: &wanted, goal: Goal::Admit(now, flags), replaced: None };
         let Placement { working, backup, victims } = self.plan(&problem, plan)??;
         let flags = flags.within(most, &working);
         let terms = Terms {
             traffic: request.sla.traffic,
-            policer_bytes: case.ask.need.policer_bytes(),
+            policer_bytes: wanted.ask.need.policer_bytes(),
             serial: self.next_serial,
             created: now,
             end,
@@ -146,26 +119,13 @@ impl Ledger {
         }
     }
 
-    /// The end and the class of a valid request.
+    /// The end and the class of a request that keeps the rules.
     #[inline]
-    pub(crate) fn check(&self, request: &Request, now: Time) -> Result<(Time, Arc<Class>), Fault> {
-        let end = request.check(now)?;
-        if let Some(constraints) = &request.constraints {
-            constraints.check(request, self.network())?;
-        }
-        if self.reservations.len() >= self.policy.max_reservations && self.get(&request.key).is_none() {
-            return Err(Fault::Full(format!(
-                "there are {} reservations, which is the limit; raise max_reservations",
-                self.reservations.len()
-            )));
-        }
-        let classes = &self.policy.classes;
-        let class = match (&request.class, request.sla.traffic) {
-            (Some(name), _) => classes.require(name).map_err(|unknown| Fault::invalid("class", unknown))?,
-            (None, Traffic::Calls { .. }) => &classes.list()[0],
-            (None, _) => &classes.list()[classes.list().len() - 1],
-        };
-        Ok((end, class.clone()))
+    pub(super) fn check(&self, request: &Request, now: Time) -> Result<(Time, Arc<Class>), Fault> {
+        let rules = Rules { policy: &self.policy, network: self.network() };
+        let end = rules.check(request, now)?;
+        rules.check_count(self.reservations.len(), || self.get(&request.key).is_none())?;
+        Ok((end, rules.class_of(request)?.clone()))
     }
 }
 

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use crm_routing::Traffic;
 use crm_topology::units::{Bandwidth, Span, Time};
 
-use crate::defer::{Problem, Stop};
+use crate::ledger::defer::{Problem, Stop};
 use crate::plan::{Goal, Placement};
 use crate::request::{check_traffic, end_after};
 use crate::{Change, Deferred, Denial, Fault, Flags, Granted, Key, Ledger, Origin, Plan, Reservation};
@@ -111,9 +111,9 @@ impl Ledger {
         most: Bandwidth,
         plan: Option<&Plan>,
     ) -> Result<Granted, Stop> {
-        let (case, goal) = (self.case_of(&new)?, Goal::Amend(self.network().renumber(old), flags));
+        let (wanted, goal) = (self.path_request_of(&new)?, Goal::Amend(self.network().renumber(old), flags));
         let Placement { working, backup, victims } =
-            self.plan(&Problem { case: &case, goal, replaced: Some(old) }, plan)??;
+            self.plan(&Problem { wanted: &wanted, goal, replaced: Some(old) }, plan)??;
         let flags = flags.within(most, &working);
         if !flags.dry_run {
             self.remove(old);

@@ -10,9 +10,9 @@ use crm_routing::{Route, Router};
 
 use super::{Repair, Task};
 use crate::books::Books;
-use crate::defer::Problem;
-use crate::plan::{Case, Goal, Outcome, Placement, Retry, Unplaced, refit};
-use crate::routers::route_as_reported;
+use crate::ledger::defer::Problem;
+use crate::ledger::routers::route_as_reported;
+use crate::plan::{Goal, Outcome, PathRequest, Placement, Retry, Unplaced, refit};
 use crate::{Cause, Change, Deferred, Denial, Fault, Ledger, LinkState, Plan, Policy, Reservation};
 
 /// The most reservations that are settled together after a failure or a change of topology.
@@ -59,8 +59,8 @@ impl Ledger {
         let mut unrouted = Unrouted::new();
         self.keep_all(removed, cause, &mut unrouted, repair);
         while let Some((_, (old, cause))) = unrouted.pop_first() {
-            let planned = self.for_reroute(&old, |ledger, case| {
-                ledger.plan_at_once(&Problem { case, goal: Goal::Reroute, replaced: None }).ok_or(())
+            let planned = self.for_reroute(&old, |ledger, wanted| {
+                ledger.plan_at_once(&Problem { wanted, goal: Goal::Reroute, replaced: None }).ok_or(())
             });
             match planned {
                 Ok(Ok(placement)) => {
@@ -167,8 +167,8 @@ impl Ledger {
             return Ok(());
         }
         let goal = if is_last_try { Goal::Reroute } else { Goal::RerouteInFreeRoom };
-        match self.for_reroute(old, |ledger, case| {
-            ledger.plan(&Problem { case, goal, replaced: Some(old) }, plan)
+        match self.for_reroute(old, |ledger, wanted| {
+            ledger.plan(&Problem { wanted, goal, replaced: Some(old) }, plan)
         })? {
             Ok(placement) => {
                 self.remove(old);
@@ -194,8 +194,8 @@ impl Ledger {
         if old.working.is_some() {
             return Ok(());
         }
-        let problem = |ledger: &mut Self, case: &Case<'_>| {
-            ledger.plan(&Problem { case, goal: Goal::Reroute, replaced: Some(old) }, plan)
+        let problem = |ledger: &mut Self, wanted: &PathRequest<'_>| {
+            ledger.plan(&Problem { wanted, goal: Goal::Reroute, replaced: Some(old) }, plan)
         };
         match self.for_reroute(old, problem)? {
             Ok(placement) => {
@@ -220,17 +220,17 @@ impl Ledger {
     fn for_reroute<E>(
         &mut self,
         old: &Reservation,
-        plan: impl FnOnce(&mut Self, &Case<'_>) -> Result<Outcome, E>,
+        plan: impl FnOnce(&mut Self, &PathRequest<'_>) -> Result<Outcome, E>,
     ) -> Result<Result<Placement, (Arc<str>, Retry)>, E> {
         let pinned = || Fault::invalid("path", "it has failed, and only the router can choose another");
-        let case = match if old.is_pinned() { Err(pinned()) } else { self.case_of(old) } {
-            Ok(case) => case,
+        let wanted = match if old.is_pinned() { Err(pinned()) } else { self.path_request_of(old) } {
+            Ok(wanted) => wanted,
             Err(fault) => return Ok(Err((Denial::from(fault).to_string().into(), Retry::Never))),
         };
         let explain = |Unplaced { refusal, retry }| {
             (refusal.map(|why| why.to_string()).unwrap_or_default().into(), retry)
         };
-        Ok(plan(self, &case)?.map_err(explain))
+        Ok(plan(self, &wanted)?.map_err(explain))
     }
 
     /// Books a reservation that was taken out on new routes. Gives its victims, which are taken out in turn.
@@ -288,9 +288,11 @@ fn surviving_routes(
     if let Some(route) = reservation.working.as_ref().filter(|_| reservation.is_pinned()) {
         return (route_as_reported(books, router, request, route.links.clone()).ok(), None);
     }
-    let Ok(case) = Case::of(reservation, (books.network(), policy), router) else { return (None, None) };
+    let Ok(wanted) = PathRequest::of(reservation, (books.network(), policy), router) else {
+        return (None, None);
+    };
     let [working, backup] = [&reservation.working, &reservation.backup]
-        .map(|route| refit(books, router, &case, route.as_ref()?, false));
+        .map(|route| refit(books, router, &wanted, route.as_ref()?, false));
     let is_apart = |backup: &Route| match (request.protection(), &working) {
         (Some(kind), Some(working)) => {
             kind.separates(books.network().topology(), &working.links, &backup.links)

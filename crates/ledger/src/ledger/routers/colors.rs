@@ -12,7 +12,7 @@ use crate::{Fault, Ledger, Request, Reservation};
 ///
 /// They are given out in turn, so that traffic still steered by an old colour does not soon enter a new LSP.
 #[derive(Default)]
-pub(crate) struct Palette {
+pub(crate) struct ColorsInUse {
     used: HashMap<[Name; 2], BTreeSet<u32>>,
     /// The serial and colour of the newest reservation that there has been.
     newest: (u64, u32),
@@ -24,7 +24,7 @@ fn ends(request: &Request) -> [Name; 2] {
     ends
 }
 
-impl Palette {
+impl ColorsInUse {
     #[inline]
     pub(crate) fn add(&mut self, reservation: &Reservation) {
         if let Some(color) = reservation.color() {
@@ -64,6 +64,6 @@ impl Palette {
 impl Ledger {
     /// The colours that no reservation between the request's ends has, the next in turn first.
     pub fn free_colors(&self, request: &Request) -> impl Iterator<Item = u32> {
-        self.policy.colors.iter().flat_map(|range| self.palette.free(request, range))
+        self.policy.colors.iter().flat_map(|range| self.colors.free(request, range))
     }
 }

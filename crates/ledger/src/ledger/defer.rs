@@ -10,8 +10,9 @@ use std::sync::{Arc, Weak};
 use crm_routing::{Effort, Mode, Route, Router, Sla};
 use crm_topology::units::Bandwidth;
 
-use crate::books::{Books, Window};
-use crate::plan::{Case, Goal, Outcome, Placement, Planner, Retry, Unplaced, refit};
+use crate::books::Books;
+use crate::plan::{Goal, Outcome, PathRequest, Placement, Planner, Retry, Unplaced, refit};
+use crate::window::Window;
 use crate::{Denial, Fault, Ledger, Network, Policy, Request, Reservation};
 
 /// What is counted for each plan beside its searches, for taking a reservation out and putting it in.
@@ -86,10 +87,11 @@ impl Search {
     /// Plans the command, within the policy's `search_limit`.
     pub fn run(self) -> Plan {
         let Self { basis, goal, request, sla, class, window, books, mut router, policy } = self;
-        let case = Case::new(&request, sla, (class, window), (books.network(), &policy), &mut router);
-        let mut case = case.expect("the case was made before, from the same network");
-        case.replaces = basis.replaced.as_ref().map(|replaced| replaced.terms.serial);
-        let outcome = Planner::new(&books, &mut router, &policy, goal.mode(), None).solve(&case, &goal);
+        let wanted =
+            PathRequest::new(&request, sla, (class, window), (books.network(), &policy), &mut router);
+        let mut wanted = wanted.expect("its ends were found before, in the same network");
+        wanted.replaces = basis.replaced.as_ref().map(|replaced| replaced.terms.serial);
+        let outcome = Planner::new(&books, &mut router, &policy, goal.mode(), None).solve(&wanted, &goal);
         Plan { basis, outcome, effort: router.effort() }
     }
 }
@@ -143,7 +145,7 @@ impl Stop {
 
 /// One thing to plan.
 pub(crate) struct Problem<'a> {
-    pub(crate) case: &'a Case<'a>,
+    pub(crate) wanted: &'a PathRequest<'a>,
     pub(crate) goal: Goal,
     /// The reservation that the placement would replace, as it is booked.
     pub(crate) replaced: Option<&'a Arc<Reservation>>,
@@ -185,7 +187,7 @@ impl Ledger {
     /// Gives an outcome that holds for the books as they are. Only work within a budget is deferred.
     #[inline]
     pub(crate) fn plan(&mut self, problem: &Problem<'_>, made: Option<&Plan>) -> Result<Outcome, Deferred> {
-        self.open_calendar_for(problem.case.window).map_err(Deferred::Wait)?;
+        self.open_calendar_for(problem.wanted.window).map_err(Deferred::Wait)?;
         let made = made.filter(|plan| plan.basis.is_for(problem));
         let is_own_headroom = made.is_some_and(|plan| plan.basis.holds(&self.headroom));
         let outcome = match made.and_then(|plan| self.still_holding(problem, plan)) {
@@ -214,20 +216,20 @@ impl Ledger {
 
     /// None if the budget ends first.
     #[inline]
-    fn plan_here(&mut self, Problem { case, goal, replaced }: &Problem<'_>) -> Option<Outcome> {
+    fn plan_here(&mut self, Problem { wanted, goal, replaced }: &Problem<'_>) -> Option<Outcome> {
         if self.allowance == Some(0) {
             return None;
         }
         let Self { books, router, policy, allowance, .. } = self;
         let outcome = books.without(replaced.map_or(&[], std::slice::from_ref), |books| {
-            Planner::new(books, router, policy, goal.mode(), *allowance).solve(case, goal)
+            Planner::new(books, router, policy, goal.mode(), *allowance).solve(wanted, goal)
         });
         *allowance = allowance.map(|left| left.saturating_sub(router.steps() + STEPS_PER_PLAN));
         (!router.is_interrupted()).then_some(outcome)
     }
 
     fn search_elsewhere(&mut self, problem: &Problem<'_>, outdated: Option<&Plan>) -> Deferred {
-        let Problem { case, goal, replaced } = problem;
+        let Problem { wanted, goal, replaced } = problem;
         if self.timers.is_behind {
             return Deferred::Wait(Wait::Timers);
         }
@@ -237,7 +239,7 @@ impl Ledger {
             let needed =
                 routes.map(|route| route.bandwidth).max().filter(|_| earlier_plans < PLANS_BEFORE_ALL_ROOM);
             let bandwidth = needed.map_or(Bandwidth::MAX, |needed| needed.saturating_add(needed));
-            Arc::new(Headroom { class: case.class, window: case.window, bandwidth })
+            Arc::new(Headroom { class: wanted.class, window: wanted.window, bandwidth })
         });
         if let Some(headroom) = &headroom {
             if !self.is_over(Wait::Headroom) {
@@ -255,10 +257,10 @@ impl Ledger {
                 headroom,
             },
             goal: goal.clone(),
-            request: case.request.clone(),
-            sla: case.sla,
-            class: case.class,
-            window: case.window,
+            request: wanted.request.clone(),
+            sla: wanted.sla,
+            class: wanted.class,
+            window: wanted.window,
             books: self.books.without(replaced.map_or(&[], std::slice::from_ref), |books| books.clone()),
             router: self.router.fork(),
             policy: self.policy.clone(),
@@ -271,7 +273,7 @@ impl Ledger {
     fn still_holding(&mut self, problem: &Problem<'_>, plan: &Plan) -> Option<Outcome> {
         let is_same_replaced =
             plan.basis.replaced.as_ref().map(Arc::as_ptr) == problem.replaced.map(Arc::as_ptr);
-        if !is_same_replaced || !plan.basis.network.is_same_plant(self.network()) {
+        if !is_same_replaced || !plan.basis.network.has_same_topology(self.network()) {
             return None;
         }
         let mut placement = match plan.outcome.clone() {
@@ -282,7 +284,7 @@ impl Ledger {
             }
             outcome => return Some(outcome),
         };
-        let setup = problem.case.request.priority.setup();
+        let setup = problem.wanted.request.priority.setup();
         let present = |victim: Arc<Reservation>| {
             let is_same = |now: &&Arc<Reservation>| now.terms.serial == victim.terms.serial;
             self.get(victim.key())
@@ -326,7 +328,7 @@ impl Ledger {
         self.open_calendar_for(headroom.window).err().or_else(|| {
             let Headroom { class, window, bandwidth } = *headroom;
             let intrudes = |route: &Route| {
-                let mut links = problem.case.links_of(self.network().topology(), route);
+                let mut links = problem.wanted.links_of(self.network().topology(), route);
                 links.any(|link| {
                     self.books.room(link, class, window) < bandwidth.saturating_add(route.bandwidth)
                 })
@@ -352,18 +354,18 @@ impl Basis {
 fn route_fits(
     books: &Books,
     router: &Router,
-    Problem { case, goal, .. }: &Problem<'_>,
+    Problem { wanted, goal, .. }: &Problem<'_>,
     route: &Route,
 ) -> bool {
     match goal {
         Goal::Amend(old, _) | Goal::Protect(old) | Goal::Drain(old)
             if old.routes().any(|own| own == route) =>
         {
-            refit(books, router, case, route, false).is_some()
+            refit(books, router, wanted, route, false).is_some()
         }
         _ => {
-            case.suits(books, route)
-                && case
+            wanted.suits(books, route)
+                && wanted
                     .with_room(books, |room| route.links.iter().all(|&link| room.on(link) >= route.bandwidth))
         }
     }

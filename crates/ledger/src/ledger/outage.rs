@@ -5,7 +5,7 @@ use std::sync::Arc;
 use crm_topology::units::Time;
 use crm_topology::{LinkId, Name};
 
-use crate::repair::Task;
+use crate::ledger::repair::Task;
 use crate::{Cause, Element, Fault, Ledger, LinkState, Outages, Repair, Reservation};
 
 impl Ledger {

@@ -1,0 +1,36 @@
+//! How a command is to be answered, and its answer if it succeeds.
+
+use std::sync::Arc;
+
+use crm_routing::Route;
+use crm_topology::units::Bandwidth;
+
+use crate::Reservation;
+
+/// How a request or a resize is to be answered.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub struct Flags {
+    /// Answer as usual, and change nothing.
+    pub dry_run: bool,
+    /// With a refusal, look for a counter-offer.
+    pub offer: bool,
+}
+
+impl Flags {
+    /// Those of a dry run, if the route needs more than `most`.
+    pub(crate) fn within(self, most: Bandwidth, working: &Route) -> Self {
+        Self { dry_run: self.dry_run || working.bandwidth > most, ..self }
+    }
+}
+
+/// A command that succeeded.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Granted {
+    /// As it now is, or would be.
+    pub reservation: Arc<Reservation>,
+    /// Whether the same request had been admitted before.
+    pub is_repeat: bool,
+    /// Those that had to make room, as they were.
+    pub preempted: Vec<Arc<Reservation>>,
+}

@@ -1,0 +1,125 @@
+//! The rules that a request must keep, whatever the links have free.
+
+use std::sync::Arc;
+
+use crm_routing::Traffic;
+use crm_topology::text::quoted;
+use crm_topology::units::Time;
+use crm_topology::{Name, Topology};
+
+use crate::{Class, Constraints, Fault, Network, Policy, Request};
+
+/// The most names in all the lists of one request.
+const MAX_NAMES: usize = 256;
+
+/// An operator's policy on one network. It reads no bookings, so a request that passes may still lack room.
+pub(crate) struct Rules<'a> {
+    pub(crate) policy: &'a Policy,
+    pub(crate) network: &'a Network,
+}
+
+impl<'a> Rules<'a> {
+    /// Checks each value of the request and each name in its constraints, and gives its end.
+    #[inline]
+    pub(crate) fn check(&self, request: &Request, now: Time) -> Result<Time, Fault> {
+        let end = request.check(now)?;
+        request.constraints.iter().try_for_each(|constraints| constraints.check(request, self.network))?;
+        Ok(end)
+    }
+
+    /// Refuses a new reservation if there are as many as the policy allows.
+    #[inline]
+    pub(crate) fn check_count(&self, count: usize, is_new: impl FnOnce() -> bool) -> Result<(), Fault> {
+        if count >= self.policy.max_reservations && is_new() {
+            return Err(Fault::Full(format!(
+                "there are {count} reservations, which is the limit; raise max_reservations"
+            )));
+        }
+        Ok(())
+    }
+
+    /// The class that the request names. With none, calls take the first and rates the last.
+    #[inline]
+    pub(crate) fn class_of(&self, request: &Request) -> Result<&'a Arc<Class>, Fault> {
+        let classes = &self.policy.classes;
+        match (&request.class, request.sla.traffic) {
+            (Some(name), _) => classes.require(name).map_err(|unknown| Fault::invalid("class", unknown)),
+            (None, Traffic::Calls { .. }) => Ok(&classes.list()[0]),
+            (None, _) => Ok(&classes.list()[classes.list().len() - 1]),
+        }
+    }
+}
+
+impl Constraints {
+    /// Refuses unknown names, and rules that contradict each other in any network.
+    fn check(&self, request: &Request, network: &Network) -> Result<(), Fault> {
+        let topology = network.topology();
+        if self.lists().iter().map(|(_, names)| names.len()).sum::<usize>() > MAX_NAMES {
+            return Err(Fault::invalid("constraints", format!("may hold at most {MAX_NAMES} names in all")));
+        }
+        for (field, names) in self.lists() {
+            names.iter().try_for_each(|name| check_known(field, name, network))?;
+        }
+        if let Some(end) =
+            [&request.source, &request.destination].into_iter().find(|end| self.exclude_nodes.contains(end))
+        {
+            return Err(Fault::invalid("exclude_nodes", format!("{} is an end of the path", quoted(end))));
+        }
+        let is_excluded = |name: &&Name| self.exclude_any.contains(name);
+        let none_is_left =
+            self.include_any.first().filter(|_| self.include_any.iter().all(|name| is_excluded(&name)));
+        if let Some(both) = self.include_all.iter().find(is_excluded).or(none_is_left) {
+            return Err(Fault::invalid(
+                "exclude_any",
+                format!("{} is both required and excluded", quoted(both)),
+            ));
+        }
+        self.check_explicit_path(request, topology)
+    }
+
+    fn check_explicit_path(&self, request: &Request, topology: &Topology) -> Result<(), Fault> {
+        match (&self.path_nodes[..], &self.path_links[..]) {
+            ([], []) => Ok(()),
+            ([_, ..], [_, ..]) => Err(Fault::invalid("path_links", "cannot be combined with path_nodes")),
+            _ if self.protection.is_some() => {
+                Err(Fault::invalid("protection", "cannot be combined with an explicit path"))
+            }
+            (nodes, []) => check_nodes("path_nodes", &nodes.iter().collect::<Vec<_>>(), request),
+            ([], links) => {
+                let walked =
+                    topology.walk(&request.source, links.iter().map(|name| &**name), &request.destination);
+                let walked = walked.ok_or_else(|| {
+                    Fault::invalid("path_links", "must lead from the source to the destination")
+                })?;
+                let heads = walked.iter().map(|&link| &topology.node(topology.link(link).to).name);
+                check_nodes(
+                    "path_links",
+                    &[&request.source].into_iter().chain(heads).collect::<Vec<_>>(),
+                    request,
+                )
+            }
+        }
+    }
+}
+
+/// An affinity that no link has now may be given to one later, but a mistyped risk would protect from nothing.
+fn check_known(field: &'static str, name: &Name, network: &Network) -> Result<(), Fault> {
+    let topology = network.topology();
+    let unknown = match field {
+        "exclude_nodes" | "path_nodes" => topology.require_node(name).err(),
+        "exclude_links" | "path_links" => topology.require_link(name).err(),
+        "exclude_srlgs" => return network.check_srlg(field, name),
+        _ => None,
+    };
+    unknown.map_or(Ok(()), |unknown| Err(Fault::invalid(field, unknown)))
+}
+
+fn check_nodes(field: &'static str, nodes: &[&Name], request: &Request) -> Result<(), Fault> {
+    if nodes.first() != Some(&&request.source) || nodes.last() != Some(&&request.destination) {
+        return Err(Fault::invalid(field, "must begin at the source and end at the destination"));
+    }
+    match nodes.iter().enumerate().find(|(place, node)| nodes[..*place].contains(node)) {
+        Some((_, node)) => Err(Fault::invalid(field, format!("passes {} twice", quoted(node)))),
+        None => Ok(()),
+    }
+}

@@ -1,0 +1,21 @@
+//! The time for which something is booked.
+
+use crm_topology::units::Time;
+
+/// The time for which something is booked. It includes its start, and not its end.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) struct Window {
+    /// [`Time::ZERO`] stands for now.
+    pub(crate) start: Time,
+    pub(crate) end: Time,
+}
+
+impl Window {
+    pub(crate) fn is_future(self) -> bool {
+        self.start > Time::ZERO
+    }
+
+    pub(crate) fn contains(self, instant: Time) -> bool {
+        (self.start..self.end).contains(&instant)
+    }
+}
