@@ -6,7 +6,7 @@ use crm_topology::units::{Bandwidth, Span, Time};
 use crm_topology::{LinkId, Topology};
 
 use crate::cost::Objective;
-use crate::cut::links_short_of;
+use crate::cut::cut;
 use crate::graph::Graph;
 use crate::miss::explain;
 use crate::offer::Offers;
@@ -258,8 +258,8 @@ impl Router {
     /// `None` means that no such links are known.
     pub fn cut(&mut self, ask: &Ask, room: &Room) -> Option<(Vec<LinkId>, Bandwidth)> {
         self.start_call().ok()?;
-        let least = ask.need.bandwidth(&self.graph.least_totals(ask)).ok()?.max(ask.need.least());
-        Some((links_short_of(&self.graph, &mut self.search.counter, ask, room, least)?, least))
+        let cut = cut(&mut self.search, &self.graph, ask, room);
+        cut.filter(|_| !self.is_interrupted())
     }
 
     /// Whether `new` costs less than `old` by more than rounding.

@@ -21,7 +21,7 @@ use std::str::FromStr;
 use std::sync::Arc;
 
 use cpu_time::ThreadTime;
-use crm_routing::{Ask, Bounds, Budget, Miss, Mode, Room, Route, Router, Settings, Sla};
+use crm_routing::{Ask, Bounds, Budget, Disjoint, Miss, Mode, Room, Route, Router, Settings, Sla};
 use crm_topology::Topology;
 use crm_topology::formats::{ReadOptions, read};
 use crm_topology::units::{Bandwidth, Span, Time};
@@ -43,6 +43,8 @@ const ROWS: [(&str, &str, usize); 4] = [
 const ROUNDS: usize = 20;
 /// LEMON searches for one request in so many, on the empty network.
 const LEMON_SAMPLE: usize = 20;
+
+const PROTECTED: usize = 1_000;
 
 type Offer = Option<(Option<u64>, Option<Span>)>;
 type Answer = Result<Route, (Miss, Offer)>;
@@ -223,7 +225,25 @@ fn audit(topology: &Arc<Topology>, arrivals: &[Arrival]) -> Outcome<()> {
         most(&gaps),
         gaps.len()
     );
+    protect(&mut network, arrivals);
     if limited + false_refusals + false_offers > 0 { Err("some answers are wrong".into()) } else { Ok(()) }
+}
+
+/// Asks for node-disjoint pairs, on the network as the run has left it.
+fn protect(network: &mut Network, arrivals: &[Arrival]) {
+    let (mut micros, mut admitted, mut limited) = (Vec::new(), 0, 0);
+    for arrival in &arrivals[..PROTECTED] {
+        let (ask, start) = (network.ask(arrival, &arrival.sla), ThreadTime::now());
+        network.router.begin(Budget::new(Mode::Trial, None));
+        let pair = network.router.pair(&ask, &Room::new(&network.free), Disjoint::Node);
+        micros.push(start.elapsed().as_secs_f64() * 1e6);
+        (admitted, limited) =
+            (admitted + usize::from(pair.is_ok()), limited + usize::from(pair == Err(Miss::SearchLimit)));
+    }
+    let (time, slowest) = (mean(&micros), most(&micros));
+    println!(
+        "  protected {admitted} of {PROTECTED}: {time:.0} us each; at most {slowest:.0} us; {limited} search_limit"
+    );
 }
 
 fn run() -> Outcome<()> {

@@ -4,7 +4,7 @@ use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
 /// A node's degree weighs this much against its height in the elimination tree, which keeps the tree low.
-const DEGREE_WEIGHT: u32 = 4;
+const DEGREE_WEIGHT: u32 = 8;
 
 /// Contracts every node. Gives the nodes in order, and for each node the neighbours that it had when it went.
 ///

@@ -25,11 +25,11 @@ pub(super) struct CostTable {
 }
 
 impl CostTable {
-    /// Leaves out the links with less than `least` free.
+    /// Takes each link to have `slack` more than is `free`, and leaves out those that then have less than `least`.
     pub(super) fn new(
         (graph, hierarchy): (&Graph, &Hierarchy),
         free: &[Bandwidth],
-        least: Bandwidth,
+        [least, slack]: [Bandwidth; 2],
         mixes: [Weights; MIXES],
     ) -> Self {
         let pure = [Weights::SCARCITY, Weights::HOPS, Weights::DELAY];
@@ -39,11 +39,12 @@ impl CostTable {
             [lanes.map(|lane| lane.scarcity), lanes.map(|lane| lane.hop), lanes.map(|lane| lane.delay)];
         let [by_scarcity, by_hop, by_delay] = parts.map(|part| part.map(|weight| weight as f32));
         let lengths = hierarchy.measure(|link| {
-            if free[link.index()] < least {
+            let limit = graph.limits[link.index()].max(Bandwidth::from_bps(1));
+            let free = free[link.index()].saturating_add(slack).min(limit);
+            if free < least {
                 return [CLOSED; 8];
             }
-            let (scarcity, delay) =
-                (graph.scarcity(free[link.index()]) as f32, graph.length(Measure::Delay, link) as f32);
+            let (scarcity, delay) = (graph.scarcity(free) as f32, graph.length(Measure::Delay, link) as f32);
             std::array::from_fn(|lane| by_scarcity[lane] * scarcity + by_hop[lane] + by_delay[lane] * delay)
         });
         let is_loaded = |&(link, free): &(LinkId, Bandwidth)| {
@@ -55,6 +56,12 @@ impl CostTable {
             watched.truncate(WATCHED_LINKS);
         }
         Self { lengths, mixes, watched }
+    }
+
+    /// The mean of what the fullest links have gained since the table was made.
+    pub(super) fn freed(&self, free: &[Bandwidth]) -> Bandwidth {
+        let gains = self.watched.iter().map(|&(link, before)| free[link.index()].saturating_sub(before));
+        Bandwidth::from_bps(gains.map(|gain| gain.bps() / WATCHED_LINKS as u64).sum())
     }
 
     /// Whether many of the fullest links have far more in `room` than they had, for a request of about `rate`.

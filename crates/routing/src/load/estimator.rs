@@ -146,8 +146,7 @@ impl RateEstimator<'_> {
     pub(crate) fn quickest_rate(&mut self) -> Option<Bandwidth> {
         let (ask, table) = (self.ask, self.tables?.rate.as_ref()?);
         let (held, mut best) = (self.level, None);
-        for (level, &rate) in table.rates().iter().enumerate().filter(|&(_, &rate)| rate >= ask.need.least())
-        {
+        for (level, rate) in table.distinct_levels().filter(|&(_, rate)| rate >= ask.need.least()) {
             self.level = Some(level);
             let (hop, most) = ask.need.delay_terms(rate.as_f64());
             let excess = self.bounds().under(&Weights { hop, ..Weights::DELAY })(ask.source) - most;

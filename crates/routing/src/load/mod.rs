@@ -14,6 +14,7 @@ use std::sync::Arc;
 
 use crm_topology::units::{Bandwidth, Ratio};
 
+use crate::Need;
 use crate::graph::Graph;
 use crate::hierarchy::Hierarchy;
 use cost_table::CostTable;
@@ -32,15 +33,20 @@ const REFRESH_RATIO: u64 = 2;
 /// What one request was searched with.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Sample {
-    /// The least that it could need.
-    pub(crate) rate: Bandwidth,
-    /// What any path would need.
-    pub(crate) floor: Bandwidth,
-    /// What each hop adds to the bits that must drain.
-    pub(crate) packet_bits: u64,
-    pub(crate) weights: Weights,
-    /// What the search for a cheap path took.
-    pub(crate) steps: u64,
+    /// About the least that it could need between its ends.
+    rate: Bandwidth,
+    /// What it would need on any path.
+    floor: Bandwidth,
+    packet_bits: u64,
+    weights: Weights,
+    /// What the search under those weights took.
+    steps: u64,
+}
+
+impl Sample {
+    pub(crate) fn new(need: &Need, rate: Bandwidth, weights: Weights, steps: u64) -> Self {
+        Self { rate, floor: need.least(), packet_bits: need.hop_bits(), weights, steps }
+    }
 }
 
 /// A clone shares the tables.
@@ -59,9 +65,8 @@ impl Tables {
     fn new(graph: &Graph) -> Option<Self> {
         let hierarchy = Arc::new(Hierarchy::new(graph.node_count(), graph.ends())?);
         let (network, least) = ((graph, &*hierarchy), Bandwidth::from_bps(1));
-        // No link is left out, so hops and delay here are lower bounds in any room.
-        let limits: Vec<Bandwidth> = graph.limits.iter().map(|&limit| limit.max(least)).collect();
-        let cost = Arc::new(CostTable::new(network, &limits, least, [Weights::HOPS; MIXES]));
+        // With this slack no link is left out, so hops and delay here are lower bounds in any room.
+        let cost = Arc::new(CostTable::new(network, &graph.limits, [least; 2], [Weights::HOPS; MIXES]));
         Some(Self { hierarchy, empty_cost: cost.clone(), cost, rate: None, usual_rate: least })
     }
 
@@ -75,7 +80,10 @@ impl Tables {
         let rate =
             self.rate.clone().filter(|old| old.gives_the_same_as(&new)).or_else(|| Some(Arc::new(new)));
         let mixes = mixes(recent.iter().map(|sample| (sample.weights, sample.steps)));
-        let cost = Arc::new(CostTable::new((graph, &self.hierarchy), free, usual_rate, mixes));
+        // Links will be freed about as they lately were, and a table that is too full steers round them.
+        let freed = self.cost.freed(free);
+        let slack = freed.saturating_add(freed);
+        let cost = Arc::new(CostTable::new((graph, &self.hierarchy), free, [least, slack], mixes));
         Self { cost, rate, usual_rate, ..self.clone() }
     }
 }

@@ -59,9 +59,11 @@ impl RateTable {
         self.left_out.get(*checked).map_or(levels, |&(level, _)| level.min(levels)).checked_sub(1)
     }
 
-    /// The rate of each level.
-    pub(super) fn rates(&self) -> &[Bandwidth] {
-        &self.rates
+    /// The levels that are the highest to have some link, with their rates. Any other has the same links as the next.
+    pub(super) fn distinct_levels(&self) -> impl Iterator<Item = (usize, Bandwidth)> {
+        let is_next =
+            |level: usize| self.left_out.binary_search_by_key(&(level + 1), |&(level, _)| level).is_ok();
+        self.rates.into_iter().enumerate().filter(move |&(level, _)| level + 1 == LEVELS || is_next(level))
     }
 
     /// The band of a level.

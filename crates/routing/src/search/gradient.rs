@@ -130,8 +130,7 @@ impl Search {
             descent.run(weights);
         }
         let (best, steps) = (descent.best, self.counter.steps() - first_step);
-        self.sample =
-            Some(Sample { rate, floor: ask.need.least(), packet_bits: ask.need.hop_bits(), weights, steps });
+        self.sample = Some(Sample::new(&ask.need, rate, weights, steps));
         best.map(|best| best.links)
     }
 }

@@ -17,6 +17,7 @@ use super::dominance::{Incumbent, Query};
 use super::{Decision, Found, Search};
 use crate::cost::Objective;
 use crate::graph::Graph;
+use crate::load::{Sample, Weights};
 use crate::{Ask, Cost, Miss, Room};
 
 /// In steps for each link: what the label search may take before the request is decided, and on a large network after.
@@ -29,7 +30,11 @@ impl Search {
         if is_approximate && matches!(objective, Objective::Cost(Cost::Linear)) {
             return self.by_gradient(graph, ask, room);
         }
-        let least = if ask.need.queues() {
+        let least = if is_approximate {
+            let rate = self.least_rate(graph, ask, room).ok_or(None)?;
+            self.sample = Some(Sample::new(&ask.need, rate, Weights::SCARCITY, 0));
+            rate
+        } else if ask.need.queues() {
             ask.need.bandwidth(&graph.least_totals(ask)).map_err(|_| None)?
         } else {
             ask.need.least()

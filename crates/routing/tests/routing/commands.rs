@@ -4,7 +4,7 @@ use crm_routing::{Budget, Miss, Mode, Room};
 use crm_topology::generate::generate;
 use crm_topology::units::Bandwidth;
 
-use crate::{Net, calls, rate, scheme};
+use crate::{Net, calls, rate, scheme, within};
 
 fn lattice(spec: &str) -> Net {
     Net::over(generate("lattice:17x17:delay=1ms-3ms", "10M".parse().unwrap()).unwrap(), &scheme(spec))
@@ -68,4 +68,12 @@ fn a_cut_has_the_links_that_keep_a_request_out() {
     names.sort_unstable();
     assert_eq!((names, rate), (vec!["A-T", "B-T"], Bandwidth::from_bps(3_000_000)));
     assert_eq!(net.router.cut(&admitted, &Room::new(&net.free)), None);
+}
+
+#[test]
+fn a_detour_that_is_too_slow_leaves_the_full_link_as_the_cut() {
+    let mut net = Net::new("S,T,1M,1ms S,A,10M,9ms A,T,10M,9ms", &scheme("optimal"));
+    let ask = net.ask("S", "T", within("5ms", rate("3M")));
+    let (links, _) = net.router.cut(&ask, &Room::new(&net.free)).unwrap();
+    assert_eq!(links, net.topology.directions("S-T").collect::<Vec<_>>());
 }

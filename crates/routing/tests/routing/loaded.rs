@@ -97,13 +97,13 @@ impl Run {
 }
 
 #[test]
-fn refusals_and_offers_are_true_and_paths_are_within_five_percent_of_the_cheapest() {
+fn refusals_and_offers_are_true_and_paths_are_within_one_percent_of_the_cheapest() {
     for (recipe, capacity) in RECIPES.into_iter().zip(["8M", "2M"]) {
         let mut run = Run::new(recipe, "optimal", capacity);
         run.fill_churn_and_empty();
         let mean = run.gaps.iter().sum::<f64>() / run.gaps.len() as f64;
         assert!(run.refused > 200 && run.gaps.len() > 100, "{recipe}: {} refused", run.refused);
-        assert!(mean < 0.05, "{recipe}: {mean}");
+        assert!(mean < 0.01, "{recipe}: {mean}");
     }
 }
 
