@@ -131,15 +131,18 @@ async fn a_greedy_client_starves_neither_another_nor_expiry() {
         destination: "n78".into(),
         ..request(name, bps)
     };
-    // Each is refused, and then searched for some tens of times more.
-    let slow =
-        move |number| reserve(v1::ReserveRequest { counter_offer: true, ..across(number, u64::MAX / 2) });
+    // Each is refused, and then a pair of paths is searched for some tens of times, for the counter-offer.
+    let constraints = Some(v1::Constraints { protection: v1::RiskKind::Link.into(), ..Default::default() });
+    let slow = move |number| {
+        let constraints = constraints.clone();
+        reserve(v1::ReserveRequest { counter_offer: true, constraints, ..across(number, u64::MAX / 2) })
+    };
     let (mut client, decided) = (daemon.reservations().await, Arc::new(AtomicUsize::new(0)));
     for _ in 0..8 {
         let flood = daemon
             .reservations()
             .await
-            .bulk(from("zenith", stream::iter((0..).map(slow))))
+            .bulk(from("zenith", stream::iter((0..).map(slow.clone()))))
             .await
             .unwrap()
             .into_inner();

@@ -4,11 +4,18 @@
 use std::sync::Arc;
 
 use crm_ledger::{Change, Key, Ledger, Origin, Reservation, Signaling};
-use crm_topology::Name;
+use crm_topology::{Name, Topology};
 
 use super::address_index::AddressIndex;
 use super::lsp_entry::RemovalApproval;
 use super::{Now, Pce, head_ends_of};
+
+/// Whether a node has gained a router ID. A new PCE starts from a topology with no nodes.
+fn may_have_new_head_ends(old: &Topology, new: &Topology) -> bool {
+    let had_router_id = |name| old.find_node(name).is_some_and(|node| old.node(node).router_id.is_some());
+    old.node_count() == 0
+        || new.nodes().any(|(_, node)| node.router_id.is_some() && !had_router_id(&node.name))
+}
 
 impl Pce {
     /// Handles the ledger's new events. Call it before any request is admitted, so that bandwidth which an event freed
@@ -50,9 +57,14 @@ impl Pce {
                 context.mark_after_network_change(is_new_topology)
             });
         }
-        let all: Vec<_> =
-            ledger.reservations().take(if is_new_topology { usize::MAX } else { 0 }).cloned().collect();
-        for mut reservation in all {
+        if is_new_topology && may_have_new_head_ends(old.topology(), ledger.network().topology()) {
+            self.note_all_bookings(ledger, now);
+        }
+    }
+
+    /// Takes stock of every reservation, and gives a colour to each whose source has become a head-end.
+    fn note_all_bookings(&mut self, ledger: &mut Ledger, now: Now) {
+        for mut reservation in ledger.reservations().cloned().collect::<Vec<_>>() {
             let request = &reservation.terms.request;
             if reservation.color().is_none()
                 && request.origin == Origin::Client

@@ -63,7 +63,9 @@ impl HeadEndContext<'_> {
     /// router-owned ones.
     pub(super) fn mark_after_network_change(&mut self, is_new_topology: bool) {
         for name in self.names() {
-            if is_new_topology || !self.is_pce_initiated(&name) {
+            let withholds = |entry: &LspEntry| !entry.withheld.is_empty() || entry.replied_path.is_some();
+            let is_router_owned = !self.is_pce_initiated(&name);
+            if is_router_owned || is_new_topology && self.head_end.entries.get(&name).is_some_and(withholds) {
                 self.update_entry(&name, |context, entry| {
                     entry.needs_booking = true;
                     // A new topology renumbers the links and clears the ledger's withheld bandwidth, so work it out
@@ -73,6 +75,8 @@ impl HeadEndContext<'_> {
                         context.update_withheld(&name, entry);
                     }
                 });
+            }
+            if is_router_owned || is_new_topology {
                 self.head_end.mark_dirty(name);
             }
         }
