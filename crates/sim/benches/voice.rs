@@ -3,7 +3,7 @@
 //! It times the search beside LEMON's, and fails if an oracle finds a refusal false or an offer that does not fit.
 //! `TOPOLOGIES` names the folder of networks. An argument picks the rows whose names contain it. Variables:
 //!
-//! - `SAMPLE`: the oracle checks the cost of one admission in so many (100), and none if it is 0.
+//! - `SAMPLE`: the oracle checks the cost for one request in so many (100), and none if it is 0.
 //! - `REFUSAL_SAMPLE`: the same for refusals and their offers (1).
 //! - `LIVE`: a call is released once so many later requests have come (never).
 //! - `SCHEME`: the scheme (`optimal`). The oracle knows only the linear cost.
@@ -22,9 +22,9 @@ use std::sync::Arc;
 
 use cpu_time::ThreadTime;
 use crm_routing::{Ask, Bounds, Budget, Disjoint, Miss, Mode, Room, Route, Router, Settings, Sla};
-use crm_topology::Topology;
 use crm_topology::formats::{ReadOptions, read};
 use crm_topology::units::{Bandwidth, Span, Time};
+use crm_topology::{LinkId, Topology};
 use crm_traffic::{Arrival, Arrivals, Pairs, Stream};
 
 use drivers::{Driver, LEMON, Outcome, Request};
@@ -175,12 +175,9 @@ impl Verdicts {
     }
 }
 
-/// Runs the requests again, times each, and has the oracle check them.
-fn audit(topology: &Arc<Topology>, arrivals: &[Arrival]) -> Outcome<()> {
-    let (sample, refusal_sample) = (setting("SAMPLE", 100)?, setting("REFUSAL_SAMPLE", 1)?);
-    let is_sampled = |count: usize, one_in: usize| count.checked_rem(one_in) == Some(0);
-    let (mut network, oracle) = (Network::new(topology)?, Oracle::new(topology));
-    let (mut gaps, mut verdicts, mut limited) = (Vec::new(), Verdicts::default(), 0);
+/// Runs the requests again, and times admissions and refusals apart. Each time includes a reading of the clock.
+fn compare_refusals(topology: &Arc<Topology>, arrivals: &[Arrival]) -> Outcome<()> {
+    let mut network = Network::new(topology)?;
     // Admissions, and then refusals.
     let (mut micros, mut steps) = ([Vec::new(), Vec::new()], [Vec::new(), Vec::new()]);
     for arrival in arrivals {
@@ -188,44 +185,49 @@ fn audit(topology: &Arc<Topology>, arrivals: &[Arrival]) -> Outcome<()> {
         let answer = network.answer(arrival, Mode::Live);
         micros[usize::from(answer.is_err())].push(start.elapsed().as_secs_f64() * 1e6);
         steps[usize::from(answer.is_err())].push(network.router.steps() as f64);
+        network.book(answer.ok());
+    }
+    for (title, (micros, steps)) in ["admitted", "refused"].iter().zip(micros.iter().zip(&steps)) {
+        let (count, time, slowest) = (steps.len(), mean(micros), most(micros));
+        let (steps, longest) = (mean(steps), most(steps));
+        println!(
+            "  {title:<9} {count}: {time:.1} us and {steps:.0} steps each; at most {slowest:.0} us, {longest} steps"
+        );
+    }
+    println!("  a refusal takes as long as {:.1} admissions", mean(&micros[1]) / mean(&micros[0]));
+    protect(&mut network, arrivals);
+    Ok(())
+}
+
+/// Runs the requests once more, and has the oracle check the answers.
+fn audit(topology: &Arc<Topology>, arrivals: &[Arrival]) -> Outcome<()> {
+    let (sample, refusal_sample) = (setting("SAMPLE", 100)?, setting("REFUSAL_SAMPLE", 1)?);
+    let (mut network, oracle) = (Network::new(topology)?, Oracle::new(topology));
+    let (mut gaps, mut verdicts, mut limited) = (Vec::new(), Verdicts::default(), 0);
+    for (number, arrival) in arrivals.iter().enumerate() {
+        let is_sampled = |one_in: usize| number.checked_rem(one_in) == Some(0);
+        let answer = network.answer(arrival, Mode::Live);
         match &answer {
-            Ok(route) if is_sampled(steps[0].len(), sample) => {
-                let share = |link: &crm_topology::LinkId| {
-                    route.bandwidth.as_f64() / network.free[link.index()].as_f64()
-                };
+            Ok(route) if is_sampled(sample) => {
+                let share = |link: &LinkId| route.bandwidth.as_f64() / network.free[link.index()].as_f64();
                 let cost: f64 = route.links.iter().map(share).sum();
                 let least = oracle.least_cost(&network.ask(arrival, &arrival.sla), &network.free, cost);
                 gaps.push((cost / least - 1.0) * 100.0);
             }
             Err((Miss::SearchLimit, _)) => limited += 1,
-            Err((_, offer)) if is_sampled(steps[1].len(), refusal_sample) => {
-                verdicts.check(&mut network, &oracle, arrival, *offer);
+            Err((_, offer)) if is_sampled(refusal_sample) => {
+                verdicts.check(&mut network, &oracle, arrival, *offer)
             }
             _ => {}
         }
         network.book(answer.ok());
     }
-    for (title, (micros, steps)) in ["admitted", "refused"].iter().zip(micros.iter().zip(&steps)) {
-        let (count, time, slowest) = (steps.len(), mean(micros), most(micros));
-        println!(
-            "  {title:<9} {count}: {time:.1} us and {:.0} steps each; at most {slowest:.0} us, {} steps",
-            mean(steps),
-            most(steps)
-        );
-    }
     let Verdicts { checked, false_refusals, offers, false_offers, poor_offers } = verdicts;
-    let (ratio, unproven) = (mean(&micros[1]) / mean(&micros[0]), network.router.effort().unproven);
-    println!(
-        "  refusals  {ratio:.1} admissions each; {limited} search_limit; {false_refusals} false of {checked}"
-    );
+    println!("  refusals  {limited} search_limit; {false_refusals} false of {checked}");
     println!("  offers    {false_offers} false of {offers}; {poor_offers} could be better");
-    println!(
-        "  cost      {:.2}% over the least, at worst {:.1}%, of {}; {unproven} unproven",
-        mean(&gaps),
-        most(&gaps),
-        gaps.len()
-    );
-    protect(&mut network, arrivals);
+    let (gap, worst, count, unproven) =
+        (mean(&gaps), most(&gaps), gaps.len(), network.router.effort().unproven);
+    println!("  cost      {gap:.2}% over the least, at worst {worst:.1}%, of {count}; {unproven} unproven");
     if limited + false_refusals + false_offers > 0 { Err("some answers are wrong".into()) } else { Ok(()) }
 }
 
@@ -247,7 +249,10 @@ fn protect(network: &mut Network, arrivals: &[Arrival]) {
 }
 
 fn run() -> Outcome<()> {
-    let folder = std::env::var("TOPOLOGIES").map_err(|_| "set TOPOLOGIES to the folder of networks")?;
+    let Ok(folder) = std::env::var("TOPOLOGIES") else {
+        eprintln!("skipped: set TOPOLOGIES to the folder of networks that docs/search.md describes");
+        return Ok(());
+    };
     let filter = std::env::args().skip(1).find(|argument| !argument.starts_with('-')).unwrap_or_default();
     let lemon = LEMON.build()?;
     for (file, capacity, count) in ROWS {
@@ -262,6 +267,7 @@ fn run() -> Outcome<()> {
         let arrivals: Vec<Arrival> = stream.take(count).collect();
         println!("{title}: {} nodes, {count} requests", topology.node_count());
         race(&topology, &arrivals, &lemon)?;
+        compare_refusals(&topology, &arrivals)?;
         audit(&topology, &arrivals)?;
     }
     Ok(())

@@ -10,7 +10,7 @@ use crate::graph::{Graph, Measure};
 use crate::hierarchy::{CLOSED, EdgeLengths, Hierarchy, Lanes};
 
 /// A mix is taken this much further than the weights contain it. The estimate is then nearer, but no longer a bound.
-const STRETCH: f64 = 1.25;
+const STRETCH: f64 = 1.15;
 /// How many of the fullest links are looked at to tell whether a [`CostTable`] still describes the network.
 const WATCHED_LINKS: usize = 16;
 

@@ -29,6 +29,8 @@ const TOP_SHARE: Ratio = Ratio::from_trillionths(250_000_000_000);
 const RECENT: usize = 64;
 /// The tables are made again when searches have taken this many steps for each that it costs.
 const REFRESH_RATIO: u64 = 2;
+/// And no sooner than this, since to choose the mixes and allocate costs the same on any network.
+const LEAST_REFRESH_STEPS: u64 = 16_000;
 
 /// What one request was searched with.
 #[derive(Debug, Clone, Copy)]
@@ -120,7 +122,8 @@ impl LoadTracker {
     pub(crate) fn record(&mut self, graph: &Graph, free: &[Bandwidth], sample: Sample, steps: u64) {
         let Some(tables) = &self.tables else { return };
         self.pending = Some((sample, steps));
-        let is_due = self.steps_since_refresh > REFRESH_RATIO * tables.hierarchy.size() as u64;
+        let is_due = self.steps_since_refresh
+            > LEAST_REFRESH_STEPS.max(REFRESH_RATIO * tables.hierarchy.size() as u64);
         if is_due && self.pending_tables.is_none() && !self.recent.is_empty() {
             self.pending_tables = Some(tables.refreshed(graph, free, &self.recent));
         }

@@ -50,6 +50,7 @@ pub(super) struct AStar {
     nodes: Vec<Reached>,
     round: u32,
     queue: Heap,
+    links: Vec<LinkId>,
 }
 
 impl AStar {
@@ -108,8 +109,8 @@ impl AStar {
             }
         }
         let into = |node: NodeId| (node != source).then(|| LinkId(nodes[node.index()].via));
-        let backwards = || std::iter::successors(into(destination), |&link| into(graph.tail(link)));
-        best.is_finite().then(|| reversed(backwards))
+        let backwards = std::iter::successors(into(destination), |&link| into(graph.tail(link)));
+        best.is_finite().then(|| reversed(&mut self.links, backwards))
     }
 
     /// The lightest path within the goal's weight and `most_hops`, by Bellman and Ford's rounds.
@@ -160,8 +161,11 @@ impl AStar {
             }
         }
         let last = Some(self.nodes[destination.index()]).filter(|last| last.round == self.round)?.via;
-        let chain = || std::iter::successors(Some(last), |&label| Some(labels[label as usize].parent));
-        Some(reversed(|| chain().take_while(|&label| label > 0).map(|label| labels[label as usize].arc.link)))
+        let chain = std::iter::successors(Some(last), |&label| Some(labels[label as usize].parent));
+        Some(reversed(
+            &mut self.links,
+            chain.take_while(|&label| label > 0).map(|label| labels[label as usize].arc.link),
+        ))
     }
 
     fn start(&mut self, graph: &Graph, source: NodeId) {
@@ -174,10 +178,9 @@ impl AStar {
     }
 }
 
-/// A reservation keeps this vector, so it has no spare room.
-fn reversed<I: Iterator<Item = LinkId>>(backwards: impl Fn() -> I) -> Vec<LinkId> {
-    let mut links = Vec::with_capacity(backwards().count());
-    links.extend(backwards());
-    links.reverse();
-    links
+/// The links in the opposite order. A reservation keeps this vector, so it has no spare room.
+fn reversed(buffer: &mut Vec<LinkId>, backwards: impl Iterator<Item = LinkId>) -> Vec<LinkId> {
+    buffer.clear();
+    buffer.extend(backwards);
+    buffer.iter().rev().copied().collect()
 }

@@ -14,15 +14,15 @@ use crate::graph::Graph;
 use crate::load::{CostEstimator, Sample, Weights};
 use crate::{Ask, Bound, Room, Totals};
 
-const MAX_ROUNDS: usize = 4;
-/// See [`Goal::inflation`].
-const INFLATION: f64 = 1.05;
+const MAX_ROUNDS: usize = 6;
+/// Estimates are [inflated](Goal::inflation) by this share, but by no more in all than the second share of the cost.
+const INFLATION: [f64; 2] = [0.05, 0.2];
 /// A round is begun only if the estimates allow it to save this share of the cost, and takes only a path that saves
 /// the lesser share.
 const WORTH_A_ROUND: f64 = 0.03;
 const WORTH_TAKING: f64 = 0.005;
-/// There is no further round if the weights just used make up this share of the gradient at the path that they gave.
-const SETTLED: f64 = 0.85;
+/// There is no further round if the weights just used make up all but this much of the gradient at their path.
+const SETTLED: f64 = 0.4;
 /// A round that takes more steps than this for each link is given up.
 const STEPS_PER_LINK: u64 = 2;
 /// The shares of the floor between which the terms for hops and delay fade in: for a path, and for the least hops and
@@ -69,9 +69,9 @@ impl Candidate {
         }
     }
 
-    /// The share of this path's weight under `new` that a multiple of `used` makes up.
-    fn agreement(&self, used: &Weights, new: &Weights) -> f64 {
-        1.0 - self.weight(&new.divided_by(used).1) / self.weight(new)
+    /// How much of this path's weight under `new` no multiple of `used` makes up.
+    fn unexplained(&self, used: &Weights, new: &Weights) -> f64 {
+        self.weight(&new.divided_by(used).1)
     }
 }
 
@@ -141,7 +141,7 @@ impl Descent<'_> {
             let Some(found) = self.lighter(&weights) else { return };
             let there = found.gradient(self.ask, &weights);
             if found.cost < self.best.as_ref().map_or(f64::INFINITY, |best| best.cost) {
-                let is_settled = found.agreement(&weights, &there) > SETTLED;
+                let is_settled = found.unexplained(&weights, &there) < SETTLED;
                 (self.best, weights) = (Some(found), there);
                 if is_settled {
                     return;
@@ -162,7 +162,8 @@ impl Descent<'_> {
         let Self { graph, ask, room, rate, .. } = *self;
         let (delays, mut estimate) = (graph.delays(ask.two_way), self.estimator.under(weights));
         let known = self.best.as_ref().map_or(f64::MAX, |best| best.weight(weights));
-        if known - estimate(ask.source) < WORTH_A_ROUND {
+        let whole = estimate(ask.source);
+        if known - whole < WORTH_A_ROUND {
             return None;
         }
         let weigh = |link: LinkId| {
@@ -174,7 +175,11 @@ impl Descent<'_> {
             }
         };
         let most_steps = STEPS_PER_LINK * delays.len() as u64;
-        let goal = Goal { inflation: INFLATION, most_steps, ..Goal::exact(ask, known - WORTH_TAKING) };
+        let goal = Goal {
+            inflation: 1.0 + INFLATION[0].min(INFLATION[1] / whole),
+            most_steps,
+            ..Goal::exact(ask, known - WORTH_TAKING)
+        };
         let links = self.astar.lightest(graph, self.counter, &goal, weigh, estimate)?;
         Some(Candidate::new(graph, ask, room, links))
     }

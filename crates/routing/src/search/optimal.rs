@@ -53,7 +53,7 @@ impl Search {
         }
         let (links, query) = (graph.limits.len() as u64, Query { graph, ask, room, objective });
         if best.is_none()
-            && graph.is_small()
+            && !is_approximate
             && self.by_labels(&query, least, &mut best, FIRST_TRY_STEPS * links)
         {
             return best.map(|(_, links)| links).ok_or(None);
@@ -86,13 +86,23 @@ impl Search {
     }
 
     fn by_gradient(&mut self, graph: &Graph, ask: &Ask, room: &Room) -> Found {
-        let links = match self.descend(graph, ask, room, None) {
+        let (objective, floor) = (Objective::Cost(Cost::Linear), ask.need.least());
+        let mut known = None;
+        // With no tables that follow the load, a search from both ends is quicker than a round from one.
+        if self.load.tables().is_none() && ask.need.bandwidth(&graph.least_totals(ask)) == Ok(floor) {
+            let (lightest, _) = self.lightest(graph, ask, room, objective, floor).ok_or(None)?;
+            match graph.fit(ask, room, &lightest, Bandwidth::ZERO) {
+                Ok((needed, _)) if needed == floor => return Ok(lightest),
+                fit => known = fit.is_ok().then_some(lightest),
+            }
+        }
+        let links = match self.descend(graph, ask, room, known) {
             Some(links) => links,
             None => match self.decide(graph, ask, room) {
                 Decision::Fits(links) => self.descend(graph, ask, room, Some(links)).ok_or(None)?,
                 Decision::Refused => return Err(None),
                 Decision::Open(least) => {
-                    let query = Query { graph, ask, room, objective: Objective::Cost(Cost::Linear) };
+                    let query = Query { graph, ask, room, objective };
                     return self.finish_by_labels(&query, least, None, u64::MAX);
                 }
             },
