@@ -4,13 +4,14 @@
 //! [`Room`] that the links have.
 //!
 //! - `sla`, `sizing`: what a client asks for, and the effective bandwidth of that on a path.
+//! - `query`, `risk`, `miss`: a request, what its two paths must not share, and the ways in which it can fail.
 //! - `adjacency`, `heap`, `distance_bounds`, `graph`: the flat network, a queue for its nodes, and cached lower bounds
 //!   on distances in it.
 //! - `budget`: the work that one command may do.
 //! - `hierarchy`, `load`: distances in the network as it is loaded, which steer searches and prove refusals.
 //! - `search`: whether a path fits, the cheapest that does, the published search, and disjoint pairs.
 //! - `schemes`: the ways to choose a path, central and localized.
-//! - `miss`, `cut`, `offer`: why a request found no path, the links that keep it out, and what would have one.
+//! - `explain`, `cut`, `offer`: why a request found no path, the links that keep it out, and what would have one.
 //! - `router`: the entry point.
 
 mod adjacency;
@@ -18,6 +19,7 @@ mod budget;
 mod cost;
 mod cut;
 mod distance_bounds;
+mod explain;
 mod graph;
 mod heap;
 mod hierarchy;
@@ -25,6 +27,7 @@ mod load;
 mod miss;
 mod offer;
 mod query;
+mod risk;
 mod router;
 mod schemes;
 mod search;
@@ -34,11 +37,11 @@ mod totals;
 
 pub use budget::{Budget, Mode};
 pub use cost::Cost;
-pub use miss::{Bound, Miss};
+pub use miss::Miss;
 pub use query::{Ask, Room, Route};
+pub use risk::{Disjoint, Risk};
 pub use router::{Effort, Router, Settings};
 pub use schemes::{SCHEMES, SchemeInfo, SchemeSpec};
-pub use search::{Disjoint, Risk};
 pub use sizing::{Model, Need, Sizer, Sizing};
-pub use sla::{Bounds, Codec, NamedSla, Sla, Traffic};
+pub use sla::{Bound, Bounds, Codec, NamedSla, Sla, Traffic};
 pub use totals::Totals;

@@ -7,8 +7,8 @@ use crm_topology::{LinkId, Topology};
 
 use crate::cost::Objective;
 use crate::cut::cut;
+use crate::explain::explain;
 use crate::graph::Graph;
-use crate::miss::explain;
 use crate::offer::Offers;
 use crate::schemes::{self, Choice, PathRequest, Scheme};
 use crate::search::{Found, Search};
@@ -78,7 +78,7 @@ impl Router {
     /// `limits` has the most that each link can ever have free.
     pub fn new(topology: Arc<Topology>, limits: Vec<Bandwidth>, settings: &Settings) -> Self {
         assert_eq!(limits.len(), topology.link_count(), "each link has a limit");
-        let (scheme, cost) = settings.scheme.build(settings);
+        let (scheme, cost) = settings.scheme.build(settings.seed, settings.cost);
         let graph = Graph::new(topology, limits, settings.alpha.min(Settings::MAX_ALPHA));
         Self {
             search: Search::new(&graph, settings.search_limit),

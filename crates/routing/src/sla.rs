@@ -115,6 +115,18 @@ impl Bounds {
     }
 }
 
+/// One of the bounds of an SLA.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[allow(missing_docs, reason = "each is named for its field in `Bounds`")]
+pub enum Bound {
+    Latency,
+    Jitter,
+    Loss,
+    Hops,
+}
+
+named_variants!(Bound, "bound", { Latency => "latency", Jitter => "jitter", Loss => "loss", Hops => "hops" });
+
 /// The network QoS classes of ITU-T Y.1541.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]

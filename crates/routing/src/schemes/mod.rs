@@ -18,7 +18,7 @@ use crm_topology::units::{Bandwidth, Span, Time};
 
 use crate::graph::Graph;
 use crate::search::Search;
-use crate::{Ask, Cost, Miss, Mode, Room, Settings};
+use crate::{Ask, Cost, Miss, Mode, Room};
 pub(crate) use cheapest::exact;
 use order::Order;
 
@@ -166,9 +166,10 @@ impl SchemeSpec {
         lookup(&self.0).is_ok_and(|(info, _)| info.family == "central" && info.name != "priced")
     }
 
-    pub(crate) fn build(&self, settings: &Settings) -> (Box<dyn Scheme>, Cost) {
-        let (scheme, cost) = make(&self.0, settings.seed).expect("the options were checked when parsed");
-        (scheme, cost.unwrap_or(settings.cost))
+    /// The scheme, and its own cost or else `default_cost`.
+    pub(crate) fn build(&self, seed: u64, default_cost: Cost) -> (Box<dyn Scheme>, Cost) {
+        let (scheme, cost) = make(&self.0, seed).expect("the options were checked when parsed");
+        (scheme, cost.unwrap_or(default_cost))
     }
 }
 

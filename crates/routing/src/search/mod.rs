@@ -3,7 +3,6 @@
 mod astar;
 mod bidirectional;
 mod decide;
-mod disjoint;
 mod dominance;
 mod flow;
 mod gradient;
@@ -25,7 +24,6 @@ use crate::load::{Estimators, LoadTracker, Sample};
 use astar::AStar;
 use bidirectional::Bidirectional;
 pub(crate) use decide::Decision;
-pub use disjoint::{Disjoint, Risk};
 use labels::Labels;
 
 /// The links of a path, or why there is none. The reason is `None` until someone asks for it to be worked out.

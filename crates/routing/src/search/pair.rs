@@ -11,10 +11,10 @@ use crm_topology::{LinkId, Name};
 
 use super::dominance::Query;
 use super::flow::{TwoPaths, two_paths};
-use super::{Disjoint, Found, Risk, Search};
+use super::{Found, Search};
 use crate::cost::Objective;
 use crate::graph::Graph;
-use crate::{Ask, Miss, Room};
+use crate::{Ask, Disjoint, Miss, Risk, Room};
 
 /// The most searches for one pair.
 const MAX_SEARCHES: usize = 2_000;

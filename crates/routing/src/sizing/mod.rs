@@ -9,12 +9,15 @@ mod need;
 mod on_off;
 mod transmission;
 
+use std::sync::Arc;
+
 use crm_topology::named_variants;
 use crm_topology::units::{Bandwidth, Span};
 
 use crate::{Codec, Sla, Traffic};
+use cost242::Aggregate;
 pub use need::Need;
-use need::{Floor, Shape};
+use on_off::Tail;
 
 /// A way to size voice calls.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
@@ -53,6 +56,29 @@ impl Default for Sizing {
     fn default() -> Self {
         Self { model: Model::OnOff, header_bytes: 54, kelly_space: 1e-4, kelly_time: Span::from_millis(100) }
     }
+}
+
+/// The part of the bandwidth that does not depend on the deadline.
+#[derive(Debug, Clone)]
+enum Floor {
+    Fixed(Bandwidth),
+    /// Grows as the path uses up the loss bound.
+    ByLoss {
+        tail: Arc<Tail>,
+        peak_bps: u64,
+    },
+    /// Grows as the path's slowest link gets slower.
+    ByLineRate(Aggregate),
+}
+
+/// What a model makes of some traffic.
+#[derive(Debug, Clone)]
+struct Shape {
+    floor: Floor,
+    /// Must drain within the queueing budget on a path of one hop.
+    burst_bits: u64,
+    /// Is added to that for each further hop.
+    hop_bits: u64,
 }
 
 /// The calls of one request.

@@ -1,39 +1,13 @@
 //! One SLA's bandwidth, as a function of the path.
 
-use std::sync::Arc;
-
 use crm_topology::units::{Bandwidth, Ratio, Span};
 
-use super::cost242::Aggregate;
-use super::on_off::Tail;
+use super::{Floor, Shape};
 use crate::totals::attenuation;
 use crate::{Bound, Bounds, Totals};
 
 /// The loss that calls are sized for if their SLA gives none.
 const DEFAULT_LOSS: Ratio = Ratio::from_trillionths(1_000_000_000);
-
-/// The part of the bandwidth that does not depend on the deadline.
-#[derive(Debug, Clone)]
-pub(super) enum Floor {
-    Fixed(Bandwidth),
-    /// Grows as the path uses up the loss bound.
-    ByLoss {
-        tail: Arc<Tail>,
-        peak_bps: u64,
-    },
-    /// Grows as the path's slowest link gets slower.
-    ByLineRate(Aggregate),
-}
-
-/// What a model makes of some traffic.
-#[derive(Debug, Clone)]
-pub(super) struct Shape {
-    pub(super) floor: Floor,
-    /// Must drain within the queueing budget on a path of one hop.
-    pub(super) burst_bits: u64,
-    /// Is added to that for each further hop.
-    pub(super) hop_bits: u64,
-}
 
 /// The bounds of an SLA, and the bandwidth that it needs on any path within them.
 #[derive(Debug, Clone)]
