@@ -41,6 +41,10 @@ impl Name {
         if text.len() > Self::MAX_BYTES {
             return Err(NameError::TooLong(text.len()));
         }
+        // Nearly all names are of this kind, and a restart reads millions of them.
+        if !text.is_empty() && text.bytes().fold(true, |is_plain, byte| is_plain & byte.is_ascii_graphic()) {
+            return Ok(Self(text.into()));
+        }
         if let Some(control) = text.chars().find(|&c| is_control(c)) {
             return Err(NameError::Control(control));
         }
