@@ -54,7 +54,7 @@ impl Leadership {
         }
     }
 
-    /// The number of its term, which is zero for a daemon on SQLite.
+    /// The election term if this daemon leads, which is zero on SQLite; otherwise what it knows of the leader.
     pub(crate) fn term(&self) -> Result<u64, Standby> {
         match &*self.state.read() {
             LeaderState::Standalone => Ok(0),
@@ -70,8 +70,8 @@ impl Leadership {
         self.term().is_ok()
     }
 
-    /// Is cancelled once this daemon does not lead.
-    pub(crate) fn lead_lost(&self) -> CancellationToken {
+    /// Returns a token that is cancelled when this daemon stops leading.
+    pub(crate) fn lead_lost_token(&self) -> CancellationToken {
         let token = CancellationToken::new();
         match &*self.state.read() {
             LeaderState::Standalone => {}
@@ -94,7 +94,8 @@ impl Leadership {
         !matches!(old, LeaderState::Standby(old) if old.leader == standby.leader && old.problem.is_some() == standby.problem.is_some())
     }
 
-    /// Opens or closes the sessions with routers. It holds the lock, so that a late call cannot undo a newer one.
+    /// Opens or closes the sessions with routers. The write lock serialises callers, so that an outdated state is never
+    /// applied last.
     pub(crate) fn update_sessions(&self) {
         let state = self.state.write();
         self.sessions.set_active(match &*state {

@@ -23,7 +23,7 @@ pub(crate) struct Host {
     /// Health probes need no client, so they are counted here.
     pub(crate) probes: Permits,
     /// What its callers are where there is no authentication.
-    pub(super) anyone: Arc<Grant>,
+    pub(super) anonymous_grant: Arc<Grant>,
 }
 
 /// The far end of a connection. The gate takes it from each request.
@@ -72,7 +72,7 @@ impl Hosts {
             Arc::new(Host {
                 connections: Permits::new(Limit::ConnectionsPerAddress, limits.connections_per_address),
                 probes: Permits::new(Limit::Calls, PROBES),
-                anyone: Grant::unlimited(Account::new(
+                anonymous_grant: Grant::unlimited(Account::new(
                     limits,
                     limits.rate_per_client,
                     Semaphore::MAX_PERMITS,

@@ -41,8 +41,8 @@ pub(crate) struct Access {
     /// None if anyone may do anything.
     clients: RwLock<Option<ClientList>>,
     tls: RwLock<Option<Tls>>,
-    /// The contents of the files. Reloads take turns by this lock.
-    seen: Mutex<Seen>,
+    /// The contents of the files. This lock also serialises reloads.
+    files: Mutex<FileContents>,
     pub(crate) audit: AuditLog,
     /// How many calls and commands were turned away: with no known client, for want of a right, and by each [`Limit`].
     pub(crate) unauthenticated: AtomicU64,
@@ -54,11 +54,11 @@ pub(crate) struct Access {
 /// The bytes of each file; none for one that cannot be read.
 type Contents = Vec<Option<Vec<u8>>>;
 
-struct Seen {
+struct FileContents {
     /// At the last reload.
-    taken: Contents,
-    /// At the last look.
-    last: Contents,
+    at_last_reload: Contents,
+    /// At the last poll.
+    at_last_poll: Contents,
 }
 
 impl Access {
@@ -81,7 +81,7 @@ impl Access {
         Ok(Self {
             clients: clients.into(),
             tls: tls.into(),
-            seen: Mutex::new(Seen { taken: contents.clone(), last: contents }),
+            files: Mutex::new(FileContents { at_last_reload: contents.clone(), at_last_poll: contents }),
             audit: AuditLog::open(config)?,
             unauthenticated: Default::default(),
             denied: Default::default(),
@@ -97,7 +97,7 @@ impl Access {
     /// A token decides if there is one, and otherwise the certificate.
     pub(crate) fn identify(&self, peer: &Peer, token: Option<&[u8]>) -> Result<Caller, Denied> {
         let grant = match (&*self.clients.read(), token) {
-            (None, _) => peer.host.anyone.clone(),
+            (None, _) => peer.host.anonymous_grant.clone(),
             (Some(clients), Some(token)) => clients.by_token(token).ok_or(Denied::UnknownToken)?,
             (Some(_), None) if peer.names.is_empty() => return Err(Denied::Anonymous),
             (Some(clients), None) => clients
@@ -108,7 +108,7 @@ impl Access {
     }
 
     /// Counts a refusal in the metrics, and gives it back.
-    pub(crate) fn counted(&self, denied: Denied) -> Denied {
+    pub(crate) fn record_denial(&self, denied: Denied) -> Denied {
         let counter = match &denied {
             Denied::Anonymous | Denied::UnknownToken | Denied::UnknownCertificate(_) => &self.unauthenticated,
             Denied::Limit(limit, _) => &self.limited[*limit as usize],
@@ -119,10 +119,10 @@ impl Access {
         denied
     }
 
-    /// Takes the files as they now are. One that is at fault leaves its last good state in force.
+    /// Reads the files again. If one is invalid, its previous settings stay in force.
     pub(crate) fn reload(&self, config: &Config) {
-        let (mut seen, mut is_stale) = (self.seen.lock(), false);
-        seen.taken = contents(config);
+        let (mut files, mut is_stale) = (self.files.lock(), false);
+        files.at_last_reload = contents(config);
         let mut report = |what: &str, outcome: Result<(), Faults>| match outcome {
             Ok(()) => info!("{what} reloaded"),
             Err(problem) => {
@@ -150,10 +150,10 @@ impl Access {
 
     /// Reloads once the files have changed and then stood still, so that one half written is not taken.
     fn reload_if_changed(&self, config: &Config) {
-        let (now, mut seen) = (contents(config), self.seen.lock());
-        let is_due = now != seen.taken && now == seen.last;
-        seen.last = now;
-        drop(seen);
+        let (now, mut files) = (contents(config), self.files.lock());
+        let is_due = now != files.at_last_reload && now == files.at_last_poll;
+        files.at_last_poll = now;
+        drop(files);
         if is_due {
             self.reload(config);
         }

@@ -19,7 +19,7 @@ use super::{Failure, Permits, commands, unreadable};
 use crate::access::Caller;
 use crate::command::{Answer, Command};
 use crate::failure::WriterError;
-use crate::writer::Sequence;
+use crate::writer::SequenceId;
 
 const CHUNK_COMMANDS: usize = 256;
 const CHUNKS_IN_FLIGHT: usize = 16;
@@ -64,7 +64,7 @@ async fn feed(
         .map(|message| message.map(permitted))
         .ready_chunks(CHUNK_COMMANDS.min(handles.config.queue_limit));
     let (mut chunks, mut interrupted) = (pin!(chunks), pin!(handles.interruption(caller)));
-    let sequence = Sequence::next();
+    let sequence = SequenceId::next();
     loop {
         let chunk = tokio::select! {
             biased;

@@ -81,14 +81,14 @@ impl Handles {
     fn count(&self, failure: &Failure) {
         match failure {
             Failure::WriterError(WriterError::Full(_)) => self.counters.queue_rejections.increment(1),
-            Failure::Denied(denied) => drop(self.access.counted(denied.clone())),
+            Failure::Denied(denied) => drop(self.access.record_denial(denied.clone())),
             _ => {}
         }
     }
 
     /// Ends a caller's stream, with the reason: the daemon stops, it no longer leads, or the caller's rights change.
     fn interruption(&self, caller: &Caller) -> impl Future<Output = Failure> + use<> {
-        let (stopping, lead_lost) = (self.status.stopping.clone(), self.status.leadership.lead_lost());
+        let (stopping, lead_lost) = (self.status.stopping.clone(), self.status.leadership.lead_lost_token());
         let revoked = caller.revoked();
         async move {
             tokio::select! {
@@ -140,7 +140,8 @@ fn reply<T>(result: Result<T, impl Into<Failure>>) -> Reply<T> {
 impl Api {
     /// A copy of the ledger, which is made from the read view so that the writer is not held up.
     async fn copy(&self, caller: &Caller) -> Result<(Ledger, Permits), Failure> {
-        let share = caller.account().copies.take().map_err(|denied| self.handles.access.counted(denied))?;
+        let share =
+            caller.account().copies.take().map_err(|denied| self.handles.access.record_denial(denied))?;
         let place = self.copies.take()?;
         let withheld = self.withheld().await.inspect_err(|failure| self.handles.count(failure))?;
         let (Snapshot { network, by_serial, .. }, policy) =

@@ -19,7 +19,8 @@ impl Api {
     }
 
     fn stream_places(&self, caller: &Caller) -> Result<Permits, Failure> {
-        let share = caller.account().streams.take().map_err(|denied| self.handles.access.counted(denied))?;
+        let share =
+            caller.account().streams.take().map_err(|denied| self.handles.access.record_denial(denied))?;
         Ok([self.streams.take()?, share])
     }
 
@@ -28,7 +29,7 @@ impl Api {
         if caller.tenant().is_some() {
             let given = &mut filter.get_or_insert_default().owner;
             let mut owner = read::optional_name("filter.owner", given.as_deref().unwrap_or_default())?;
-            caller.own(&mut owner).map_err(|denied| self.handles.access.counted(denied))?;
+            caller.own(&mut owner).map_err(|denied| self.handles.access.record_denial(denied))?;
             *given = owner.as_ref().map(String::from);
         }
         Ok(())
@@ -89,7 +90,7 @@ impl ReservationService for Api {
         let mut key = read::key(&request.get_ref().owner, &request.get_ref().name).map_err(Failure::from)?;
         caller(&request)
             .own(&mut key.owner)
-            .map_err(|denied| Failure::from(self.handles.access.counted(denied)))?;
+            .map_err(|denied| Failure::from(self.handles.access.record_denial(denied)))?;
         let found = self.handles.view.get(&key).ok_or(Fault::NotFound(key));
         reply(
             found.map(|reservation| v1::GetReservationResponse { reservation: Some((&*reservation).into()) }),

@@ -1,6 +1,7 @@
 //! The topology in force: its file, then what was learned from the routers, then the edits made through the API.
 //!
-//! An edit stands until the file itself changes the same link or node. Then the file wins.
+//! An edit stands until the file itself changes the same link or node. Then the file wins. A change that is learned
+//! over BGP-LS drops no edit.
 
 mod change;
 mod edit;
@@ -23,15 +24,16 @@ pub(crate) use edit::{LinkPatch, TopologyEdit};
 #[derive(Clone)]
 pub(crate) struct TopologyLayers {
     pub(crate) file: Arc<Topology>,
-    /// For learned links that have none.
+    /// The capacity of learned links that advertise none.
     pub(crate) capacity: Option<Bandwidth>,
-    /// The file with what was learned.
+    /// The file, merged with what was learned over BGP-LS.
     pub(crate) base: Arc<Overlay>,
     pub(crate) layout: Layout,
 }
 
 impl TopologyLayers {
-    /// Lays stored edits over a file that may have changed since, and says what that overruled or renumbered.
+    /// Lays stored edits over a file that may have changed since, and returns warnings about dropped edits and
+    /// renumbered parallel links.
     pub(crate) fn new(
         file: Arc<Topology>,
         capacity: Option<Bandwidth>,
@@ -59,7 +61,7 @@ impl TopologyLayers {
         (Self { file, capacity, base, layout }, warnings)
     }
 
-    /// The base with the edits. A link goes with either of its ends.
+    /// The base with the edits. Removing a node removes its links.
     pub(crate) fn topology(&self) -> Result<Arc<Topology>, Fault> {
         if self.layout.edits.is_empty() {
             return Ok(self.base.topology.clone());

@@ -74,7 +74,7 @@ fn admit(handles: &Handles, rule: Rule, request: &mut Request) -> Result<OwnedSe
     let roles = match rule {
         Rule::Probe => {
             peer.is_authorized.store(true, Ordering::Relaxed);
-            return Ok(peer.host.probes.take().map_err(|denied| handles.access.counted(denied))?);
+            return Ok(peer.host.probes.take().map_err(|denied| handles.access.record_denial(denied))?);
         }
         Rule::Directions => ALL,
         Rule::Anywhere(roles) | Rule::Leader(roles) => roles,
@@ -93,7 +93,7 @@ fn admit(handles: &Handles, rule: Rule, request: &mut Request) -> Result<OwnedSe
     };
     let (caller, place) = check().map_err(|denied| {
         debug!(address = %peer.address, path = ?request.uri().path(), "turned away: {denied}");
-        handles.access.counted(denied)
+        handles.access.record_denial(denied)
     })?;
     if let Rule::Leader(_) = rule {
         handles.status.leadership.term().map_err(WriterError::Standby)?;

@@ -60,7 +60,7 @@ pub(crate) async fn serve(listener: TcpListener, routes: Router, handles: Arc<Ha
             Err((_, Ok(place))) => {
                 drop(connections.spawn(async { drop((timeout(REFUSAL_TIME, connection).await, place)) }))
             }
-            Err((denied, Err(_))) => drop(handles.access.counted(denied)),
+            Err((denied, Err(_))) => drop(handles.access.record_denial(denied)),
         }
     }
     drop(listener);

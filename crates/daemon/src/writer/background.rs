@@ -4,7 +4,7 @@ use std::time::{Duration, Instant};
 
 use crm_ledger::Repair;
 
-use super::job::{Job, Lane, Sequence, Slice, Step};
+use super::job::{Job, Lane, SequenceId, Slice, Step};
 use super::runner::Runner;
 use super::scheduler::Scheduler;
 use super::tasks::Repairing;
@@ -48,7 +48,7 @@ pub(super) fn begin(runner: &mut Runner, scheduler: &mut Scheduler) -> bool {
     let has_begun = !begun.is_empty();
     for (repair, kind) in begun {
         let job = BackgroundRepair { repairing: Repairing::new(repair), kind };
-        scheduler.push(Lane::Repairs, Sequence::next(), Box::new(job));
+        scheduler.push(Lane::Repairs, SequenceId::next(), Box::new(job));
     }
     has_begun
 }

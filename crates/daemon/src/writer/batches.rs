@@ -35,7 +35,7 @@ impl Writer {
     pub(super) fn new(core: Core, handles: Arc<Handles>, scheduler: &Scheduler) -> Self {
         let mut writer = Self { runner: Runner::new(core, handles) };
         writer.announce(Vec::new(), clock::now());
-        scheduler.close(None);
+        scheduler.set_rejection(None);
         writer
     }
 
@@ -54,7 +54,7 @@ impl Writer {
             if let Err(problem) = self.commit(store, commands > 0, now) {
                 let (handles, failure) = (&self.runner.handles, WriterError::Store(problem.to_string()));
                 *handles.status.store_error.lock() = Some(problem.to_string());
-                scheduler.close(Some(failure.clone()));
+                scheduler.set_rejection(Some(failure.clone()));
                 batch.jobs.into_iter().for_each(|job| job.answer(Err(failure.clone())));
                 // A job may be half done, on a ledger that is about to be thrown away.
                 scheduler.refuse(&failure, Duration::ZERO);
@@ -97,7 +97,7 @@ impl Writer {
             }
             Ok(false) => {
                 // A repeated request is confirmed from memory, which is good only if no other daemon has written.
-                if has_answers || handles.status.leadership.lead_lost().is_cancelled() {
+                if has_answers || handles.status.leadership.lead_lost_token().is_cancelled() {
                     store.confirm()?;
                 }
                 // Links may have been numbered anew with no change to what is stored.

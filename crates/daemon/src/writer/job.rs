@@ -51,11 +51,11 @@ pub(super) enum Lane {
     Streams(u64),
 }
 
-/// Jobs that must keep their order share one: those of a stream.
+/// Identifies jobs that must run in order. Those of one stream share an ID, and every other job has its own.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
-pub(crate) struct Sequence(u64);
+pub(crate) struct SequenceId(u64);
 
-impl Sequence {
+impl SequenceId {
     /// One that no job has yet.
     pub(crate) fn next() -> Self {
         static LAST: AtomicU64 = AtomicU64::new(0);
@@ -64,9 +64,9 @@ impl Sequence {
 }
 
 pub(super) enum Message {
-    Job(Lane, Sequence, Box<dyn Job>),
+    Job(Lane, SequenceId, Box<dyn Job>),
     /// A planner has done the work of this sequence's first job.
-    Planned(Lane, Sequence),
+    Planned(Lane, SequenceId),
     Stop,
 }
 

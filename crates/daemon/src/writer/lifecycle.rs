@@ -1,4 +1,4 @@
-//! The writer's thread from start to stop: it serves for as long as it can store, and then gets the ledger again.
+//! The writer's thread from start to stop: it runs commands until a write fails, and then loads the ledger again.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -25,7 +25,7 @@ const DISK_PAUSE: Duration = Duration::from_secs(1);
 const POLL_PAUSE: Duration = Duration::from_millis(50);
 /// The wait after etcd could not be reached.
 const ETCD_PAUSE: Duration = Duration::from_millis(250);
-/// The wait of a daemon that cannot lead for a reason of its own, which leaves the place to the others.
+/// The wait after a fault of this daemon's own, so that another daemon can win the election.
 const FAULT_PAUSE: Duration = Duration::from_secs(3);
 
 /// Starts the writer's thread. On etcd, the core and the store are blank stand-ins, and it begins as a standby.
@@ -51,7 +51,7 @@ pub(crate) async fn start(
     Ok(std::thread::Builder::new().name("writer".into()).spawn(write).expect("a thread can be started"))
 }
 
-/// Loads a core, and shows it to readers.
+/// Loads the ledger and the topology from the store, and publishes them in the read view.
 fn load(
     store: &mut Store,
     file: Arc<Topology>,
@@ -127,7 +127,7 @@ impl EtcdMember {
             if let Some((mut writer, mut store)) = self.leading.take() {
                 let ending = writer.serve(&mut store, &mut self.scheduler);
                 self.file = writer.runner.core.layers.file.clone();
-                // The routers are let go before the lease is.
+                // The routers' sessions are closed before the lease is released, so that no router has two PCEs.
                 self.stand_by(Standby {
                     leader: None,
                     problem: ending.err().map(|problem| problem.to_string()),
@@ -167,7 +167,7 @@ impl EtcdMember {
             Poll::Elected(store, term) => (store, term),
         };
         let (started, handles) = (clock::stopwatch(), self.handles.clone());
-        // To take over is to start again, so a file that the last leader reloaded is read here too.
+        // The topology file is read again on takeover, as at start-up, since it may have changed.
         match handles.config.topology.load() {
             Ok(loaded) => self.file = loaded.topology.into(),
             Err(problem) => {
@@ -179,7 +179,8 @@ impl EtcdMember {
         self.leading = Some((Writer::new(core, handles.clone(), &self.scheduler), store));
         let over = term.over();
         handles.status.leadership.lead(term);
-        // The writer may be busy when the lease comes into doubt, and the routers cannot wait for it.
+        // A task of its own closes the routers' sessions as soon as the lease may have expired, since the writer may be
+        // busy.
         self.runtime.spawn(async move {
             over.cancelled().await;
             handles.status.leadership.update_sessions();
@@ -189,7 +190,7 @@ impl EtcdMember {
 
     fn stand_by(&self, standby: Standby) {
         let handles = &self.handles;
-        self.scheduler.close(Some(WriterError::Standby(standby.clone())));
+        self.scheduler.set_rejection(Some(WriterError::Standby(standby.clone())));
         handles.status.store_error.lock().clone_from(&standby.problem);
         if handles.status.leadership.stand_by(standby.clone()) {
             match standby {

@@ -26,7 +26,7 @@ mod topology_editor;
 use std::sync::Arc;
 
 pub(crate) use self::core::Core;
-pub(crate) use self::job::Sequence;
+pub(crate) use self::job::SequenceId;
 pub(crate) use self::lifecycle::start;
 pub(crate) use self::queue::Queue;
 pub(crate) use self::quota::QuotaUsage;

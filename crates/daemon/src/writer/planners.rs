@@ -8,7 +8,7 @@ use std::sync::mpsc::Sender;
 
 use foldhash::HashMap;
 
-use super::job::{Lane, LongWork, Message, Sequence};
+use super::job::{Lane, LongWork, Message, SequenceId};
 
 /// With fewer, one long search would hold up every other.
 const MIN_THREADS: usize = 2;
@@ -20,7 +20,7 @@ const NICENESS: i32 = 5;
 struct LaneQueue {
     is_planning: bool,
     /// The sequences that need a planner next.
-    next: VecDeque<Sequence>,
+    next: VecDeque<SequenceId>,
 }
 
 pub(super) struct Planners {
@@ -40,7 +40,7 @@ impl Planners {
     }
 
     /// Starts the work, and tells the writer when it is done. If the lane's planner is busy, queues the sequence.
-    pub(super) fn start_or_queue(&mut self, lane: Lane, sequence: Sequence, work: LongWork) {
+    pub(super) fn start_or_queue(&mut self, lane: Lane, sequence: SequenceId, work: LongWork) {
         let queue = self.lanes.entry(lane).or_default();
         if std::mem::replace(&mut queue.is_planning, true) {
             return queue.next.push_back(sequence);
@@ -54,14 +54,14 @@ impl Planners {
     }
 
     /// Notes that the lane's planner is free, and gives the sequence that may have it.
-    pub(super) fn finished(&mut self, lane: Lane) -> Option<Sequence> {
+    pub(super) fn finished(&mut self, lane: Lane) -> Option<SequenceId> {
         let queue = self.lanes.get_mut(&lane)?;
         queue.is_planning = false;
         queue.next.pop_front()
     }
 
     /// The next sequence of each lane whose planner was offered to a job that turned out not to need it.
-    pub(super) fn next_for_idle_lanes(&mut self) -> Vec<Sequence> {
+    pub(super) fn next_for_idle_lanes(&mut self) -> Vec<SequenceId> {
         self.lanes.retain(|_, queue| queue.is_planning || !queue.next.is_empty());
         self.lanes
             .values_mut()

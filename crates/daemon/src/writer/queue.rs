@@ -8,10 +8,10 @@ use crm_topology::units::Time;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, oneshot};
 
 use super::Core;
-use super::job::{Job, Lane, Message, Sequence, Slice, Step};
+use super::job::{Job, Lane, Message, SequenceId, Slice, Step};
 use super::planners::Planners;
 use super::runner::Runner;
-use super::scheduler::{Closed, Scheduler};
+use super::scheduler::{Rejection, Scheduler};
 use super::tasks::{Commands, Effects, Once, Operation, Task};
 use crate::access::Caller;
 use crate::command::{Answer, Command};
@@ -47,16 +47,16 @@ pub(crate) struct Queue {
     unary: Arc<Semaphore>,
     streams: Arc<Semaphore>,
     limit: usize,
-    closed: Closed,
+    rejection: Rejection,
 }
 
 impl Queue {
     pub(crate) fn new(limit: usize) -> (Self, Scheduler) {
         let (sender, receiver) = mpsc::channel();
         let [unary, streams] = [(); 2].map(|()| Semaphore::new(limit).into());
-        let closed = Closed::default();
-        let scheduler = Scheduler::new(receiver, closed.clone(), Planners::new(sender.clone()));
-        (Self { sender, unary, streams, limit, closed }, scheduler)
+        let rejection = Rejection::default();
+        let scheduler = Scheduler::new(receiver, rejection.clone(), Planners::new(sender.clone()));
+        (Self { sender, unary, streams, limit, rejection }, scheduler)
     }
 
     pub(crate) fn depth(&self) -> usize {
@@ -69,7 +69,7 @@ impl Queue {
         work: impl FnOnce(&mut Core, Time) -> T + Send + 'static,
     ) -> Result<T, WriterError> {
         let task = Once(Some(|runner: &mut Runner, now| work(&mut runner.core, now)));
-        self.send((Lane::Daemon, Sequence::next()), (self.unary_place()?, None), task).await
+        self.send((Lane::Daemon, SequenceId::next()), (self.unary_place()?, None), task).await
     }
 
     /// Waits for room for so many of the daemon's own commands, queues them, and gives their result to wait for.
@@ -80,7 +80,7 @@ impl Queue {
     ) -> impl Future<Output = Result<T, WriterError>> + use<T, F> {
         let task = Once(Some(|runner: &mut Runner, now| work(&mut runner.core, now)));
         self.send(
-            (Lane::Daemon, Sequence::next()),
+            (Lane::Daemon, SequenceId::next()),
             (take(&self.streams, commands.min(self.limit)).await, None),
             task,
         )
@@ -100,7 +100,7 @@ impl Queue {
             })
         }));
         let places = (self.unary_place()?, Some(account.waiting.take()?));
-        Ok(self.send((Lane::Calls(account.number), Sequence::next()), places, task).await??)
+        Ok(self.send((Lane::Calls(account.number), SequenceId::next()), places, task).await??)
     }
 
     /// Makes a change to the network, and works off the repair that follows from it between other commands.
@@ -115,7 +115,7 @@ impl Queue {
         let places = (self.unary_place()?, account.map(|account| account.waiting.take()).transpose()?);
         let lane = account.map_or(Lane::Daemon, |account| Lane::Calls(account.number));
         let task = Operation::new(caller.map(|(caller, description)| (caller.clone(), description)), change);
-        self.send((lane, Sequence::next()), places, task).await?
+        self.send((lane, SequenceId::next()), places, task).await?
     }
 
     /// Runs one command, within its caller's rights.
@@ -123,14 +123,14 @@ impl Queue {
         caller.permit(&mut command)?;
         let (account, task) = (caller.account(), Commands::new(caller, vec![Ok(command)]));
         let places = (self.unary_place()?, Some(account.waiting.take()?));
-        self.send((Lane::Calls(account.number), Sequence::next()), places, task).await?.remove(0)
+        self.send((Lane::Calls(account.number), SequenceId::next()), places, task).await?.remove(0)
     }
 
     /// Waits for room for commands of a stream, which the caller is known to be permitted. Gives their answers to wait for.
     pub(crate) async fn stream(
         &self,
         caller: &Caller,
-        stream: Sequence,
+        stream: SequenceId,
         commands: Vec<Result<Command, Failure>>,
     ) -> impl Future<Output = Result<Vec<Result<Answer, Failure>>, WriterError>> + use<> {
         let (account, count) = (caller.account(), commands.len().min(self.limit));
@@ -149,13 +149,13 @@ impl Queue {
 
     fn send<T: Task>(
         &self,
-        (lane, sequence): (Lane, Sequence),
+        (lane, sequence): (Lane, SequenceId),
         places: (OwnedSemaphorePermit, Option<OwnedSemaphorePermit>),
         task: T,
     ) -> impl Future<Output = Result<T::Output, WriterError>> + use<T> {
         let (reply, answer) = oneshot::channel();
         let job = Box::new(Work { task, output: None, reply, places });
-        match &*self.closed.read() {
+        match &*self.rejection.read() {
             Some(error) => job.answer(Err(error.clone())),
             None => drop(self.sender.send(Message::Job(lane, sequence, job))),
         }

@@ -1,6 +1,7 @@
 //! The writer's end of the queue. Clients take turns, so one that sends much, or sends slow work, delays only itself.
 //!
-//! A job that must wait, for a planner or for the ledger, is set aside so that the rest of its lane can go on.
+//! A lane is one client's queue of calls or of streams. A job that must wait, for a planner or for the ledger, is set
+//! aside so that the rest of its lane can go on.
 
 use std::collections::VecDeque;
 use std::sync::Arc;
@@ -12,7 +13,7 @@ use crm_topology::units::Time;
 use foldhash::HashMap;
 use parking_lot::RwLock;
 
-use super::job::{Job, Lane, Message, Sequence, Slice, Step};
+use super::job::{Job, Lane, Message, SequenceId, Slice, Step};
 use super::planners::Planners;
 use super::runner::Runner;
 use crate::clock;
@@ -28,33 +29,33 @@ pub(super) struct Batch {
 }
 
 /// The answer that the queue gives at once, while the writer can store nothing.
-pub(super) type Closed = Arc<RwLock<Option<WriterError>>>;
+pub(super) type Rejection = Arc<RwLock<Option<WriterError>>>;
 
-type Jobs = VecDeque<(Sequence, Box<dyn Job>)>;
+type Jobs = VecDeque<(SequenceId, Box<dyn Job>)>;
 
 pub(crate) struct Scheduler {
     receiver: Receiver<Message>,
-    closed: Closed,
+    rejection: Rejection,
     ready: HashMap<Lane, Jobs>,
     /// Each lane that has jobs ready, the next first.
     turns: VecDeque<Lane>,
-    /// The sequences whose first job cannot go on yet.
-    set_aside: HashMap<Sequence, (Lane, Jobs)>,
+    /// The jobs that cannot go on yet, each with the later jobs of its stream.
+    set_aside: HashMap<SequenceId, (Lane, Jobs)>,
     /// Those of them that wait for the ledger.
-    waits: Vec<(Wait, Sequence)>,
+    waits: Vec<(Wait, SequenceId)>,
     planners: Planners,
     must_stop: bool,
 }
 
 impl Scheduler {
-    pub(super) fn new(receiver: Receiver<Message>, closed: Closed, planners: Planners) -> Self {
+    pub(super) fn new(receiver: Receiver<Message>, rejection: Rejection, planners: Planners) -> Self {
         let (ready, turns, set_aside, waits) = Default::default();
-        Self { receiver, closed, ready, turns, set_aside, waits, planners, must_stop: false }
+        Self { receiver, rejection, ready, turns, set_aside, waits, planners, must_stop: false }
     }
 
-    /// Turns all work away with this answer; or, with none, takes work again.
-    pub(super) fn close(&self, answer: Option<WriterError>) {
-        *self.closed.write() = answer;
+    /// Makes the queue fail new work with this error at once. None makes it accept work again.
+    pub(super) fn set_rejection(&self, answer: Option<WriterError>) {
+        *self.rejection.write() = answer;
     }
 
     /// Whether a stop has come, and all that came before it is done.
@@ -76,7 +77,7 @@ impl Scheduler {
         }
     }
 
-    pub(super) fn push(&mut self, lane: Lane, sequence: Sequence, job: Box<dyn Job>) {
+    pub(super) fn push(&mut self, lane: Lane, sequence: SequenceId, job: Box<dyn Job>) {
         match self.set_aside.get_mut(&sequence) {
             Some((_, earlier)) => earlier.push_back((sequence, job)),
             None => self.ready_in(lane).push_back((sequence, job)),
@@ -88,7 +89,7 @@ impl Scheduler {
         let over: Vec<_> = self.waits.extract_if(.., |(wait, _)| ledger.is_over(*wait)).collect();
         for (_, sequence) in over {
             if let Some((lane, jobs)) = self.set_aside.remove(&sequence) {
-                // Only a stream's later jobs need to come behind, and none of those is in the lane.
+                // Appending keeps a stream's order, since its later jobs were set aside with it.
                 self.ready_in(lane).extend(jobs);
             }
         }
@@ -133,7 +134,7 @@ impl Scheduler {
         true
     }
 
-    /// Gives this answer to all that waits, and to all that comes for so long.
+    /// Fails all queued jobs, and any that arrive during `time`, with this error.
     pub(super) fn refuse(&mut self, answer: &WriterError, time: Duration) {
         let started = clock::stopwatch();
         loop {
@@ -151,7 +152,7 @@ impl Scheduler {
     }
 
     /// Sets a job aside, with those of `rest` that must follow it.
-    fn put_aside(&mut self, lane: Lane, first: (Sequence, Box<dyn Job>), rest: &mut Jobs) {
+    fn put_aside(&mut self, lane: Lane, first: (SequenceId, Box<dyn Job>), rest: &mut Jobs) {
         let (sequence, mut jobs) = (first.0, Jobs::from([first]));
         if matches!(lane, Lane::Streams(_)) {
             let (own, others) = rest.drain(..).partition::<Jobs, _>(|(other, _)| *other == sequence);
@@ -162,7 +163,7 @@ impl Scheduler {
     }
 
     /// Takes a sequence back, to the front of its lane.
-    fn put_first(&mut self, sequence: Sequence) {
+    fn put_first(&mut self, sequence: SequenceId) {
         if let Some((lane, jobs)) = self.set_aside.remove(&sequence) {
             let ready = self.ready_in(lane);
             jobs.into_iter().rev().for_each(|job| ready.push_front(job));
@@ -189,7 +190,7 @@ impl Scheduler {
             Message::Job(lane, sequence, job) => self.push(lane, sequence, job),
             Message::Planned(lane, sequence) => {
                 self.put_first(sequence);
-                // The next in the queue comes before it, or a stream of slow commands would keep the planner.
+                // The next job that waits for this lane's planner runs first, so that one stream cannot monopolise it.
                 self.planners.finished(lane).into_iter().for_each(|next| self.put_first(next));
             }
             Message::Stop => self.must_stop = true,

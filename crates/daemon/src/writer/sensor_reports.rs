@@ -1,7 +1,7 @@
 //! What the reports of the sensors, BGP-LS and SNMP, do to the ledger.
 //!
-//! A link is down while any sensor says so. The operator's own word on it is kept aside meanwhile, and holds again
-//! when the last sensor lets go.
+//! A link is down while any sensor says so. The state that the operator has set is saved meanwhile, in `ordered`, and
+//! restored once no sensor reports the link down.
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
@@ -27,7 +27,8 @@ pub(crate) struct Observation {
 }
 
 impl Core {
-    /// Takes what the routers now say. Only a change of shape changes the topology; a withdrawal is a link state.
+    /// Applies what BGP-LS now reports. The topology is rebuilt only if nodes, links or attributes have changed; a
+    /// withdrawn link is just marked down.
     pub(crate) fn learn(&mut self, learned: Arc<Learned>, now: Time) -> Result<(), Fault> {
         let layers = self.layers.with_learned(learned);
         let known: BTreeSet<&String> = self.layers.base.warnings.iter().collect();
@@ -42,7 +43,7 @@ impl Core {
         Ok(())
     }
 
-    /// Takes the states of a node's interfaces. It has no say on a link that is not among them.
+    /// Applies the polled states of a node's interfaces. Its down mark is cleared from links that the poll lacks.
     pub(crate) fn take_states(&mut self, node: &Name, observations: &[Observation], now: Time) {
         let change = |holds: &mut Holds| {
             for (link, hold) in holds.iter_mut() {
@@ -61,7 +62,7 @@ impl Core {
         self.change_holds(change, now);
     }
 
-    /// Keeps from new requests whatever a node sends beyond what is booked.
+    /// Subtracts the traffic that a node sends beyond what is booked from the bandwidth that new requests may have.
     pub(crate) fn take_loads(&mut self, node: &Name, observations: &[Observation]) {
         let beyond = |seen: &Observation| {
             let booked = self.ledger.booked()[leaving(&self.ledger, node, &seen.link)?.index()];
@@ -85,7 +86,7 @@ impl Core {
         self.change_holds(|_| (), now);
     }
 
-    /// Notes the operator's word on a link that a sensor holds down. Gives whether one does.
+    /// Saves the operator's state for a link that a sensor reports down. Returns false if no sensor does.
     pub(crate) fn defer_state(&mut self, element: &Element, state: LinkState) -> bool {
         let holds = &mut self.layers.layout.sensed.holds;
         let is_held = matches!(element, Element::Link(name) if holds.contains_key(name));

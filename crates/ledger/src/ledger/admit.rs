@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use crm_topology::units::{Bandwidth, Time};
 
-use crate::ledger::defer::{Problem, Stop};
+use crate::ledger::defer::{NotApplied, Problem};
 use crate::plan::{Goal, Placement};
 use crate::request::traffic_field;
 use crate::rules::Rules;
@@ -18,7 +18,7 @@ use crate::{
 impl Ledger {
     /// Finds a path for the request, and books it.
     pub fn reserve(&mut self, request: Request, flags: Flags, now: Time) -> Result<Granted, Denial> {
-        self.admit(Cow::Owned(request), flags, Bandwidth::MAX, None, now).map_err(Stop::into_denial)
+        self.admit(Cow::Owned(request), flags, Bandwidth::MAX, None, now).map_err(NotApplied::into_denial)
     }
 
     /// [`Self::reserve`] within a budget. After [`Deferred::Search`], `plan` is what that search made.
@@ -43,7 +43,7 @@ impl Ledger {
         most: Bandwidth,
         plan: Option<&Plan>,
         now: Time,
-    ) -> Result<Granted, Stop> {
+    ) -> Result<Granted, NotApplied> {
         self.catch_up(Some(&request.key), now);
         if let Some(existing) = self.get(&request.key) {
             return Ok(repeat(existing, &request)?);
@@ -99,7 +99,7 @@ impl Ledger {
         let reservation = self.commit(reservation, change, None);
         if !victims.is_empty() {
             let mut repair = Repair::default();
-            self.settle(victims.clone(), Cause::Preemption, &mut repair);
+            self.rebook_or_reroute(victims.clone(), Cause::Preemption, &mut repair);
             match self.allowance {
                 Some(_) => self.for_victims.append(repair),
                 None => drop(self.finish(repair)),

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use crm_routing::Traffic;
 use crm_topology::units::{Bandwidth, Span, Time};
 
-use crate::ledger::defer::{Problem, Stop};
+use crate::ledger::defer::{NotApplied, Problem};
 use crate::plan::{Goal, Placement};
 use crate::request::{check_traffic, end_after};
 use crate::{Change, Deferred, Denial, Fault, Flags, Granted, Key, Ledger, Origin, Plan, Reservation};
@@ -13,7 +13,7 @@ use crate::{Change, Deferred, Denial, Fault, Flags, Granted, Key, Ledger, Origin
 impl Ledger {
     /// Makes a reservation end `duration` from now; with none, it stays until it is released.
     pub fn renew(&mut self, key: &Key, duration: Option<Span>, now: Time) -> Result<Granted, Denial> {
-        self.change_end(key, duration, None, now).map_err(Stop::into_denial)
+        self.change_end(key, duration, None, now).map_err(NotApplied::into_denial)
     }
 
     /// [`Self::renew`] within a budget. After [`Deferred::Search`], `plan` is what that search made.
@@ -33,7 +33,7 @@ impl Ledger {
         duration: Option<Span>,
         plan: Option<&Plan>,
         now: Time,
-    ) -> Result<Granted, Stop> {
+    ) -> Result<Granted, NotApplied> {
         self.catch_up(Some(key), now);
         let old = self.require_of_client(key)?;
         let mut new = Arc::unwrap_or_clone(self.network().renumber(&old));
@@ -58,7 +58,7 @@ impl Ledger {
         flags: Flags,
         now: Time,
     ) -> Result<Granted, Denial> {
-        self.change_traffic(key, traffic, flags, Bandwidth::MAX, None, now).map_err(Stop::into_denial)
+        self.change_traffic(key, traffic, flags, Bandwidth::MAX, None, now).map_err(NotApplied::into_denial)
     }
 
     /// [`Self::resize`] within a budget. After [`Deferred::Search`], `plan` is what that search made.
@@ -84,7 +84,7 @@ impl Ledger {
         most: Bandwidth,
         plan: Option<&Plan>,
         now: Time,
-    ) -> Result<Granted, Stop> {
+    ) -> Result<Granted, NotApplied> {
         self.catch_up(Some(key), now);
         check_traffic(traffic)?;
         let old = self.require_of_client(key)?;
@@ -110,7 +110,7 @@ impl Ledger {
         (change, flags): (Change, Flags),
         most: Bandwidth,
         plan: Option<&Plan>,
-    ) -> Result<Granted, Stop> {
+    ) -> Result<Granted, NotApplied> {
         let (wanted, goal) = (self.path_request_of(&new)?, Goal::Amend(self.network().renumber(old), flags));
         let Placement { working, backup, victims } =
             self.plan(&Problem { wanted: &wanted, goal, replaced: Some(old) }, plan)??;

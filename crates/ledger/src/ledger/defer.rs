@@ -17,9 +17,9 @@ use crate::{Denial, Fault, Ledger, Network, Policy, Request, Reservation};
 
 /// What is counted for each plan beside its searches, for taking a reservation out and putting it in.
 const STEPS_PER_PLAN: u64 = 200;
-/// The search that follows so many outdated plans keeps headroom for itself.
+/// After this many outdated plans, other placements must leave twice the plan's bandwidth free on their links.
 const PLANS_BEFORE_HEADROOM: u32 = 2;
-/// The search that follows so many keeps all room for itself.
+/// After this many, other placements wait until the next plan is back.
 const PLANS_BEFORE_ALL_ROOM: u32 = 4;
 
 /// Why a command is not yet done. It has changed nothing, and is to be repeated.
@@ -37,9 +37,9 @@ pub enum Deferred {
 pub enum Wait {
     /// Reservations that are due to end may free the room that it lacks.
     Timers,
-    /// The calendar is being made.
+    /// The index of bandwidth booked over time is still being built.
     Calendar,
-    /// It would take a link that has been edited, and whose own LSPs are not all back on it.
+    /// The new path crosses an edited link whose existing LSPs are still being booked again.
     Rebooking,
     /// It would take room from a search whose plans have been outdated again and again.
     Headroom,
@@ -109,31 +109,31 @@ impl Plan {
     }
 }
 
-/// How a command ends that changes nothing.
-pub(crate) enum Stop {
+/// Why a command was not applied.
+pub(crate) enum NotApplied {
     Denied(Denial),
     Deferred(Deferred),
 }
 
-impl From<Fault> for Stop {
+impl From<Fault> for NotApplied {
     fn from(fault: Fault) -> Self {
         Self::Denied(fault.into())
     }
 }
 
-impl From<Deferred> for Stop {
+impl From<Deferred> for NotApplied {
     fn from(deferred: Deferred) -> Self {
         Self::Deferred(deferred)
     }
 }
 
-impl From<Unplaced> for Stop {
+impl From<Unplaced> for NotApplied {
     fn from(unplaced: Unplaced) -> Self {
         Self::Denied(Denial::Refused(unplaced.refusal.expect("a client's command is refused with a reason")))
     }
 }
 
-impl Stop {
+impl NotApplied {
     /// For a command that had no budget.
     pub(crate) fn into_denial(self) -> Denial {
         match self {
@@ -175,12 +175,12 @@ impl Ledger {
     #[inline]
     pub(crate) fn attempt<T>(
         &mut self,
-        command: impl FnOnce(&mut Self) -> Result<T, Stop>,
+        command: impl FnOnce(&mut Self) -> Result<T, NotApplied>,
     ) -> Result<Result<T, Denial>, Deferred> {
         match self.within_budget(command) {
             Ok(granted) => Ok(Ok(granted)),
-            Err(Stop::Denied(denial)) => Ok(Err(denial)),
-            Err(Stop::Deferred(deferred)) => Err(deferred),
+            Err(NotApplied::Denied(denial)) => Ok(Err(denial)),
+            Err(NotApplied::Deferred(deferred)) => Err(deferred),
         }
     }
 
@@ -189,8 +189,8 @@ impl Ledger {
     pub(crate) fn plan(&mut self, problem: &Problem<'_>, made: Option<&Plan>) -> Result<Outcome, Deferred> {
         self.open_calendar_for(problem.wanted.window).map_err(Deferred::Wait)?;
         let made = made.filter(|plan| plan.basis.is_for(problem));
-        let is_own_headroom = made.is_some_and(|plan| plan.basis.holds(&self.headroom));
-        let outcome = match made.and_then(|plan| self.still_holding(problem, plan)) {
+        let is_own_headroom = made.is_some_and(|plan| plan.basis.owns_headroom(&self.headroom));
+        let outcome = match made.and_then(|plan| self.revalidate(problem, plan)) {
             Some(outcome) => outcome,
             None => {
                 if is_own_headroom {
@@ -269,8 +269,8 @@ impl Ledger {
 
     /// The plan's outcome, unless the books have changed so that it cannot be used.
     ///
-    /// A refusal and a dry run stand as they are: they were true at an instant between the question and the answer.
-    fn still_holding(&mut self, problem: &Problem<'_>, plan: &Plan) -> Option<Outcome> {
+    /// A refusal or a dry run books nothing, and is not checked again: it was right when the snapshot was taken.
+    fn revalidate(&mut self, problem: &Problem<'_>, plan: &Plan) -> Option<Outcome> {
         let is_same_replaced =
             plan.basis.replaced.as_ref().map(Arc::as_ptr) == problem.replaced.map(Arc::as_ptr);
         if !is_same_replaced || !plan.basis.network.has_same_topology(self.network()) {
@@ -322,8 +322,8 @@ impl Ledger {
         if self.rebooking.is_under_way() && placement.routes().any(|route| self.rebooking.is_on(route)) {
             return Some(Wait::Rebooking);
         }
-        let is_bound = !is_own_headroom && problem.goal.mode() == Mode::Live;
-        let headroom = self.headroom.upgrade().filter(|_| is_bound)?;
+        let must_leave_headroom = !is_own_headroom && problem.goal.mode() == Mode::Live;
+        let headroom = self.headroom.upgrade().filter(|_| must_leave_headroom)?;
         // The calendar may have been dropped as idle.
         self.open_calendar_for(headroom.window).err().or_else(|| {
             let Headroom { class, window, bandwidth } = *headroom;
@@ -345,7 +345,7 @@ impl Basis {
             && self.replaced.as_ref().map(serial) == problem.replaced.map(serial)
     }
 
-    fn holds(&self, headroom: &Weak<Headroom>) -> bool {
+    fn owns_headroom(&self, headroom: &Weak<Headroom>) -> bool {
         self.headroom.as_ref().is_some_and(|own| Arc::as_ptr(own) == headroom.as_ptr())
     }
 }

@@ -87,6 +87,6 @@ impl Ledger {
 
     /// Begins to move every reservation off links that have gone down.
     pub(crate) fn evict(&mut self, links: &[LinkId]) -> Repair {
-        self.displace(self.books.holders(links), Cause::Failure)
+        self.begin_rerouting(self.books.holders(links), Cause::Failure)
     }
 }

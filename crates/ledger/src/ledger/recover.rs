@@ -106,7 +106,7 @@ impl Ledger {
             live.push(reservation);
         }
         let mut repair = Repair::default();
-        self.settle(live, Cause::Topology, &mut repair);
+        self.rebook_or_reroute(live, Cause::Topology, &mut repair);
         repair.then_heal(&mut self.healing);
         self.finish(repair);
         self.blame_topology(0);

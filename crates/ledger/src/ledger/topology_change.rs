@@ -116,8 +116,8 @@ impl Ledger {
 
         let (rebooking, first_event) = (self.rebooking.follow(&sources), self.events.len());
         // Those that are settled together need not wait for themselves.
-        let rebooking = Some(rebooking).filter(|_| !Self::settles_together(&touched));
-        let mut repair = self.displace(touched, Cause::Topology);
+        let rebooking = Some(rebooking).filter(|_| !Self::reroutes_together(&touched));
+        let mut repair = self.begin_rerouting(touched, Cause::Topology);
         self.blame_topology(first_event);
         (repair.rebooking, repair.is_for_topology) = (rebooking, true);
         repair.then_heal(&mut self.healing);

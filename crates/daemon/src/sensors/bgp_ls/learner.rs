@@ -53,11 +53,11 @@ pub(super) async fn run(handles: &Handles, settings: &Settings, tables: &Tables)
         let quiet = async { while timeout(QUIET, tables.urgent.notified()).await.is_ok() {} };
         let _ = timeout(MAX_GATHERING, quiet).await;
         let known = stored.borrow_and_update().sensed.learned.clone();
-        let Snapshot { feeds, in_step, parted } = tables.snapshot();
+        let Snapshot { feeds, in_step, disconnected } = tables.snapshot();
         handles.readings.in_step.lock().retain(|peer| in_step.contains(peer));
         is_behind = !learner.catch_up(known, feeds).await;
         if !is_behind {
-            tables.forget(&parted);
+            tables.forget(&disconnected);
             learner.show_in_step(tables, in_step);
         }
     }
@@ -72,7 +72,7 @@ impl Learner<'_> {
         self.show_warnings(warnings);
         let (started, is_rebuild) = (clock::steady(), !learned.has_shape_of(&known));
         let must_wait = is_rebuild && started < self.next_rebuild;
-        let learned = if must_wait { failures_of(&learned, &known) } else { learned };
+        let learned = if must_wait { with_link_states_only(&learned, &known) } else { learned };
         if learned == *known {
             return !must_wait;
         }
@@ -113,7 +113,8 @@ impl Learner<'_> {
         }
     }
 
-    /// The writer logs those of the overlay; the first of all is shown with each session that has no other problem.
+    /// Logs new warnings about the routes; the writer logs those about merging them with the file. The first of either
+    /// kind is shown with each session that has no problem of its own.
     fn show_warnings(&mut self, warnings: Vec<String>) {
         warnings.iter().filter(|new| !self.warnings.contains(new)).for_each(|new| warn!("BGP-LS: {new}"));
         self.warnings = warnings;
@@ -133,9 +134,10 @@ impl Learner<'_> {
     }
 }
 
-/// What was `known`, with the states that `learned` has. A link that has come back changed, perhaps with a new
+/// The `known` topology with only the links' up and down changes from `learned`. A link that has come back changed,
+/// perhaps with a new
 /// adjacency SID, stays down until the change is in force.
-fn failures_of(learned: &Learned, known: &Learned) -> Learned {
+fn with_link_states_only(learned: &Learned, known: &Learned) -> Learned {
     let mut interim = known.clone();
     for (key, old) in &mut interim.links {
         if let Some(new) = learned.links.get(key).filter(|new| new.is_withdrawn || new.ways == old.ways) {

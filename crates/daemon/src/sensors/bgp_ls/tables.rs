@@ -29,7 +29,7 @@ pub(super) struct Snapshot {
     /// The peers whose feeds are complete, and of a session that goes on.
     pub(super) in_step: Vec<IpAddr>,
     /// The slots whose feeds are last words.
-    pub(super) parted: Vec<usize>,
+    pub(super) disconnected: Vec<usize>,
 }
 
 impl Tables {
@@ -56,10 +56,10 @@ impl Tables {
     }
 
     pub(super) fn snapshot(&self) -> Snapshot {
-        let mut snapshot = Snapshot { feeds: Vec::new(), in_step: Vec::new(), parted: Vec::new() };
+        let mut snapshot = Snapshot { feeds: Vec::new(), in_step: Vec::new(), disconnected: Vec::new() };
         for (place, slot) in self.slots.iter().enumerate() {
             let last_bytes = slot.last_bytes.lock();
-            snapshot.parted.extend(last_bytes.is_some().then_some(place));
+            snapshot.disconnected.extend(last_bytes.is_some().then_some(place));
             snapshot.feeds.push(last_bytes.clone().unwrap_or_else(|| {
                 let feed =
                     slot.table.lock().as_ref().map_or(Feed::silent(slot.peer), |table| table.feed(slot.peer));
@@ -71,8 +71,8 @@ impl Tables {
     }
 
     /// Drops last words that are now in force.
-    pub(super) fn forget(&self, parted: &[usize]) {
-        for &place in parted {
+    pub(super) fn forget(&self, disconnected: &[usize]) {
+        for &place in disconnected {
             *self.slots[place].last_bytes.lock() = None;
             self.urgent.notify_one();
         }

@@ -1,7 +1,7 @@
 //! New routes for reservations that a failure, a preemption or a change of topology has moved off theirs.
 //!
-//! A few are settled together: all give up their bookings first, so none stands in another's way. Of many, each stays
-//! booked on its broken path until its own step, which keeps new requests out of the room that it will use again.
+//! A few are settled together: all give up their bookings first, so none stands in another's way. Of more than 64, each
+//! keeps its old booking until it is rerouted, so that new requests cannot take bandwidth that it may use again.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -17,8 +17,8 @@ use crate::{Cause, Change, Deferred, Denial, Fault, Ledger, LinkState, Plan, Pol
 
 /// The most reservations that are settled together after a failure or a change of topology.
 const MAX_TOGETHER: usize = 64;
-/// Those that are settled together may take as many steps as so many commands.
-const BUDGETS_TOGETHER: u64 = 4;
+/// Reservations that are rerouted together get this many times one command's budget of steps.
+const GROUP_BUDGET_FACTOR: u64 = 4;
 /// Why a reservation is down whose search has been put off.
 const SEARCH_PENDING: &str = "it has lost its path, and the search for another is still to come";
 
@@ -29,14 +29,14 @@ type Unrouted = BTreeMap<(u8, u64), (Arc<Reservation>, Cause)>;
 type Surviving = (Option<Route>, Option<Route>);
 
 impl Ledger {
-    /// Whether [`Self::displace`] settles all of these in one step.
-    pub(crate) fn settles_together(booked: &[Arc<Reservation>]) -> bool {
+    /// Whether [`Self::begin_rerouting`] settles all of these in one step.
+    pub(crate) fn reroutes_together(booked: &[Arc<Reservation>]) -> bool {
         booked.len() <= MAX_TOGETHER
     }
 
     /// Begins to find routes for booked reservations, some of whose links have failed or changed.
-    pub(crate) fn displace(&mut self, booked: Vec<Arc<Reservation>>, cause: Cause) -> Repair {
-        if !Self::settles_together(&booked) {
+    pub(crate) fn begin_rerouting(&mut self, booked: Vec<Arc<Reservation>>, cause: Cause) -> Repair {
+        if !Self::reroutes_together(&booked) {
             // A switch to a backup needs no search, so it comes before every reroute.
             let may_stay = |old: &Reservation| cause == Cause::Topology || old.backup.is_some();
             return Repair::of(
@@ -46,7 +46,7 @@ impl Ledger {
         }
         let mut repair = Repair::default();
         self.remove_all(&booked);
-        self.settle(booked, cause, &mut repair);
+        self.rebook_or_reroute(booked, cause, &mut repair);
         repair
     }
 
@@ -54,8 +54,13 @@ impl Ledger {
     /// Backups, and searches that the budget does not cover, are left to `repair`.
     ///
     /// A working route with no links stands for one that the topology no longer has.
-    pub(crate) fn settle(&mut self, removed: Vec<Arc<Reservation>>, cause: Cause, repair: &mut Repair) {
-        self.allowance = self.allowance.map(|_| self.policy.writer_steps.saturating_mul(BUDGETS_TOGETHER));
+    pub(crate) fn rebook_or_reroute(
+        &mut self,
+        removed: Vec<Arc<Reservation>>,
+        cause: Cause,
+        repair: &mut Repair,
+    ) {
+        self.allowance = self.allowance.map(|_| self.policy.writer_steps.saturating_mul(GROUP_BUDGET_FACTOR));
         let mut unrouted = Unrouted::new();
         self.keep_all(removed, cause, &mut unrouted, repair);
         while let Some((_, (old, cause))) = unrouted.pop_first() {
@@ -64,7 +69,7 @@ impl Ledger {
             });
             match planned {
                 Ok(Ok(placement)) => {
-                    let victims = self.occupy(&old, placement, Change::Moved, Some(cause));
+                    let victims = self.book_placement(&old, placement, Change::Moved, Some(cause));
                     self.keep_all(victims, Cause::Preemption, &mut unrouted, repair);
                 }
                 Ok(Err((trouble, retry))) => drop(self.take_down(&old, trouble, retry, cause)),
@@ -88,7 +93,7 @@ impl Ledger {
         unrouted: &mut Unrouted,
         repair: &mut Repair,
     ) {
-        // What routers only report comes last, so that it displaces nothing that was admitted.
+        // LSPs that routers have not delegated come last, so that they displace nothing that was admitted.
         removed
             .sort_by_cached_key(|old| (old.is_pinned(), old.terms.request.priority.hold(), old.terms.serial));
         for old in removed {
@@ -100,7 +105,7 @@ impl Ledger {
                 (None, None) if old.working.is_some() => {
                     drop(unrouted.insert(old.precedence(), (old, cause)))
                 }
-                routes => self.put_on(old, renumbered, routes, cause, repair),
+                routes => self.rebook_on_surviving_routes(old, renumbered, routes, cause, repair),
             }
         }
     }
@@ -126,12 +131,12 @@ impl Ledger {
             return false;
         }
         self.remove(old);
-        self.put_on(old.clone(), renumbered, routes, cause, repair);
+        self.rebook_on_surviving_routes(old.clone(), renumbered, routes, cause, repair);
         true
     }
 
     /// Puts a reservation that was taken out back on what is left of its routes.
-    fn put_on(
+    fn rebook_on_surviving_routes(
         &mut self,
         old: Arc<Reservation>,
         renumbered: Arc<Reservation>,
@@ -172,8 +177,8 @@ impl Ledger {
         })? {
             Ok(placement) => {
                 self.remove(old);
-                let victims = self.occupy(old, placement, Change::Moved, Some(cause));
-                self.settle(victims, Cause::Preemption, repair);
+                let victims = self.book_placement(old, placement, Change::Moved, Some(cause));
+                self.rebook_or_reroute(victims, Cause::Preemption, repair);
             }
             Err((trouble, retry)) if is_last_try => {
                 self.remove(old);
@@ -200,8 +205,8 @@ impl Ledger {
         match self.for_reroute(old, problem)? {
             Ok(placement) => {
                 self.remove(old);
-                let victims = self.occupy(old, placement, Change::Restored, None);
-                self.settle(victims, Cause::Preemption, repair);
+                let victims = self.book_placement(old, placement, Change::Restored, None);
+                self.rebook_or_reroute(victims, Cause::Preemption, repair);
             }
             Err((trouble, retry)) => {
                 if old.terms.trouble.as_deref() == Some(SEARCH_PENDING) {
@@ -210,7 +215,7 @@ impl Ledger {
                     self.remove(old);
                     self.commit(explained, Change::Updated, None);
                 }
-                self.healing.put_off(old, retry);
+                self.healing.set_retry(old, retry);
             }
         }
         Ok(())
@@ -234,7 +239,7 @@ impl Ledger {
     }
 
     /// Books a reservation that was taken out on new routes. Gives its victims, which are taken out in turn.
-    fn occupy(
+    fn book_placement(
         &mut self,
         old: &Arc<Reservation>,
         placement: Placement,
@@ -260,7 +265,7 @@ impl Ledger {
         let mut down = self.network().renumber(old).on(None, None);
         down.terms.trouble = Some(trouble);
         let down = self.commit(down, Change::Down, Some(cause));
-        self.healing.put_off(&down, retry);
+        self.healing.set_retry(&down, retry);
         down
     }
 
@@ -277,7 +282,7 @@ impl Ledger {
     }
 }
 
-/// For a reservation that is out of the books, and numbered in their topology.
+/// The reservation must be unbooked, and have the link IDs of the present topology.
 fn surviving_routes(
     books: &Books,
     router: &mut Router,

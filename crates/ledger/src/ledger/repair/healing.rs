@@ -73,7 +73,7 @@ impl Healing {
     }
 
     /// Records what a reservation, whose search has just failed, waits for.
-    pub(super) fn put_off(&mut self, reservation: &Reservation, retry: Retry) {
+    pub(super) fn set_retry(&mut self, reservation: &Reservation, retry: Retry) {
         if let Some(waiting) = self.waiting.get_mut(&reservation.precedence()) {
             (waiting.retry, waiting.openings) = (retry, self.openings);
         }

@@ -66,7 +66,7 @@ impl Ledger {
         if old.lacks_backup() && old.working.is_some() {
             match self.plan_move(old, Goal::Protect, plan)? {
                 Ok(placement) => self.move_to(old, placement, None),
-                Err(unplaced) => self.healing.put_off(old, unplaced.retry),
+                Err(unplaced) => self.healing.set_retry(old, unplaced.retry),
             }
         }
         Ok(())

@@ -83,7 +83,7 @@ pub(super) struct LspEntry {
     pub(super) needs_booking: bool,
     pub(super) in_flight: Option<SrpRequest>,
     /// Whether the PCE has asked for the delegation back since the router last reported the LSP as not delegated.
-    pub(super) is_reclaimed: bool,
+    pub(super) is_reclaim_sent: bool,
     /// A path that was sent for the LSP in a PCRep, and that the router has not yet reported.
     pub(super) replied_path: Option<(Vec<LinkId>, Bandwidth)>,
     /// The bandwidth that the router has accepted. Its reports may round it.
@@ -150,7 +150,7 @@ impl LspEntry {
         }
         self.report = all.iter().rfind(|report| report.is_up()).or(all.last()).cloned().map(Box::new);
         self.instances = if all.len() > 1 { all } else { Vec::new() };
-        self.is_reclaimed &= self.report.as_ref().is_some_and(|report| !report.lsp.is_delegated);
+        self.is_reclaim_sent &= self.report.as_ref().is_some_and(|report| !report.lsp.is_delegated);
         (self.is_current, self.needs_booking) = (true, true);
     }
 

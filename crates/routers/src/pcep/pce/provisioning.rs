@@ -50,8 +50,8 @@ impl HeadEndContext<'_> {
             }
         };
         let reclaim = entry.in_flight.take_if(|in_flight| in_flight.is_reclaim);
-        let is_waiting = self.is_waiting(entry, wanted.as_ref(), active);
-        let is_reclaiming = is_pce_initiated && self.is_reclaiming(name, entry, reclaim);
+        let is_waiting = self.check_pending_request(entry, wanted.as_ref(), active);
+        let is_reclaiming = is_pce_initiated && self.reclaim_if_orphaned(name, entry, reclaim);
         if is_waiting || is_reclaiming {
             return false;
         }
@@ -107,7 +107,7 @@ impl HeadEndContext<'_> {
 
     /// Completes or times out the pending request. Gives whether there is nothing to send: the LSP matches its
     /// reservation, a request is still pending, or the entry is backing off.
-    fn is_waiting(
+    fn check_pending_request(
         &self,
         entry: &mut LspEntry,
         wanted: Option<&TargetPath>,
@@ -177,13 +177,18 @@ impl HeadEndContext<'_> {
 
     /// Asks for the delegation of an orphaned LSP, which stops the router's timer for removing it (RFC 8281, section
     /// 6). Gives whether the answer is still awaited.
-    fn is_reclaiming(&mut self, name: &Name, entry: &mut LspEntry, under_way: Option<SrpRequest>) -> bool {
+    fn reclaim_if_orphaned(
+        &mut self,
+        name: &Name,
+        entry: &mut LspEntry,
+        under_way: Option<SrpRequest>,
+    ) -> bool {
         let Some(report) =
             entry.report.as_ref().filter(|report| !report.lsp.is_delegated && entry.in_flight.is_none())
         else {
             return false;
         };
-        if entry.is_reclaimed || self.now.steady < entry.retry_at {
+        if entry.is_reclaim_sent || self.now.steady < entry.retry_at {
             entry.in_flight =
                 under_way.filter(|in_flight| !in_flight.is_answered && self.now.steady < in_flight.deadline);
             return entry.in_flight.is_some();
@@ -201,7 +206,7 @@ impl HeadEndContext<'_> {
         entry.status = status;
         if let Some(in_flight) = &mut entry.in_flight {
             in_flight.is_reclaim = true;
-            entry.is_reclaimed = true;
+            entry.is_reclaim_sent = true;
         }
         true
     }

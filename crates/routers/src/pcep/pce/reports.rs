@@ -20,7 +20,7 @@ impl HeadEndContext<'_> {
             self.update_entry(&name, |context, entry| {
                 (entry.is_current, entry.in_flight, entry.failures, entry.retry_at) =
                     (false, None, 0, Time::ZERO);
-                entry.is_reclaimed = false;
+                entry.is_reclaim_sent = false;
                 // Drop entries that have no reservation, or sessions that never finish synchronising would pile them
                 // up.
                 if context.booking(&name, entry).is_none()
@@ -193,7 +193,7 @@ impl HeadEndContext<'_> {
         };
         self.update_entry(&name, |context, entry| {
             let was_removal = entry.in_flight.as_ref().is_some_and(|in_flight| in_flight.target.is_none());
-            entry.is_reclaimed &= entry.in_flight.as_ref().is_some_and(|in_flight| in_flight.is_reclaim);
+            entry.is_reclaim_sent &= entry.in_flight.as_ref().is_some_and(|in_flight| in_flight.is_reclaim);
             entry.fail(format!("the router refused it with {code}"), context.now.steady);
             if let Some(report) = entry.report.as_ref().filter(|_| code == ErrorCode::UNKNOWN_LSP) {
                 context.head_end.session.as_mut().map(|session| session.names.remove(&report.lsp.id));
