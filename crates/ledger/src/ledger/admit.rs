@@ -52,7 +52,7 @@ impl Ledger {
         let (end, class) = self.check(&request, now)?;
         let signaling = self.first_signaling(&request)?;
         let window = Window { start: request.start.filter(|&start| start > now).unwrap_or(Time::ZERO), end };
-        let wanted = self.path_request(&request, request.sla, class.index, window)?;
+        let wanted = self.resolve_request(&request, request.sla, class.index, window)?;
         let problem = Problem { wanted: &wanted, goal: Goal::Admit(now, flags), replaced: None };
         let Placement { working, backup, victims } = self.plan(&problem, plan)??;
         let flags = flags.within(most, &working);

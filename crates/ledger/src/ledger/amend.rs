@@ -111,7 +111,8 @@ impl Ledger {
         most: Bandwidth,
         plan: Option<&Plan>,
     ) -> Result<Granted, NotApplied> {
-        let (wanted, goal) = (self.path_request_of(&new)?, Goal::Amend(self.network().renumber(old), flags));
+        let (wanted, goal) =
+            (self.resolve_reservation(&new)?, Goal::Amend(self.network().renumber(old), flags));
         let Placement { working, backup, victims } =
             self.plan(&Problem { wanted: &wanted, goal, replaced: Some(old) }, plan)??;
         let flags = flags.within(most, &working);

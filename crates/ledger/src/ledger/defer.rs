@@ -11,7 +11,7 @@ use crm_routing::{Effort, Mode, Route, Router, Sla};
 use crm_topology::units::Bandwidth;
 
 use crate::books::Books;
-use crate::plan::{Goal, Outcome, PathRequest, Placement, Planner, Retry, Unplaced, refit};
+use crate::plan::{Goal, Outcome, Placement, Planner, ResolvedRequest, Retry, Unplaced, refit};
 use crate::window::Window;
 use crate::{Denial, Fault, Ledger, Network, Policy, Request, Reservation};
 
@@ -88,7 +88,7 @@ impl Search {
     pub fn run(self) -> Plan {
         let Self { basis, goal, request, sla, class, window, books, mut router, policy } = self;
         let wanted =
-            PathRequest::new(&request, sla, (class, window), (books.network(), &policy), &mut router);
+            ResolvedRequest::new(&request, sla, (class, window), (books.network(), &policy), &mut router);
         let mut wanted = wanted.expect("its ends were found before, in the same network");
         wanted.replaces = basis.replaced.as_ref().map(|replaced| replaced.terms.serial);
         let outcome = Planner::new(&books, &mut router, &policy, goal.mode(), None).solve(&wanted, &goal);
@@ -145,7 +145,7 @@ impl NotApplied {
 
 /// One thing to plan.
 pub(crate) struct Problem<'a> {
-    pub(crate) wanted: &'a PathRequest<'a>,
+    pub(crate) wanted: &'a ResolvedRequest<'a>,
     pub(crate) goal: Goal,
     /// The reservation that the placement would replace, as it is booked.
     pub(crate) replaced: Option<&'a Arc<Reservation>>,
@@ -188,15 +188,19 @@ impl Ledger {
     #[inline]
     pub(crate) fn plan(&mut self, problem: &Problem<'_>, made: Option<&Plan>) -> Result<Outcome, Deferred> {
         self.open_calendar_for(problem.wanted.window).map_err(Deferred::Wait)?;
-        let made = made.filter(|plan| plan.basis.is_for(problem));
         let is_own_headroom = made.is_some_and(|plan| plan.basis.owns_headroom(&self.headroom));
+        let made = made.filter(|plan| {
+            plan.basis.is_for(problem) && plan.basis.network.has_same_topology(self.network())
+        });
         let outcome = match made.and_then(|plan| self.revalidate(problem, plan)) {
             Some(outcome) => outcome,
             None => {
                 if is_own_headroom {
                     self.headroom = Weak::new();
                 }
-                self.plan_here(problem).ok_or_else(|| self.search_elsewhere(problem, made))?
+                // Headroom helps only a plan whose room was taken.
+                let crowded_out = made.filter(|plan| plan.basis.has_booking_of(problem));
+                self.plan_here(problem).ok_or_else(|| self.search_elsewhere(problem, crowded_out))?
             }
         };
         match self.allowance.and_then(|_| self.reason_to_wait(problem, &outcome, is_own_headroom)) {
@@ -233,7 +237,9 @@ impl Ledger {
         if self.timers.is_behind {
             return Deferred::Wait(Wait::Timers);
         }
-        let earlier_plans = outdated.map_or(0, |plan| plan.basis.earlier_plans + 1);
+        // If even all the room has not helped, the others get it back before the count begins again.
+        let earlier_plans =
+            outdated.map_or(0, |plan| (plan.basis.earlier_plans + 1) % (PLANS_BEFORE_ALL_ROOM + 1));
         let headroom = (earlier_plans >= PLANS_BEFORE_HEADROOM).then(|| {
             let routes = outdated.iter().flat_map(|plan| &plan.outcome).flat_map(Placement::routes);
             let needed =
@@ -271,14 +277,16 @@ impl Ledger {
     ///
     /// A refusal or a dry run books nothing, and is not checked again: it was right when the snapshot was taken.
     fn revalidate(&mut self, problem: &Problem<'_>, plan: &Plan) -> Option<Outcome> {
+        if !plan.basis.has_booking_of(problem) {
+            // A move that nothing forces is given up, or an owner who keeps resizing would hold up the whole repair.
+            let is_optional = matches!(problem.goal, Goal::Protect(_) | Goal::Drain(_) | Goal::Reoptimize(_));
+            return is_optional.then(|| Err(Unplaced::default()));
+        }
         let is_same_replaced =
             plan.basis.replaced.as_ref().map(Arc::as_ptr) == problem.replaced.map(Arc::as_ptr);
-        if !is_same_replaced || !plan.basis.network.has_same_topology(self.network()) {
-            return None;
-        }
         let mut placement = match plan.outcome.clone() {
             Ok(placement) if problem.goal.mode() == Mode::Live => placement,
-            Err(mut unplaced) if !Arc::ptr_eq(&plan.basis.network, self.network()) => {
+            Err(mut unplaced) if !is_same_replaced || !Arc::ptr_eq(&plan.basis.network, self.network()) => {
                 unplaced.retry = Retry::OnAnyRoom;
                 return Some(Err(unplaced));
             }
@@ -345,6 +353,14 @@ impl Basis {
             && self.replaced.as_ref().map(serial) == problem.replaced.map(serial)
     }
 
+    /// Whether the reservation that is to be replaced has the traffic and the routes that the plan reckoned with.
+    fn has_booking_of(&self, problem: &Problem<'_>) -> bool {
+        self.replaced.as_ref().zip(problem.replaced).is_none_or(|(then, now)| {
+            let [then, now] = [then, now].map(|reservation| self.network.renumber(reservation));
+            then.terms.traffic == now.terms.traffic && then.routes().eq(now.routes())
+        })
+    }
+
     fn owns_headroom(&self, headroom: &Weak<Headroom>) -> bool {
         self.headroom.as_ref().is_some_and(|own| Arc::as_ptr(own) == headroom.as_ptr())
     }
@@ -358,9 +374,8 @@ fn route_fits(
     route: &Route,
 ) -> bool {
     match goal {
-        Goal::Amend(old, _) | Goal::Protect(old) | Goal::Drain(old)
-            if old.routes().any(|own| own == route) =>
-        {
+        Goal::Protect(old) | Goal::Drain(old) if old.routes().any(|own| own == route) => true,
+        Goal::Amend(old, _) if old.routes().any(|own| own == route) => {
             refit(books, router, wanted, route, false).is_some()
         }
         _ => {

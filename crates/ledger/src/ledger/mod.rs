@@ -33,7 +33,7 @@ use self::topology_change::{Rebooking, Renumbering};
 use crate::books::Books;
 use crate::ended::RecentEnds;
 use crate::index::Index;
-use crate::plan::{PathRequest, Planner};
+use crate::plan::{Planner, ResolvedRequest};
 use crate::window::Window;
 use crate::{
     Cause, Change, Ended, Event, Fault, Key, Network, Origin, Outages, Policy, Repair, Request, Reservation,
@@ -186,7 +186,9 @@ impl Ledger {
     fn commit(&mut self, reservation: Reservation, change: Change, cause: Option<Cause>) -> Arc<Reservation> {
         let reservation = Arc::new(reservation);
         self.insert(reservation.clone());
-        if !matches!(change, Change::Admitted | Change::Started | Change::Signaled) {
+        // One that is down may preempt once it has started.
+        let is_newly_due = change == Change::Started && reservation.working.is_none();
+        if is_newly_due || !matches!(change, Change::Admitted | Change::Started | Change::Signaled) {
             self.healing.note_room();
         }
         self.events.push(Event { change, cause, reservation: reservation.clone() });
@@ -240,14 +242,14 @@ impl Ledger {
     }
 
     #[inline]
-    fn path_request<'a>(
+    fn resolve_request<'a>(
         &mut self,
         request: &'a Request,
         sla: Sla,
         class: usize,
         window: Window,
-    ) -> Result<PathRequest<'a>, Fault> {
-        PathRequest::new(
+    ) -> Result<ResolvedRequest<'a>, Fault> {
+        ResolvedRequest::new(
             request,
             sla,
             (class, window),
@@ -256,8 +258,11 @@ impl Ledger {
         )
     }
 
-    /// The path request of a reservation as it stands; a fault if one of its ends has left the topology.
-    fn path_request_of<'a>(&mut self, reservation: &'a Reservation) -> Result<PathRequest<'a>, Fault> {
-        PathRequest::of(reservation, (self.books.network(), &self.policy), &mut self.router)
+    /// Resolves a reservation as it stands; a fault if one of its ends has left the topology.
+    fn resolve_reservation<'a>(
+        &mut self,
+        reservation: &'a Reservation,
+    ) -> Result<ResolvedRequest<'a>, Fault> {
+        ResolvedRequest::of(reservation, (self.books.network(), &self.policy), &mut self.router)
     }
 }

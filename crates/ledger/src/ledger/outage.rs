@@ -5,7 +5,6 @@ use std::sync::Arc;
 use crm_topology::units::Time;
 use crm_topology::{LinkId, Name};
 
-use crate::ledger::repair::Task;
 use crate::{Cause, Element, Fault, Ledger, LinkState, Outages, Repair, Reservation};
 
 impl Ledger {
@@ -42,7 +41,7 @@ impl Ledger {
         self.catch_up(None, now);
         element.check(self.network().topology())?;
         let links = element.links(self.network().topology());
-        self.note_states([(element, state)]);
+        self.note_states([(element.clone(), state)]);
         Ok(match state {
             LinkState::Up => {
                 let mut repair = Repair::default();
@@ -50,7 +49,7 @@ impl Ledger {
                 repair
             }
             LinkState::Down => self.evict(&links),
-            LinkState::Drained => Repair::of(self.books.holders(&links), |_| Task::Drain),
+            LinkState::Drained => Repair::drain(element),
         })
     }
 

@@ -2,10 +2,10 @@
 
 use std::sync::Arc;
 
-use crm_routing::{Miss, Mode, Route};
+use crm_routing::{Budget, Miss, Mode, Route};
 use crm_topology::units::Time;
 
-use super::{Method, Outcome, PathRequest, Placement, Planner, Unplaced, refit};
+use super::{Method, Outcome, Placement, Planner, ResolvedRequest, Unplaced, refit};
 use crate::{Flags, LinkState, Network, Offer, Reservation};
 
 /// What is to be planned. A reservation in it is numbered in the present topology, and is out of the books.
@@ -45,7 +45,7 @@ impl Network {
 
 impl Planner<'_> {
     #[inline]
-    pub(crate) fn solve(&mut self, wanted: &PathRequest<'_>, goal: &Goal) -> Outcome {
+    pub(crate) fn solve(&mut self, wanted: &ResolvedRequest<'_>, goal: &Goal) -> Outcome {
         match goal {
             Goal::Admit(now, flags) => {
                 self.place_or_preempt(wanted, Method::Scheme(*now, goal.mode())).map_err(|miss| {
@@ -64,8 +64,13 @@ impl Planner<'_> {
             }),
             Goal::RerouteInFreeRoom => self.reroute(wanted, Self::place).map_err(|_| Unplaced::default()),
             Goal::Protect(old) => self.protect(wanted, old).ok_or_else(|| {
-                let lacks_room =
-                    self.protect(&PathRequest { ignores_bookings: true, ..wanted.clone() }, old).is_some();
+                // A search that has used the limit up must not leave the next one, on an empty network, with none.
+                if self.router.steps() > self.policy.routing.search_limit && !self.router.is_interrupted() {
+                    self.router.begin(Budget::new(goal.mode(), self.allowance));
+                }
+                let lacks_room = self
+                    .protect(&ResolvedRequest { ignores_bookings: true, ..wanted.clone() }, old)
+                    .is_some();
                 Unplaced { refusal: None, retry: self.retry_of_backup(wanted, old, lacks_room) }
             }),
             Goal::Drain(old) => self.drain(wanted, old).ok_or_else(Unplaced::default),
@@ -75,7 +80,7 @@ impl Planner<'_> {
 
     fn refuse(
         &mut self,
-        wanted: &PathRequest<'_>,
+        wanted: &ResolvedRequest<'_>,
         miss: Miss,
         flags: Flags,
         offer: impl FnOnce(&mut Self) -> Offer,
@@ -88,10 +93,10 @@ impl Planner<'_> {
         Unplaced { refusal: Some(refusal), ..Unplaced::default() }
     }
 
-    /// The reservation's own routes, if both have room for the path request.
+    /// The reservation's own routes, if both have room for the request.
     pub(super) fn in_place(
         &self,
-        wanted: &PathRequest<'_>,
+        wanted: &ResolvedRequest<'_>,
         old: &Reservation,
         is_resized: bool,
     ) -> Option<Placement> {
@@ -107,25 +112,25 @@ impl Planner<'_> {
     /// A reservation is better up with no backup than down.
     fn reroute(
         &mut self,
-        wanted: &PathRequest<'_>,
-        place_one: fn(&mut Self, &PathRequest<'_>, Method) -> Result<Placement, Miss>,
+        wanted: &ResolvedRequest<'_>,
+        place_one: fn(&mut Self, &ResolvedRequest<'_>, Method) -> Result<Placement, Miss>,
     ) -> Result<Placement, Miss> {
         let pair = wanted.request.protection().and_then(|_| self.place(wanted, Method::Exact).ok());
         pair.map_or_else(|| place_one(self, wanted, Method::Unprotected), Ok)
     }
 
-    fn protect(&mut self, wanted: &PathRequest<'_>, old: &Reservation) -> Option<Placement> {
+    fn protect(&mut self, wanted: &ResolvedRequest<'_>, old: &Reservation) -> Option<Placement> {
         self.place_beside(wanted, old.working.as_ref()?).or_else(|| self.place(wanted, Method::Exact).ok())
     }
 
-    fn drain(&mut self, wanted: &PathRequest<'_>, old: &Reservation) -> Option<Placement> {
+    fn drain(&mut self, wanted: &ResolvedRequest<'_>, old: &Reservation) -> Option<Placement> {
         let clear = old.routes().find(|route| !self.books.network().is_closed(route));
         clear
             .and_then(|clear| self.place_beside(wanted, clear))
             .or_else(|| self.place(wanted, Method::keeping(old)).ok())
     }
 
-    fn reoptimize(&mut self, wanted: &PathRequest<'_>, old: &Reservation) -> Option<Placement> {
+    fn reoptimize(&mut self, wanted: &ResolvedRequest<'_>, old: &Reservation) -> Option<Placement> {
         let (books, working) = (self.books, old.working.as_ref()?);
         self.place(wanted, Method::keeping(old)).ok().filter(|new| {
             books.network().is_closed(working)

@@ -1,6 +1,6 @@
 //! Where a request would go. Planning reads the books, and changes nothing in them.
 //!
-//! - `path_request`: a request, and the room that each link has for it.
+//! - `resolved_request`: a request, and the room that each link has for it.
 //! - `place`: routes in the room that is free.
 //! - `preempt`, `shortage`, `victims`: a path through what weaker reservations hold, and which of them must leave.
 //! - `refusal`, `offer`: why there is no path, and what would have one.
@@ -9,10 +9,10 @@
 
 mod goal;
 mod offer;
-mod path_request;
 mod place;
 mod preempt;
 mod refusal;
+mod resolved_request;
 mod retry;
 mod shortage;
 mod victims;
@@ -25,8 +25,8 @@ use crm_topology::units::Time;
 use crate::books::Books;
 use crate::{Policy, Refusal, Reservation};
 pub(crate) use goal::Goal;
-pub(crate) use path_request::PathRequest;
 pub(crate) use place::{metric, refit};
+pub(crate) use resolved_request::ResolvedRequest;
 pub(crate) use retry::Retry;
 
 /// Plans one command, within one budget.

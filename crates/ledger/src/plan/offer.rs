@@ -3,7 +3,7 @@
 use crm_routing::{Bounds, Miss, Mode, Sla, Traffic};
 use crm_topology::units::{Bandwidth, Span, Time};
 
-use super::{Method, PathRequest, Placement, Planner};
+use super::{Method, Placement, Planner, ResolvedRequest};
 use crate::{Offer, Reservation};
 
 /// A latency bound that is as good as none.
@@ -13,7 +13,7 @@ const LOOSEST: Span = Span::from_secs(3_600);
 type Fitting = (Option<u64>, Option<Span>);
 
 impl Planner<'_> {
-    pub(super) fn offer_for_request(&mut self, wanted: &PathRequest<'_>, now: Time) -> Offer {
+    pub(super) fn offer_for_request(&mut self, wanted: &ResolvedRequest<'_>, now: Time) -> Offer {
         let is_one_exact_path = self.router.scheme_is_exact()
             && wanted
                 .request
@@ -33,7 +33,7 @@ impl Planner<'_> {
         offer(wanted.sla.traffic, fitting)
     }
 
-    pub(super) fn offer_for_resize(&mut self, wanted: &PathRequest<'_>, old: &Reservation) -> Offer {
+    pub(super) fn offer_for_resize(&mut self, wanted: &ResolvedRequest<'_>, old: &Reservation) -> Offer {
         let fitting = by_bisection(wanted.sla, false, |sla| {
             let wanted = wanted.with_sla(sla, self.router);
             self.in_place(&wanted, old, true).map_or_else(|| self.place(&wanted, Method::keeping(old)), Ok)

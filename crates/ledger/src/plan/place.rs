@@ -4,7 +4,7 @@ use crm_routing::{Ask, Bounds, Miss, Room, Route, Router, Sla, Traffic};
 use crm_topology::units::Bandwidth;
 use crm_topology::{LinkId, NodeId, Topology};
 
-use super::{Method, PathRequest, Placement, Planner};
+use super::{Method, Placement, Planner, ResolvedRequest};
 use crate::LinkState;
 use crate::books::Books;
 
@@ -15,7 +15,7 @@ pub(crate) fn metric(topology: &Topology, link: LinkId) -> f64 {
 
 impl Planner<'_> {
     #[inline]
-    pub(crate) fn place(&mut self, wanted: &PathRequest<'_>, method: Method) -> Result<Placement, Miss> {
+    pub(crate) fn place(&mut self, wanted: &ResolvedRequest<'_>, method: Method) -> Result<Placement, Miss> {
         let (router, ask) = (&mut *self.router, &wanted.ask);
         let placement = wanted.with_room(self.books, |room| match (method, wanted.request.protection()) {
             (Method::Scheme(now, mode), None) => {
@@ -35,7 +35,7 @@ impl Planner<'_> {
     }
 
     /// If any path that fits keeps a bound on the metric, this one does.
-    fn by_least_metric(&mut self, wanted: &PathRequest<'_>) -> Result<Placement, Miss> {
+    fn by_least_metric(&mut self, wanted: &ResolvedRequest<'_>) -> Result<Placement, Miss> {
         let (books, router) = (self.books, &mut *self.router);
         let weight = |link| metric(books.network().topology(), link);
         let route = wanted.with_room(books, |room| router.lightest(&wanted.ask, room, &weight));
@@ -46,7 +46,7 @@ impl Planner<'_> {
     }
 
     /// Keeps one route of a protected reservation, and finds it a backup.
-    pub(super) fn place_beside(&mut self, wanted: &PathRequest<'_>, kept: &Route) -> Option<Placement> {
+    pub(super) fn place_beside(&mut self, wanted: &ResolvedRequest<'_>, kept: &Route) -> Option<Placement> {
         let (kind, router) = (wanted.request.protection()?, &mut *self.router);
         let backup = wanted.with_room(self.books, |room| router.backup(&wanted.ask, room, kind, &kept.links));
         Some(Placement::new(kept.clone(), Some(backup.ok()?)))
@@ -77,7 +77,7 @@ impl Planner<'_> {
 pub(crate) fn refit(
     books: &Books,
     router: &Router,
-    wanted: &PathRequest<'_>,
+    wanted: &ResolvedRequest<'_>,
     route: &Route,
     is_resized: bool,
 ) -> Option<Route> {

@@ -8,9 +8,9 @@ use std::collections::VecDeque;
 use crm_routing::{Miss, Room};
 use crm_topology::units::Bandwidth;
 
-use super::path_request::remembered;
+use super::resolved_request::remembered;
 use super::shortage::HoldReader;
-use super::{Method, PathRequest, Placement, Planner, victims};
+use super::{Method, Placement, Planner, ResolvedRequest, victims};
 use crate::LinkState;
 use crate::books::Hold;
 
@@ -31,7 +31,7 @@ impl Planner<'_> {
     #[inline]
     pub(crate) fn place_or_preempt(
         &mut self,
-        wanted: &PathRequest<'_>,
+        wanted: &ResolvedRequest<'_>,
         method: Method,
     ) -> Result<Placement, Miss> {
         self.place(wanted, method).or_else(|miss| {
@@ -50,7 +50,7 @@ impl Planner<'_> {
         })
     }
 
-    fn preempt(&mut self, wanted: &PathRequest<'_>, method: Method) -> Option<Placement> {
+    fn preempt(&mut self, wanted: &ResolvedRequest<'_>, method: Method) -> Option<Placement> {
         let books = self.books;
         let reader = HoldReader::new(books, wanted, self.allowance);
         let by_force = remembered(|link| reader.room_by_force(link));
@@ -65,7 +65,7 @@ impl Planner<'_> {
     /// `free` is the room that the links have, and `forced` what they would have if every weaker reservation left.
     fn compare_paths(
         &mut self,
-        wanted: &PathRequest<'_>,
+        wanted: &ResolvedRequest<'_>,
         method: Method,
         reader: &HoldReader<'_>,
         [free, forced]: [&Room<'_>; 2],
@@ -106,7 +106,7 @@ impl Planner<'_> {
 
     fn with_victims(
         &mut self,
-        wanted: &PathRequest<'_>,
+        wanted: &ResolvedRequest<'_>,
         reader: &HoldReader<'_>,
         placement: Placement,
     ) -> Option<Choice> {

@@ -6,12 +6,12 @@ use crm_topology::text::quoted;
 use crm_topology::units::{Bandwidth, Span};
 
 use super::Planner;
-use super::path_request::{PathRequest, within_depth};
+use super::resolved_request::{ResolvedRequest, within_depth};
 use crate::window::Window;
 use crate::{Constraints, LinkState, Offer, Reason, Refusal};
 
 impl Planner<'_> {
-    pub(crate) fn refusal(&mut self, wanted: &PathRequest<'_>, miss: Miss) -> Box<Refusal> {
+    pub(crate) fn refusal(&mut self, wanted: &ResolvedRequest<'_>, miss: Miss) -> Box<Refusal> {
         let reason = match miss {
             Miss::NoRoute => Reason::NoRoute,
             Miss::Exceeds { bound: Bound::Latency, .. } => Reason::Delay,
@@ -50,7 +50,7 @@ impl Planner<'_> {
 
     fn note_shortage(
         &self,
-        wanted: &PathRequest<'_>,
+        wanted: &ResolvedRequest<'_>,
         link: LinkId,
         needed: Bandwidth,
         refusal: &mut Refusal,
@@ -90,7 +90,7 @@ impl Planner<'_> {
 
     fn note_constraints(
         &mut self,
-        wanted: &PathRequest<'_>,
+        wanted: &ResolvedRequest<'_>,
         constraints: &Constraints,
         refusal: &mut Refusal,
     ) {
@@ -119,7 +119,7 @@ impl Planner<'_> {
     }
 
     /// Whether open links join the ends if the `waived` rules do not apply.
-    fn connects(&mut self, wanted: &PathRequest<'_>, constraints: &Constraints, waived: &[&str]) -> bool {
+    fn connects(&mut self, wanted: &ResolvedRequest<'_>, constraints: &Constraints, waived: &[&str]) -> bool {
         let network = self.books.network();
         let allows = |link| {
             network.state(link) == LinkState::Up

@@ -6,7 +6,7 @@ use crm_routing::{Miss, Traffic};
 use crm_topology::LinkId;
 use crm_topology::units::Bandwidth;
 
-use super::{PathRequest, Planner};
+use super::{Planner, ResolvedRequest};
 use crate::books::Books;
 use crate::window::Window;
 use crate::{LinkState, Reservation};
@@ -37,7 +37,7 @@ pub(crate) struct RoomMeasure {
 }
 
 impl RoomMeasure {
-    fn of(wanted: &PathRequest<'_>, may_preempt: bool) -> Self {
+    fn of(wanted: &ResolvedRequest<'_>, may_preempt: bool) -> Self {
         let preempts_with = (may_preempt && wanted.may_preempt()).then_some(wanted.request.priority.setup());
         Self { class: wanted.class, window: wanted.window, two_way: wanted.ask.two_way, preempts_with }
     }
@@ -75,7 +75,7 @@ impl Retry {
 
 impl Planner<'_> {
     /// For a reservation that found no path at all.
-    pub(super) fn retry_of_path(&mut self, wanted: &PathRequest<'_>, miss: &Miss) -> Retry {
+    pub(super) fn retry_of_path(&mut self, wanted: &ResolvedRequest<'_>, miss: &Miss) -> Retry {
         let (books, measure) = (self.books, RoomMeasure::of(wanted, true));
         if matches!(miss, Miss::NoRoute | Miss::Exceeds { .. }) {
             return Retry::Never;
@@ -98,7 +98,7 @@ impl Planner<'_> {
     /// For a reservation that found no backup. `lacks_room` says whether it would find one on an empty network.
     pub(super) fn retry_of_backup(
         &mut self,
-        wanted: &PathRequest<'_>,
+        wanted: &ResolvedRequest<'_>,
         old: &Reservation,
         lacks_room: bool,
     ) -> Retry {
@@ -110,7 +110,7 @@ impl Planner<'_> {
     /// now, and will be in them when the room is measured again.
     fn retry_on_more_room(
         &mut self,
-        wanted: &PathRequest<'_>,
+        wanted: &ResolvedRequest<'_>,
         measure: RoomMeasure,
         booked: Option<&Reservation>,
     ) -> Retry {

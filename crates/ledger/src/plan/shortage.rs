@@ -6,7 +6,7 @@ use std::ops::Range;
 use crm_topology::LinkId;
 use crm_topology::units::{Bandwidth, Time};
 
-use super::PathRequest;
+use super::ResolvedRequest;
 use crate::books::{Books, Hold};
 use crate::classes::Limit;
 use crate::window::Window;
@@ -47,14 +47,14 @@ pub(super) fn held_at<'a>(instants: &[Time], holds: impl Iterator<Item = &'a Hol
 /// Reads the bookings of links for one request, and counts that work.
 pub(super) struct HoldReader<'a> {
     books: &'a Books,
-    wanted: &'a PathRequest<'a>,
+    wanted: &'a ResolvedRequest<'a>,
     steps: Cell<u64>,
     /// The steps that it may take in all. Past them it reads nothing, and planning is about to be interrupted.
     steps_left: Cell<u64>,
 }
 
 impl<'a> HoldReader<'a> {
-    pub(super) fn new(books: &'a Books, wanted: &'a PathRequest<'a>, allowance: Option<u64>) -> Self {
+    pub(super) fn new(books: &'a Books, wanted: &'a ResolvedRequest<'a>, allowance: Option<u64>) -> Self {
         Self { books, wanted, steps: 0.into(), steps_left: allowance.unwrap_or(u64::MAX).into() }
     }
 

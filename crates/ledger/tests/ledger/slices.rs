@@ -249,3 +249,61 @@ fn earlier_topologies_are_freed_once_several_have_piled_up() {
     }
     assert_eq!(first.strong_count(), 0);
 }
+
+#[test]
+fn a_drain_of_a_link_that_has_just_been_edited_misses_none_of_its_reservations() {
+    let mut rig = Rig::new(SQUARE);
+    rig.set_link("A-C", LinkState::Down);
+    rig.fill(100, "A D 10k", |request| request);
+    rig.set_link("A-C", LinkState::Up);
+    let edit = rig.begin_topology(&SQUARE.replace("A,B,10M", "A,B,9M"));
+    let mut drain = rig.ledger.begin_state(Element::Link(name("A-B")), LinkState::Drained, rig.now).unwrap();
+    assert!(matches!(rig.ledger.repair(&mut drain, None, rig.now), Err(Deferred::Wait(Wait::Rebooking))));
+    rig.work_off(edit);
+    rig.work_off(drain);
+    assert_eq!([rig.booked("A-B"), rig.booked("A-C")], [["0", "0"], ["1M", "0"]]);
+}
+
+#[test]
+fn a_plan_for_a_reservation_that_is_down_outlives_its_renewal() {
+    let mut rig = Rig::with_no_budget(SQUARE);
+    rig.admit("x A D 6M".ruled(|rules| rules.exclude_links = vec![name("A-B")]));
+    rig.set_link("A-C", LinkState::Down);
+    let mut repair = rig.ledger.begin_state(Element::Link(name("A-C")), LinkState::Up, rig.now).unwrap();
+    let (mut plan, mut searches) = (None, 0);
+    while !repair.is_done() {
+        plan = rig
+            .ledger
+            .repair(&mut repair, plan.as_ref(), rig.now)
+            .err()
+            .map(|deferred| planned(Err(deferred)));
+        searches += usize::from(plan.is_some());
+        assert!(searches <= 1);
+        rig.ledger.renew(&key("x"), None, rig.now).unwrap();
+    }
+    assert_eq!((searches, &*rig.path("x")), (1, "ACD"));
+}
+
+#[test]
+fn a_backup_is_booked_from_a_plan_although_a_router_overcommits_the_working_path() {
+    let mut rig = Rig::with_no_budget(SQUARE);
+    rig.admit("x A D 6M".ruled(|rules| rules.protection = Some(Disjoint::Link)));
+    rig.set_link("A-C", LinkState::Down);
+    let path = rig.ledger.shortest_path(&name("A"), &name("B")).unwrap();
+    let reported = "theirs A B 9M".with(|request| request.origin = crm_ledger::Origin::Reported);
+    rig.ledger.adopt(reported, Ok(path), Default::default(), rig.now).unwrap();
+    let repair = rig.ledger.begin_state(Element::Link(name("A-C")), LinkState::Up, rig.now).unwrap();
+    assert!(rig.work_off(repair) < 5);
+    assert_eq!(rig.path("x"), "ABD/ACD");
+}
+
+#[test]
+fn a_scheduled_reservation_that_is_down_preempts_as_soon_as_it_starts() {
+    let mut rig = Rig::new("A,B,10M,1ms,, A,C,10M,1ms,, C,B,10M,1ms,,");
+    rig.admit("high A B 6M".priority(0).during(10, 20));
+    rig.admit("low A C 6M");
+    rig.set_link("A-B", LinkState::Down);
+    assert_eq!(rig.path("high"), "down");
+    rig.wait_until(10);
+    assert_eq!([rig.path("high"), rig.path("low")], ["ACB", "down"]);
+}

@@ -12,7 +12,7 @@ use super::{Repair, Task};
 use crate::books::Books;
 use crate::ledger::defer::Problem;
 use crate::ledger::routers::route_as_reported;
-use crate::plan::{Goal, Outcome, PathRequest, Placement, Retry, Unplaced, refit};
+use crate::plan::{Goal, Outcome, Placement, ResolvedRequest, Retry, Unplaced, refit};
 use crate::{Cause, Change, Deferred, Denial, Fault, Ledger, LinkState, Plan, Policy, Reservation};
 
 /// The most reservations that are settled together after a failure or a change of topology.
@@ -199,7 +199,7 @@ impl Ledger {
         if old.working.is_some() {
             return Ok(());
         }
-        let problem = |ledger: &mut Self, wanted: &PathRequest<'_>| {
+        let problem = |ledger: &mut Self, wanted: &ResolvedRequest<'_>| {
             ledger.plan(&Problem { wanted, goal: Goal::Reroute, replaced: Some(old) }, plan)
         };
         match self.for_reroute(old, problem)? {
@@ -225,10 +225,10 @@ impl Ledger {
     fn for_reroute<E>(
         &mut self,
         old: &Reservation,
-        plan: impl FnOnce(&mut Self, &PathRequest<'_>) -> Result<Outcome, E>,
+        plan: impl FnOnce(&mut Self, &ResolvedRequest<'_>) -> Result<Outcome, E>,
     ) -> Result<Result<Placement, (Arc<str>, Retry)>, E> {
         let pinned = || Fault::invalid("path", "it has failed, and only the router can choose another");
-        let wanted = match if old.is_pinned() { Err(pinned()) } else { self.path_request_of(old) } {
+        let wanted = match if old.is_pinned() { Err(pinned()) } else { self.resolve_reservation(old) } {
             Ok(wanted) => wanted,
             Err(fault) => return Ok(Err((Denial::from(fault).to_string().into(), Retry::Never))),
         };
@@ -293,7 +293,7 @@ fn surviving_routes(
     if let Some(route) = reservation.working.as_ref().filter(|_| reservation.is_pinned()) {
         return (route_as_reported(books, router, request, route.links.clone()).ok(), None);
     }
-    let Ok(wanted) = PathRequest::of(reservation, (books.network(), policy), router) else {
+    let Ok(wanted) = ResolvedRequest::of(reservation, (books.network(), policy), router) else {
         return (None, None);
     };
     let [working, backup] = [&reservation.working, &reservation.backup]

@@ -13,7 +13,7 @@ use std::sync::Arc;
 
 use crm_topology::units::Time;
 
-use crate::{Cause, Change, Deferred, Ledger, Plan, Reservation};
+use crate::{Cause, Change, Deferred, Element, Ledger, Plan, Reservation, Wait};
 pub(crate) use healing::Healing;
 
 /// What is left to do after a failure, a drain, a link's return or a change of topology; see [`Ledger::repair`].
@@ -24,6 +24,8 @@ pub(crate) use healing::Healing;
 #[must_use = "nothing moves until the repair is worked off"]
 pub struct Repair {
     queue: BTreeMap<Position, (Arc<Reservation>, Task)>,
+    /// What is being drained, until its reservations have been queued.
+    to_drain: Option<Element>,
     /// Set if it ends with a sweep over all that is down or lacks a backup.
     sweep: Option<healing::Sweep>,
     /// Held until every reservation that can stay on an edited link is booked on it again.
@@ -96,7 +98,11 @@ impl Repair {
 
     /// Whether no step is left.
     pub fn is_done(&self) -> bool {
-        self.queue.is_empty() && self.sweep.is_none()
+        self.queue.is_empty() && self.to_drain.is_none() && self.sweep.is_none()
+    }
+
+    pub(crate) fn drain(element: Element) -> Self {
+        Self { to_drain: Some(element), ..Self::default() }
     }
 
     pub(crate) fn of(
@@ -147,6 +153,15 @@ impl Ledger {
     }
 
     fn repair_step(&mut self, repair: &mut Repair, plan: Option<&Plan>) -> Result<(), Deferred> {
+        if let Some(element) = &repair.to_drain {
+            // An edited link lists only the reservations that are back on it so far.
+            if self.allowance.is_some() && self.rebooking.is_under_way() {
+                return Err(Deferred::Wait(Wait::Rebooking));
+            }
+            *repair =
+                Repair::of(self.books.holders(&element.links(self.network().topology())), |_| Task::Drain);
+            return Ok(());
+        }
         let first = repair.queue.first_key_value().map(|(position, _)| position);
         if !matches!(first, Some(Position::Keep { .. })) {
             repair.rebooking = None;

@@ -80,7 +80,7 @@ impl Ledger {
         plan: Option<&Plan>,
     ) -> Result<Outcome, Deferred> {
         let is_movable = old.working.is_some() && !old.is_pinned() && !self.is_displaced(old);
-        let Some(wanted) = self.path_request_of(old).ok().filter(|_| is_movable) else {
+        let Some(wanted) = self.resolve_reservation(old).ok().filter(|_| is_movable) else {
             return Ok(Err(Unplaced::default()));
         };
         self.plan(

@@ -8,7 +8,7 @@ use crm_topology::units::{Bandwidth, Time};
 use crm_topology::{LinkId, Name};
 
 use crate::books::Books;
-use crate::plan::{Method, PathRequest, Placement, Planner, metric, refit};
+use crate::plan::{Method, Placement, Planner, ResolvedRequest, metric, refit};
 use crate::window::Window;
 use crate::{
     Change, Denial, Fault, Flags, Key, Ledger, LinkState, Origin, Priority, Request, Reservation, Signaling,
@@ -46,7 +46,7 @@ impl Ledger {
     ) -> Result<Arc<Reservation>, Fault> {
         self.catch_up(Some(&request.key), now);
         let (_, class) = self.check(&request, now)?;
-        let wanted = self.path_request(&request, request.sla, class.index, FROM_NOW_ON)?;
+        let wanted = self.resolve_request(&request, request.sla, class.index, FROM_NOW_ON)?;
         let old = self.get(&request.key).cloned();
         self.remove_all(old.as_slice());
         self.ended.forget(&request.key);
@@ -82,7 +82,7 @@ impl Ledger {
         self.catch_up(Some(key), now);
         let old = self.require(key)?;
         let (_, class) = self.check(request, now)?;
-        let wanted = self.path_request(request, request.sla, class.index, FROM_NOW_ON)?;
+        let wanted = self.resolve_request(request, request.sla, class.index, FROM_NOW_ON)?;
         let Self { books, router, policy, .. } = self;
         let placed = books.without(&[old], |books| {
             let mut planner = Planner::new(books, router, policy, Mode::Live, None);
@@ -104,7 +104,7 @@ impl Ledger {
         Some(route.links)
     }
 
-    fn place_reported(&mut self, wanted: &PathRequest<'_>, path: ReportedPath) -> Adoption {
+    fn place_reported(&mut self, wanted: &ResolvedRequest<'_>, path: ReportedPath) -> Adoption {
         let reported =
             path.and_then(|links| route_as_reported(&self.books, &self.router, wanted.request, links));
         let where_it_is = |route| Adoption { is_pinned: true, route, victims: Vec::new() };
@@ -122,7 +122,7 @@ impl Ledger {
 
     fn place_delegated(
         &mut self,
-        wanted: &PathRequest<'_>,
+        wanted: &ResolvedRequest<'_>,
         reported: Option<&Route>,
     ) -> Result<Placement, String> {
         let in_place = reported.and_then(|route| refit(&self.books, &self.router, wanted, route, true));

@@ -12,7 +12,7 @@ use crate::window::Window;
 use crate::{Fault, LinkState, Network, Policy, Request, Reservation, Setup};
 
 #[derive(Clone)]
-pub(crate) struct PathRequest<'a> {
+pub(crate) struct ResolvedRequest<'a> {
     pub(crate) request: &'a Request,
     /// The request's bounds, and the traffic that is to be placed.
     pub(crate) sla: Sla,
@@ -27,7 +27,7 @@ pub(crate) struct PathRequest<'a> {
     pub(super) ignores_bookings: bool,
 }
 
-impl<'a> PathRequest<'a> {
+impl<'a> ResolvedRequest<'a> {
     /// Fails if one of the request's ends is not in the topology.
     #[inline]
     pub(crate) fn new(
