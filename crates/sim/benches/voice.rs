@@ -1,12 +1,12 @@
 //! Fills real backbones with the requests of `mpls-crm load --traffic voice --seed 5`, through the router alone.
 //!
 //! It times the search beside LEMON's, and fails if an oracle finds a refusal false or an offer that does not fit.
-//! `TOPOLOGIES` names the folder of networks. An argument picks the rows whose names contain it. Variables:
+//! `CRM_BENCH_TOPOLOGIES` names the folder of networks. An argument picks the rows whose names contain it. Variables:
 //!
-//! - `SAMPLE`: the oracle checks the cost for one request in so many (100), and none if it is 0.
-//! - `REFUSAL_SAMPLE`: the same for refusals and their offers (1).
-//! - `LIVE`: a call is released once so many later requests have come (never).
-//! - `SCHEME`: the scheme (`optimal`). The oracle knows only the linear cost.
+//! - `CRM_BENCH_SAMPLE`: the oracle checks the cost for one request in so many (100), and none if it is 0.
+//! - `CRM_BENCH_REFUSAL_SAMPLE`: the same for refusals and their offers (1).
+//! - `CRM_BENCH_LIVE`: a call is released once so many later requests have come (never).
+//! - `CRM_BENCH_SCHEME`: the scheme (`optimal`). The oracle knows only the linear cost.
 
 #[expect(dead_code, reason = "only LEMON is raced")]
 #[path = "../../routing/benches/peers/drivers.rs"]
@@ -67,9 +67,9 @@ impl Network {
     fn new(topology: &Arc<Topology>) -> Outcome<Self> {
         let free: Vec<_> = topology.links().map(|(_, link)| link.properties.capacity).collect();
         let mut settings = Settings::default();
-        settings.scheme = setting("SCHEME", settings.scheme)?;
+        settings.scheme = setting("CRM_BENCH_SCHEME", settings.scheme)?;
         let router = Router::new(topology.clone(), free.clone(), &settings);
-        Ok(Self { router, free, booked: VecDeque::new(), live: setting("LIVE", 0)? })
+        Ok(Self { router, free, booked: VecDeque::new(), live: setting("CRM_BENCH_LIVE", 0)? })
     }
 
     fn ask(&mut self, arrival: &Arrival, sla: &Sla) -> Ask {
@@ -201,7 +201,8 @@ fn compare_refusals(topology: &Arc<Topology>, arrivals: &[Arrival]) -> Outcome<(
 
 /// Runs the requests once more, and has the oracle check the answers.
 fn audit(topology: &Arc<Topology>, arrivals: &[Arrival]) -> Outcome<()> {
-    let (sample, refusal_sample) = (setting("SAMPLE", 100)?, setting("REFUSAL_SAMPLE", 1)?);
+    let (sample, refusal_sample) =
+        (setting("CRM_BENCH_SAMPLE", 100)?, setting("CRM_BENCH_REFUSAL_SAMPLE", 1)?);
     let (mut network, oracle) = (Network::new(topology)?, Oracle::new(topology));
     let (mut gaps, mut verdicts, mut limited) = (Vec::new(), Verdicts::default(), 0);
     for (number, arrival) in arrivals.iter().enumerate() {
@@ -249,8 +250,10 @@ fn protect(network: &mut Network, arrivals: &[Arrival]) {
 }
 
 fn run() -> Outcome<()> {
-    let Ok(folder) = std::env::var("TOPOLOGIES") else {
-        eprintln!("skipped: set TOPOLOGIES to the folder of networks that docs/search.md describes");
+    let Ok(folder) = std::env::var("CRM_BENCH_TOPOLOGIES") else {
+        eprintln!(
+            "skipped: set CRM_BENCH_TOPOLOGIES to the folder of networks that docs/search.md describes"
+        );
         return Ok(());
     };
     let filter = std::env::args().skip(1).find(|argument| !argument.starts_with('-')).unwrap_or_default();
