@@ -11,7 +11,6 @@ use dashmap::DashMap;
 use parking_lot::Mutex;
 use tokio::sync::watch;
 
-use crate::layers::TopologyLayers;
 use crate::sessions::Protocol;
 
 /// What BGP-LS and SNMP have reported, as it was last stored.
@@ -32,14 +31,12 @@ pub(crate) struct Readings {
 
 impl Readings {
     /// Comes after each commit.
-    pub(crate) fn show(&self, TopologyLayers { base, layout, .. }: &TopologyLayers) {
+    pub(crate) fn show(&self, new: Stored) {
         self.stored.send_if_modified(|stored| {
             // Only a change in what was learned wakes the learner.
-            let is_news = !Arc::ptr_eq(&stored.sensed.learned, &layout.sensed.learned)
-                || !Arc::ptr_eq(&stored.base, base);
-            if is_news || !Arc::ptr_eq(&stored.sensed.holds, &layout.sensed.holds) {
-                *stored = Stored { sensed: layout.sensed.clone(), base: base.clone() };
-            }
+            let is_news = !Arc::ptr_eq(&stored.sensed.learned, &new.sensed.learned)
+                || !Arc::ptr_eq(&stored.base, &new.base);
+            *stored = new;
             is_news
         });
     }

@@ -76,10 +76,15 @@ impl View {
         (current.snapshot.clone(), links.start, current.loads[links].to_vec())
     }
 
-    /// Follows the ledger's pending events, and gives what each has replaced.
-    pub(crate) fn update(&self, ledger: &Ledger, edits: usize) -> Vec<Option<Arc<Reservation>>> {
+    /// Follows a batch that is stored, and gives what each of its events has replaced.
+    pub(crate) fn update(
+        &self,
+        (network, edits): (&Arc<Network>, usize),
+        events: &[Event],
+        renumbered: &[[Arc<Reservation>; 2]],
+    ) -> Vec<Option<Arc<Reservation>>> {
         let mut current = self.current.lock();
-        current.set_network(ledger.network());
+        current.set_network(network);
         current.snapshot.edits = edits;
         let follow = |event: &Event| {
             if event.change.is_end() {
@@ -89,8 +94,8 @@ impl View {
             }
             self.replace(event).inspect(|old| current.tally(old, -1))
         };
-        let replaced = ledger.events().iter().map(follow).collect();
-        for [old, new] in ledger.renumbered() {
+        let replaced = events.iter().map(follow).collect();
+        for [old, new] in renumbered {
             // A later event may have replaced it already.
             if let Some(mut shown) = self.by_key.get_mut(old.key()).filter(|shown| Arc::ptr_eq(shown, old)) {
                 *shown = new.clone();

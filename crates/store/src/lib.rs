@@ -28,4 +28,4 @@ pub use backup::{Backup, Location};
 pub use error::StoreError;
 pub use format::VERSION as FORMAT_VERSION;
 pub use layout::{Edit, Hold, Holds, Layout, Sensed};
-pub use store::Store;
+pub use store::{PreparedCommit, Store};

@@ -46,6 +46,25 @@ pub struct Store {
     has_failed: bool,
 }
 
+/// Records that are encoded, and not yet written. To drop it counts as a failed commit.
+#[must_use = "nothing is stored until it is written"]
+pub struct PreparedCommit<'a> {
+    store: &'a mut Store,
+    first: u64,
+    trim: u64,
+}
+
+impl PreparedCommit<'_> {
+    /// Returns once the records are on disk. After an error they may or may not be there.
+    pub fn write(self) -> Result<(), StoreError> {
+        let Self { store, first, trim } = self;
+        let written = store.journal.write(Write { rows: store.rows.encoded(), first, trim });
+        store.rows.clear();
+        store.has_failed = written.is_err();
+        written
+    }
+}
+
 impl Store {
     /// Opens the directory, and makes it if it is not there. [`Self::load`] must come next.
     pub fn open(directory: &Path) -> Result<Self, StoreError> {
@@ -66,6 +85,7 @@ impl Store {
 
     /// All that is stored. After a failed commit, this must come before the next.
     pub fn load(&mut self) -> Result<(Records, Layout), StoreError> {
+        self.rows.clear();
         let replay = self.journal.replay()?;
         (self.record_count, self.snapshot, self.network, self.has_failed) =
             (replay.record_count, None, Weak::new(), false);
@@ -92,6 +112,11 @@ impl Store {
     ///
     /// After an error they may or may not be there.
     pub fn commit(&mut self, ledger: &Ledger, layout: &Layout, now: Time) -> Result<bool, StoreError> {
+        self.prepare(ledger, layout, now).map_or(Ok(false), |prepared| prepared.write().map(|()| true))
+    }
+
+    /// The first half of [`Self::commit`], after which the ledger may change again. None if there is nothing to write.
+    pub fn prepare(&mut self, ledger: &Ledger, layout: &Layout, now: Time) -> Option<PreparedCommit<'_>> {
         assert!(!self.has_failed, "the ledger is loaded again after a failed commit");
         let live = ledger.record_count() + layout.sensed.record_count();
         let begins_snapshot = self.snapshot.is_none() && self.record_count > MIN_RECORDS.max(GROWTH * live);
@@ -121,15 +146,13 @@ impl Store {
             }
         }
         if self.rows.count == 0 && !self.has_upkeep() {
-            return Ok(false);
+            return None;
         }
         let trim = if self.rows.count == 0 { TRIMMED_WHEN_IDLE } else { TRIMMED_WHEN_BUSY };
         let first = self.continue_snapshot(ledger);
         self.record_count += self.rows.count;
-        let written = self.journal.write(Write { rows: self.rows.encoded(), first, trim });
-        self.rows.clear();
-        self.has_failed = written.is_err();
-        written.map(|()| true)
+        self.has_failed = true;
+        Some(PreparedCommit { store: self, first, trim })
     }
 
     /// Gives the row at which a replay must begin.

@@ -5,11 +5,12 @@
 //! - `planners`: the threads for long searches.
 //! - `core`, `runner`, `quota`: what a job works on.
 //! - `subscriber`: how another part of the daemon follows the ledger.
-//! - `batches`: the loop that runs jobs, commits them and publishes what they did.
+//! - `batches`, `commit`: the loop that runs jobs, commits them and publishes what they did.
 //! - `lifecycle`: getting the ledger back after a failed commit, or from another daemon.
 
 mod background;
 mod batches;
+mod commit;
 mod core;
 mod job;
 mod lifecycle;

@@ -105,15 +105,10 @@ impl Runner {
         self.audit_batch.iter_mut().for_each(|audit_batch| audit_batch.command(caller, description, now));
     }
 
-    /// Writes the batch to the audit log. It comes after the commit, and before the events are drained.
-    pub(super) fn log(&mut self, is_stored: bool, now: Time) {
+    /// The audit log's lines for the batch. It must come before the ledger's events are drained.
+    pub(super) fn take_audit_batch(&mut self, now: Time) -> Option<AuditBatch> {
         self.note(None, now);
-        if let Some(audit_batch) = &mut self.audit_batch {
-            if !is_stored {
-                audit_batch.mark_in_doubt(now);
-            }
-            self.handles.access.audit.write(audit_batch);
-        }
+        self.audit_batch.as_mut().map(std::mem::take)
     }
 
     fn note(&mut self, caller: Option<&Caller>, now: Time) {

@@ -26,6 +26,16 @@ const TURN: Duration = Duration::from_millis(1);
 pub(super) struct Batch {
     pub(super) jobs: Vec<Box<dyn Job>>,
     pub(super) commands: usize,
+    /// The events of those jobs, and of jobs that are not yet done.
+    pub(super) changes: usize,
+    pub(super) turns: usize,
+    pub(super) time: Duration,
+}
+
+impl Batch {
+    pub(super) fn has_begun(&self) -> bool {
+        self.turns > 0
+    }
 }
 
 /// The answer that the queue gives at once, while the writer can store nothing.
@@ -61,6 +71,11 @@ impl Scheduler {
     /// Whether a stop has come, and all that came before it is done.
     pub(super) fn is_finished(&self) -> bool {
         self.must_stop && self.turns.is_empty() && self.set_aside.is_empty()
+    }
+
+    pub(super) fn has_ready_jobs(&mut self) -> bool {
+        self.receive();
+        !self.turns.is_empty()
     }
 
     pub(super) fn is_stopping(&self) -> bool {
