@@ -201,7 +201,8 @@ impl PairSearch<'_> {
         Ok(impossible.checked_sub(1).map(|last| risks[last].clone()))
     }
 
-    /// The pair with each path made as cheap as the other allows, the cheaper first.
+    /// The pair with each path made as cheap as the other allows. Both are booked, so the one with less delay comes
+    /// first, and carries the traffic.
     fn improved(&mut self, mut pair: Pair) -> Pair {
         pair.sort_by_key(|links| self.query.rank(links));
         for path in 0..2 {
@@ -209,6 +210,7 @@ impl PairSearch<'_> {
                 pair[path] = cheaper;
             }
         }
+        pair.sort_by_key(|links| self.query.graph.totals(links, self.query.ask.two_way).delay);
         pair
     }
 
