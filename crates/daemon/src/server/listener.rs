@@ -18,6 +18,7 @@ use tokio::time::{sleep, timeout};
 use tracing::{debug, warn};
 
 use super::Handles;
+use super::linger::Lingering;
 use crate::access::{Hosts, Peer, certified_names};
 
 const MAX_CALLS_PER_CONNECTION: u32 = 4_096;
@@ -112,6 +113,7 @@ async fn serve_connection(
         request.extensions_mut().insert(peer.clone());
         routes.call(request)
     });
+    let socket = Lingering::new(socket, handles.status.stopping.clone());
     let mut connection = pin!(builder.serve_connection(TokioIo::new(socket), service));
     let stays_unauthorized = async {
         sleep(HANDSHAKE_TIME).await;

@@ -1,9 +1,10 @@
 //! What the gRPC and the HTTP listener have in common.
 //!
-//! - `listener`: connections, their limits and their TLS.
+//! - `listener`, `linger`: connections, their limits, their TLS and their end.
 //! - `gate`: where every call and every HTTP request is let in or turned away.
 
 pub(crate) mod gate;
+mod linger;
 pub(crate) mod listener;
 
 use std::sync::Arc;
