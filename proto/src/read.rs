@@ -91,21 +91,6 @@ pub fn bounds(message: Option<v1::Bounds>) -> Result<Bounds, Fault> {
     })
 }
 
-fn constraints(message: &v1::Constraints) -> Result<Constraints, Fault> {
-    let mut rules = Constraints::default();
-    rules.include_any = names("include_any", &message.include_any)?;
-    rules.include_all = names("include_all", &message.include_all)?;
-    rules.exclude_any = names("exclude_any", &message.exclude_any)?;
-    rules.exclude_nodes = names("exclude_nodes", &message.exclude_nodes)?;
-    rules.exclude_links = names("exclude_links", &message.exclude_links)?;
-    rules.exclude_srlgs = names("exclude_srlgs", &message.exclude_srlgs)?;
-    rules.path_nodes = names("path_nodes", &message.path_nodes)?;
-    rules.path_links = names("path_links", &message.path_links)?;
-    rules.two_way = message.two_way;
-    rules.protection = Keyword::from_number("protection", message.protection)?;
-    Ok(rules)
-}
-
 /// A request that has a name.
 pub fn request(message: &v1::ReserveRequest) -> Result<Request, Fault> {
     let named = (!message.sla.is_empty()).then(|| message.sla.parse::<NamedSla>()).transpose();
@@ -121,7 +106,7 @@ pub fn request(message: &v1::ReserveRequest) -> Result<Request, Fault> {
     request.duration = span("duration", message.duration)?;
     request.class = optional_name("class", &message.traffic_class)?;
     request.priority = Priority::new(message.setup_priority, message.hold_priority)?;
-    let rules = message.constraints.as_ref().map(constraints).transpose()?;
+    let rules = message.constraints.as_ref().map(Constraints::try_from).transpose()?;
     request.constraints = rules.filter(|rules| *rules != Constraints::default()).map(Arc::new);
     Ok(request)
 }

@@ -1,8 +1,6 @@
 //! From domain types to messages.
 
-use crm_ledger::{
-    Class, Constraints, Damage, Event, Key, Offer, Refusal, Request, Reservation, Setup, Signaling,
-};
+use crm_ledger::{Class, Damage, Event, Key, Offer, Refusal, Request, Reservation, Setup, Signaling};
 use crm_routing::{Bounds, Route, Traffic};
 use crm_topology::Name;
 use crm_topology::units::{Bandwidth, Ratio, Span, Time};
@@ -52,24 +50,6 @@ impl From<Bounds> for v1::Bounds {
     }
 }
 
-impl From<&Constraints> for v1::Constraints {
-    fn from(rules: &Constraints) -> Self {
-        let texts = |names: &[Name]| names.iter().map(String::from).collect();
-        Self {
-            include_any: texts(&rules.include_any),
-            include_all: texts(&rules.include_all),
-            exclude_any: texts(&rules.exclude_any),
-            exclude_nodes: texts(&rules.exclude_nodes),
-            exclude_links: texts(&rules.exclude_links),
-            exclude_srlgs: texts(&rules.exclude_srlgs),
-            path_nodes: texts(&rules.path_nodes),
-            path_links: texts(&rules.path_links),
-            two_way: rules.two_way,
-            protection: rules.protection.map_or(0, Keyword::number),
-        }
-    }
-}
-
 impl From<&Request> for v1::ReserveRequest {
     fn from(request: &Request) -> Self {
         Self {
@@ -104,7 +84,7 @@ impl From<&Class> for v1::TrafficClass {
 
 impl From<&Reservation> for v1::Reservation {
     fn from(reservation: &Reservation) -> Self {
-        let (terms, request) = (&reservation.terms, &reservation.terms.request);
+        let (terms, request) = (&reservation.terms, reservation.terms.present());
         let path = |route: &Route| v1::Path {
             nodes: reservation.nodes(route).map(String::from).collect(),
             links: reservation.links(route).map(String::from).collect(),

@@ -23,7 +23,7 @@ pub fn audit(ledger: &Ledger) -> Vec<String> {
     let mut reported = vec![Bandwidth::ZERO; topology.link_count()];
     for reservation in ledger.reservations() {
         let reservation = &*ledger.network().renumber(reservation);
-        let request = &reservation.terms.request;
+        let request = reservation.terms.present();
         let start = if reservation.terms.has_started { Time::ZERO } else { reservation.start() };
         let routes = reservation.working.iter().chain(&reservation.backup);
         let mut problems: Vec<&str> = routes
@@ -67,7 +67,7 @@ fn check_colors(ledger: &Ledger) -> Vec<String> {
     let mut findings = Vec::new();
     for reservation in ledger.reservations() {
         let Some(color) = reservation.color() else { continue };
-        let request = &reservation.terms.request;
+        let request = reservation.terms.present();
         let ends = BTreeSet::from([&request.source, &request.destination]);
         if let Some(other) = owners.insert((ends, color), &request.key) {
             findings.push(format!("reservation {} shares the colour {color} with {other}", request.key));
@@ -115,7 +115,7 @@ fn check_route(
     reservation: &Reservation,
     route: &Route,
 ) -> Result<(), &'static str> {
-    let (topology, request) = (ledger.network().topology(), &reservation.terms.request);
+    let (topology, request) = (ledger.network().topology(), reservation.terms.present());
     let forward: Vec<&Link> = route.links.iter().map(|&link| topology.link(link)).collect();
     let [tails, heads] = [|link: &Link| link.from, |link: &Link| link.to]
         .map(|end| forward.iter().map(|link| &topology.node(end(link)).name).collect::<Vec<_>>());

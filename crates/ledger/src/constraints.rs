@@ -27,7 +27,7 @@ pub struct Constraints {
     pub two_way: bool,
     /// A backup is booked too.
     pub protection: Option<Disjoint>,
-    /// The most that the links' metrics add up to. Routers ask for it, and never with a backup.
+    /// The most that the links' metrics add up to. It cannot be combined with protection.
     pub max_metric: Option<u32>,
 }
 

@@ -132,6 +132,11 @@ impl Request {
         }
     }
 
+    /// The same request with other traffic.
+    pub fn with_traffic(&self, traffic: Traffic) -> Self {
+        Self { sla: Sla { traffic, ..self.sla }, ..self.clone() }
+    }
+
     /// Whether it books both directions.
     pub fn is_two_way(&self) -> bool {
         self.constraints.as_ref().is_some_and(|constraints| constraints.two_way)
@@ -174,7 +179,7 @@ impl Request {
         }
     }
 
-    /// The first field in which the two differ, the traffic aside.
+    /// The first field in which the two differ.
     pub(crate) fn difference(&self, other: &Self) -> Option<&'static str> {
         let (ours, theirs) = (self.sla.bounds, other.sla.bounds);
         let fields = [
@@ -192,6 +197,7 @@ impl Request {
             ("two_way", self.is_two_way() == other.is_two_way()),
             ("protection", self.protection() == other.protection()),
             ("constraints", self.constraints == other.constraints),
+            (traffic_field(other.sla.traffic), self.sla.traffic == other.sla.traffic),
         ];
         fields.into_iter().find(|(_, is_same)| !is_same).map(|(field, _)| field)
     }
@@ -203,7 +209,7 @@ impl Request {
 }
 
 /// The field that says how much of this traffic there is.
-pub(crate) fn traffic_field(traffic: Traffic) -> &'static str {
+fn traffic_field(traffic: Traffic) -> &'static str {
     if matches!(traffic, Traffic::Calls { .. }) { "calls" } else { "bandwidth" }
 }
 

@@ -26,9 +26,11 @@ named_variants!(State, "state", { Active => "active", Scheduled => "scheduled", 
 #[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
 pub struct Terms {
-    /// As it was first made, so that a retry is still known after a renewal or a resize.
+    /// As it was first made, so that a retry is still known after a change. [`Self::present`] has the terms in force.
     pub request: Request,
-    /// The traffic as it is now.
+    /// None while the terms in force are those of `request`.
+    pub(crate) amended: Option<Arc<Request>>,
+    /// The traffic as it is now. [`Self::amend`] changes it.
     pub traffic: Traffic,
     /// The depth of the ingress policer; zero for a plain rate.
     pub policer_bytes: u64,
@@ -52,6 +54,7 @@ impl Terms {
         Self {
             traffic: request.sla.traffic,
             request,
+            amended: None,
             policer_bytes: 0,
             serial,
             created,
@@ -60,6 +63,19 @@ impl Terms {
             trouble: None,
             signaling: None,
         }
+    }
+
+    /// The terms in force: the first request, with every later change. A renewal changes only [`Self::end`].
+    #[inline]
+    pub fn present(&self) -> &Request {
+        self.amended.as_deref().unwrap_or(&self.request)
+    }
+
+    /// Puts other terms in force, under the same key. The first request is kept.
+    pub fn amend(&mut self, present: Request) {
+        assert_eq!(present.key, self.request.key, "a reservation keeps its key");
+        self.traffic = present.sla.traffic;
+        self.amended = (present != self.request).then(|| present.into());
     }
 }
 
@@ -87,7 +103,7 @@ impl Reservation {
 
     /// The present traffic, and the bounds.
     pub fn sla(&self) -> Sla {
-        Sla { traffic: self.terms.traffic, ..self.terms.request.sla }
+        Sla { traffic: self.terms.traffic, ..self.terms.present().sla }
     }
 
     /// Whether it carries traffic.
@@ -101,7 +117,7 @@ impl Reservation {
 
     /// When it begins, or began.
     pub fn start(&self) -> Time {
-        self.terms.request.start.unwrap_or(self.terms.created)
+        self.terms.present().start.unwrap_or(self.terms.created)
     }
 
     /// The bandwidth of its working route; zero if it is down.
@@ -111,13 +127,13 @@ impl Reservation {
 
     /// Whether it asked for a backup and has none.
     pub fn lacks_backup(&self) -> bool {
-        self.backup.is_none() && self.terms.request.protection().is_some()
+        self.backup.is_none() && self.terms.present().protection().is_some()
     }
 
     /// The names of the nodes along one of its routes.
     pub fn nodes<'a>(&'a self, route: &'a Route) -> impl Iterator<Item = &'a Name> {
         let heads = route.links.iter().map(|&link| &self.topology.node(self.topology.link(link).to).name);
-        [&self.terms.request.source].into_iter().chain(heads)
+        [&self.terms.present().source].into_iter().chain(heads)
     }
 
     /// The names of the links along one of its routes.
@@ -128,7 +144,7 @@ impl Reservation {
     /// Calls `visit` once for each directed link that it books, now or from its start.
     #[inline]
     pub fn for_each_hold(&self, mut visit: impl FnMut(LinkId, Bandwidth)) {
-        let two_way = self.terms.request.is_two_way();
+        let two_way = self.terms.present().is_two_way();
         for route in self.routes() {
             for &link in &route.links {
                 visit(link, route.bandwidth);
@@ -154,7 +170,7 @@ impl Reservation {
     /// Whether only its router can move it.
     #[inline]
     pub(crate) fn is_pinned(&self) -> bool {
-        self.terms.request.origin == Origin::Reported
+        self.terms.present().origin == Origin::Reported
     }
 
     pub(crate) fn window(&self) -> Window {
@@ -163,7 +179,7 @@ impl Reservation {
 
     /// Sorts the most important first, and then the oldest.
     pub(crate) fn precedence(&self) -> (u8, u64) {
-        (self.terms.request.priority.setup(), self.terms.serial)
+        (self.terms.present().priority.setup(), self.terms.serial)
     }
 
     /// The same reservation on other routes.

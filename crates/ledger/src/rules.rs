@@ -74,6 +74,9 @@ impl Constraints {
                 format!("{} is both required and excluded", quoted(both)),
             ));
         }
+        if self.max_metric.is_some() && self.protection.is_some() {
+            return Err(Fault::invalid("protection", "cannot be combined with max_metric"));
+        }
         self.check_explicit_path(request, topology)
     }
 

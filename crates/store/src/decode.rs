@@ -70,7 +70,9 @@ pub(crate) fn live(record: &[u8]) -> Decoded<Stored> {
     request.origin = fields.optional_text(26)?.map(str::parse).transpose()?.unwrap_or_default();
     request.setup = fields.optional_text(27)?.map(str::parse).transpose()?;
     let mut terms = Terms::new(request, fields.number(8)?, Time::from_nanos(fields.number(9)?));
-    terms.traffic = fields.bytes(16)?.map_or(Ok(sla.traffic), traffic)?;
+    if let Some(resized) = fields.bytes(16)? {
+        terms.amend(terms.request.with_traffic(traffic(resized)?));
+    }
     terms.policer_bytes = fields.number(15)?;
     terms.end = Time::from_nanos(fields.number(10)?);
     terms.has_started = !fields.flag(21)?;

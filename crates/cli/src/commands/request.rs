@@ -136,6 +136,7 @@ impl Args {
             path_links: texts(&rules.path_links),
             two_way: rules.two_way,
             protection: rules.protection.map_or(0, Keyword::number),
+            ..Default::default()
         };
         v1::ReserveRequest {
             name: self.name.as_ref().map_or_else(|| fresh_name("lsp"), String::from),

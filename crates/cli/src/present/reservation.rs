@@ -2,7 +2,7 @@
 
 use crm_ledger::{Origin, Reason, Setup, SignalState, State};
 use crm_proto::Keyword;
-use crm_proto::v1::{Constraints, Path, Refusal, Reservation, Signaling};
+use crm_proto::v1::{Path, Refusal, Reservation, Signaling};
 use crm_routing::{Codec, Disjoint};
 use crm_topology::text::{counted, printable};
 use crm_topology::units::Bandwidth;
@@ -44,21 +44,6 @@ fn at_router(signaling: &Signaling) -> [String; 2] {
     [state.concat(), steering.into_iter().flatten().collect::<Vec<_>>().join(", or ")]
 }
 
-/// The lists that are in use.
-fn rules(constraints: &Constraints) -> impl Iterator<Item = (&'static str, &[String])> {
-    let lists: [(_, &[String]); 8] = [
-        ("include_any", &constraints.include_any),
-        ("include_all", &constraints.include_all),
-        ("exclude_any", &constraints.exclude_any),
-        ("exclude_nodes", &constraints.exclude_nodes),
-        ("exclude_links", &constraints.exclude_links),
-        ("exclude_srlgs", &constraints.exclude_srlgs),
-        ("path_nodes", &constraints.path_nodes),
-        ("path_links", &constraints.path_links),
-    ];
-    lists.into_iter().filter(|(_, names)| !names.is_empty())
-}
-
 pub(crate) fn json(lsp: &Reservation) -> Value {
     let (traffic, bounds) = (lsp.traffic.unwrap_or_default(), lsp.bounds.unwrap_or_default());
     let (class, constraints) =
@@ -86,7 +71,7 @@ pub(crate) fn json(lsp: &Reservation) -> Value {
         "start": instant(lsp.start_time).map(|start| start.to_string()), "end": instant(lsp.end_time).map(|end| end.to_string()),
         "class": class.name, "dscp": class.dscp, "mpls_tc": class.mpls_tc,
         "setup_priority": lsp.setup_priority, "hold_priority": lsp.hold_priority,
-        "constraints": rules(&constraints).collect::<Value>(),
+        "constraints": constraints.lists().collect::<Value>(),
         "two_way": constraints.two_way, "protection": word::<Disjoint>(constraints.protection),
         "backup": lsp.backup.as_ref().map(path_json),
         "origin": word::<Origin>(lsp.origin), "signaling": lsp.signaling.as_ref().map(signaling_json),
@@ -174,7 +159,8 @@ pub(crate) fn details(lsp: &Reservation) -> String {
         ("SLA", sla(lsp)),
         (
             "Constraints",
-            rules(&constraints)
+            constraints
+                .lists()
                 .map(|(rule, names)| format!("{rule} {}", names.join(", ")))
                 .collect::<Vec<_>>()
                 .join("; "),

@@ -51,7 +51,7 @@ impl Filter {
 
     pub(super) fn matches(&self, reservation: &Reservation) -> bool {
         let (request, routes) =
-            (&reservation.terms.request, || reservation.working.iter().chain(&reservation.backup));
+            (reservation.terms.present(), || reservation.working.iter().chain(&reservation.backup));
         self.owner.as_ref().is_none_or(|owner| *owner == request.key.owner)
             && request.key.name.starts_with(&self.name_prefix)
             && self.source.as_ref().is_none_or(|source| *source == request.source)

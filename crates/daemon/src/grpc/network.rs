@@ -46,7 +46,7 @@ impl Api {
         let snapshot = self.handles.view.snapshot();
         let mut left = blocking(move || {
             let mut all: Vec<_> = snapshot.by_serial.values().cloned().collect();
-            all.sort_by_cached_key(|reservation| reservation.terms.request.priority.setup());
+            all.sort_by_cached_key(|reservation| reservation.terms.present().priority.setup());
             all.into_iter()
         })
         .await?;

@@ -2,6 +2,7 @@
 
 use crm_ledger::{Fault, Request, Reservation, Setup, SignalState, Signaling};
 use crm_proto::read;
+use crm_proto::v1;
 use crm_routing::{Route, Sla, Traffic};
 use crm_topology::Name;
 use serde::Deserialize;
@@ -40,7 +41,7 @@ pub(super) fn search(handles: &Handles, caller: &Caller, search: Search) -> Resu
     let link = read::optional_name("link", &search.link)?;
     let node = read::optional_name("node", &search.node)?;
     let matches = |reservation: &Reservation| {
-        let request = &reservation.terms.request;
+        let request = reservation.terms.present();
         let routes = || reservation.working.iter().chain(&reservation.backup);
         let (key, class) = (&request.key, &reservation.class.name);
         let texts =
@@ -117,7 +118,7 @@ pub(super) fn one(handles: &Handles, caller: &Caller, named: Named) -> Result<Va
 }
 
 fn row(reservation: &Reservation) -> Value {
-    let request = &reservation.terms.request;
+    let request = reservation.terms.present();
     json!({
         "name": &*request.key.name,
         "owner": request.key.owner.as_deref(),
@@ -145,10 +146,10 @@ pub(super) fn describe(reservation: &Reservation) -> Value {
         })
     };
     let mut whole = row(reservation);
-    whole["request"] = asked(&terms.request, reservation.sla());
+    whole["request"] = asked(terms.present(), reservation.sla());
     whole["path"] = reservation.working.as_ref().map(path).into();
     whole["backup"] = reservation.backup.as_ref().map(path).into();
-    whole["origin"] = terms.request.origin.name().into();
+    whole["origin"] = terms.present().origin.name().into();
     whole["at_router"] = terms.signaling.as_deref().map(at_router).into();
     whole["trouble"] = terms.trouble.as_deref().into();
     whole["start"] = seconds(reservation.start()).into();
@@ -178,19 +179,7 @@ pub(super) fn asked(request: &Request, Sla { traffic, bounds }: Sla) -> Value {
             json!({ "calls": count, "codec": codec.name(), "silence_suppression": silence_suppression })
         }
     };
-    let rules = request.constraints.iter().flat_map(|rules| {
-        [
-            ("include_any", &rules.include_any),
-            ("include_all", &rules.include_all),
-            ("exclude_any", &rules.exclude_any),
-            ("exclude_nodes", &rules.exclude_nodes),
-            ("exclude_links", &rules.exclude_links),
-            ("exclude_srlgs", &rules.exclude_srlgs),
-            ("path_nodes", &rules.path_nodes),
-            ("path_links", &rules.path_links),
-        ]
-    });
-    let rules = rules.filter(|(_, names)| !names.is_empty());
+    let rules = request.constraints.as_deref().map(v1::Constraints::from).unwrap_or_default();
     json!({
         "name": &*request.key.name,
         "owner": request.key.owner.as_deref(),
@@ -206,6 +195,6 @@ pub(super) fn asked(request: &Request, Sla { traffic, bounds }: Sla) -> Value {
         "hold_priority": request.priority.hold(),
         "two_way": request.is_two_way(),
         "protection": request.protection().map(|kind| kind.name()),
-        "rules": rules.map(|(rule, names)| (rule, names.iter().map(String::from).collect::<Value>())).collect::<Value>(),
+        "rules": rules.lists().collect::<Value>(),
     })
 }

@@ -69,7 +69,7 @@ impl Holders {
                 size,
                 window: reservation.window(),
                 class: reservation.class.index as u8,
-                priority: reservation.terms.request.priority.hold(),
+                priority: reservation.terms.present().priority.hold(),
                 slot,
             };
             match self.holds.get_mut(slot as usize) {

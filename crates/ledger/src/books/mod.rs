@@ -306,7 +306,7 @@ impl Books {
     #[inline]
     fn count<const SIGN: isize>(&mut self, reservation: &Reservation) {
         let (window, class) = (reservation.window(), reservation.class.index);
-        let priority = usize::from(reservation.terms.request.priority.hold());
+        let priority = usize::from(reservation.terms.present().priority.hold());
         self.priority_counts[priority] = self.priority_counts[priority].strict_add_signed(SIGN);
         let Self { network, booked, by_class, by_priority, free, unadmitted, calendar, .. } = self;
         if let Some(calendar) = calendar {

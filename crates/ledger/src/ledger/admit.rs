@@ -7,7 +7,6 @@ use crm_topology::units::{Bandwidth, Time};
 
 use crate::ledger::defer::{NotApplied, Problem};
 use crate::plan::{Goal, Placement};
-use crate::request::traffic_field;
 use crate::rules::Rules;
 use crate::window::Window;
 use crate::{
@@ -65,6 +64,7 @@ impl Ledger {
             has_started: !window.is_future(),
             trouble: None,
             signaling,
+            amended: None,
             request: request.into_owned(),
         };
         let reservation = Reservation {
@@ -129,11 +129,10 @@ impl Ledger {
     }
 }
 
-/// The reservation again, if the request is the one that made it or asks for what it has been resized to.
+/// The reservation again, if the request is the one that made it or asks for the terms in force.
 fn repeat(existing: &Arc<Reservation>, request: &Request) -> Result<Granted, Fault> {
-    let (terms, traffic) = (&existing.terms, request.sla.traffic);
-    let has_other_traffic = traffic != terms.traffic && traffic != terms.request.sla.traffic;
-    match terms.request.difference(request).or(has_other_traffic.then_some(traffic_field(traffic))) {
+    let terms = &existing.terms;
+    match terms.request.difference(request).and_then(|_| terms.present().difference(request)) {
         Some(field) => Err(Fault::Conflict { key: request.key.clone(), field }),
         None => Ok(Granted { reservation: existing.clone(), is_repeat: true, preempted: Vec::new() }),
     }

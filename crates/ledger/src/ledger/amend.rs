@@ -89,14 +89,14 @@ impl Ledger {
         check_traffic(traffic)?;
         let old = self.require_of_client(key)?;
         let mut new = Arc::unwrap_or_clone(self.network().renumber(&old));
-        new.terms.traffic = traffic;
+        new.terms.amend(old.terms.present().with_traffic(traffic));
         new.terms.policer_bytes = self.router.need(&new.sla()).policer_bytes();
         self.amend(&old, new, (Change::Resized, flags), most, plan)
     }
 
     fn require_of_client(&self, key: &Key) -> Result<Arc<Reservation>, Fault> {
         let reservation = self.require(key)?;
-        match reservation.terms.request.origin {
+        match reservation.terms.present().origin {
             Origin::Client => Ok(reservation),
             _ => Err(Fault::invalid("name", format!("{key} is the router's own LSP; change it there"))),
         }

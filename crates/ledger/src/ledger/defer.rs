@@ -297,7 +297,7 @@ impl Ledger {
             let is_same = |now: &&Arc<Reservation>| now.terms.serial == victim.terms.serial;
             self.get(victim.key())
                 .filter(is_same)
-                .filter(|now| now.terms.request.priority.hold() > setup)
+                .filter(|now| now.terms.present().priority.hold() > setup)
                 .cloned()
         };
         let victims: Vec<_> =

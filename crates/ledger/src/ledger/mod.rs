@@ -169,7 +169,7 @@ impl Ledger {
     /// Tells of the end of a reservation that has been taken out.
     fn end(&mut self, mut reservation: Arc<Reservation>, change: Change, now: Time) {
         if let Some(signaling) = &reservation.terms.signaling
-            && reservation.terms.request.origin == Origin::Client
+            && reservation.terms.present().origin == Origin::Client
         {
             let removing = signaling.in_state(SignalState::Removing);
             Arc::make_mut(&mut reservation).terms.signaling = Some(removing);
@@ -197,7 +197,7 @@ impl Ledger {
 
     fn insert(&mut self, reservation: Arc<Reservation>) {
         let terms = &reservation.terms;
-        if let (Some(latency), Some(route)) = (terms.request.sla.bounds.latency, &reservation.working)
+        if let (Some(latency), Some(route)) = (terms.present().sla.bounds.latency, &reservation.working)
             && terms.has_started
             && Arc::ptr_eq(&reservation.topology, self.books.network().topology())
         {
@@ -212,7 +212,7 @@ impl Ledger {
 
     fn remove(&mut self, reservation: &Reservation) {
         let terms = &reservation.terms;
-        if terms.has_started && terms.request.sla.bounds.latency.is_some() {
+        if terms.has_started && terms.present().sla.bounds.latency.is_some() {
             self.router.released(terms.serial);
         }
         let slots = self.reservations.remove(reservation);

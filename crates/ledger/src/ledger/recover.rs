@@ -120,7 +120,7 @@ fn resolve(
     topology: &Arc<Topology>,
     policy: &Policy,
 ) -> Result<Reservation, Fault> {
-    let request = &terms.request;
+    let request = terms.present();
     let class = policy.classes.require(&class).map_err(|unknown| {
         Fault::invalid(
             "classes",

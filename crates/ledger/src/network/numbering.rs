@@ -40,7 +40,7 @@ impl Network {
     #[inline]
     pub fn renumber(&self, reservation: &Arc<Reservation>) -> Arc<Reservation> {
         let Some(numbers) = self.numbers_of(&reservation.topology) else { return reservation.clone() };
-        let request = &reservation.terms.request;
+        let request = reservation.terms.present();
         let [working, backup] = [&reservation.working, &reservation.backup].map(|route| {
             let route = route.as_ref()?;
             let unchanged: Option<Vec<_>> = route.links.iter().map(|link| numbers[link.index()]).collect();
@@ -69,7 +69,7 @@ impl Network {
         mut visit: impl FnMut(LinkId),
     ) {
         let (numbers, two_way) =
-            (self.numbers_of(&reservation.topology), reservation.terms.request.is_two_way());
+            (self.numbers_of(&reservation.topology), reservation.terms.present().is_two_way());
         for &link in &route.links {
             let Some(link) = numbers.map_or(Some(link), |numbers| numbers[link.index()]) else { continue };
             visit(link);

@@ -54,7 +54,7 @@ impl<'a> ResolvedRequest<'a> {
         router: &mut Router,
     ) -> Result<Self, Fault> {
         let (terms, booking) = (&reservation.terms, (reservation.class.index, reservation.window()));
-        let wanted = Self::new(&terms.request, reservation.sla(), booking, rules, router)?;
+        let wanted = Self::new(terms.present(), reservation.sla(), booking, rules, router)?;
         Ok(Self { replaces: Some(terms.serial), ..wanted })
     }
 

@@ -94,8 +94,9 @@ impl Ledger {
         repair: &mut Repair,
     ) {
         // LSPs that routers have not delegated come last, so that they displace nothing that was admitted.
-        removed
-            .sort_by_cached_key(|old| (old.is_pinned(), old.terms.request.priority.hold(), old.terms.serial));
+        removed.sort_by_cached_key(|old| {
+            (old.is_pinned(), old.terms.present().priority.hold(), old.terms.serial)
+        });
         for old in removed {
             let renumbered = self.network().renumber(&old);
             if old.window().is_future() {
@@ -289,7 +290,7 @@ fn surviving_routes(
     policy: &Policy,
     reservation: &Reservation,
 ) -> Surviving {
-    let request = &reservation.terms.request;
+    let request = reservation.terms.present();
     if let Some(route) = reservation.working.as_ref().filter(|_| reservation.is_pinned()) {
         return (route_as_reported(books, router, request, route.links.clone()).ok(), None);
     }

@@ -76,7 +76,7 @@ enum Position {
 impl Position {
     fn of(reservation: &Reservation, task: Task) -> Self {
         let ((setup_priority, serial), hold_priority) =
-            (reservation.precedence(), reservation.terms.request.priority.hold());
+            (reservation.precedence(), reservation.terms.present().priority.hold());
         match task {
             Task::Keep(_) => Self::Keep { is_pinned: reservation.is_pinned(), hold_priority, serial },
             Task::Protect => Self::Protect { setup_priority, serial },

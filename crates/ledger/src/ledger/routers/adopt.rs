@@ -61,6 +61,7 @@ impl Ledger {
             has_started: true,
             trouble: route.as_ref().err().map(|trouble| trouble.as_str().into()),
             signaling: Some(signaling.into()),
+            amended: None,
             request: if is_pinned { pinned(request) } else { request },
         };
         self.next_serial = self.next_serial.max(terms.serial + 1);

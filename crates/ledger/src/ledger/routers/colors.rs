@@ -28,7 +28,7 @@ impl ColorsInUse {
     #[inline]
     pub(crate) fn add(&mut self, reservation: &Reservation) {
         if let Some(color) = reservation.color() {
-            self.used.entry(ends(&reservation.terms.request)).or_default().insert(color);
+            self.used.entry(ends(reservation.terms.present())).or_default().insert(color);
             self.newest = self.newest.max((reservation.terms.serial, color));
         }
     }
@@ -36,7 +36,7 @@ impl ColorsInUse {
     #[inline]
     pub(crate) fn remove(&mut self, reservation: &Reservation) {
         let Some(color) = reservation.color() else { return };
-        let ends = ends(&reservation.terms.request);
+        let ends = ends(reservation.terms.present());
         let Some(used) = self.used.get_mut(&ends) else { return };
         used.remove(&color);
         if used.is_empty() {

@@ -65,7 +65,7 @@ impl Pce {
     /// Takes stock of every reservation, and gives a colour to each whose source has become a head-end.
     fn note_all_bookings(&mut self, ledger: &mut Ledger, now: Now) {
         for mut reservation in ledger.reservations().cloned().collect::<Vec<_>>() {
-            let request = &reservation.terms.request;
+            let request = reservation.terms.present();
             if reservation.color().is_none()
                 && request.origin == Origin::Client
                 && ledger.is_signaled(request)
@@ -108,7 +108,7 @@ impl Pce {
             Some(*color) != old.color() && self.head_ends[node].endpoints(*color).next().is_none()
         };
         let mut signaling = Signaling::default();
-        signaling.color = ledger.free_colors(&old.terms.request).find(is_unused);
+        signaling.color = ledger.free_colors(old.terms.present()).find(is_unused);
         if signaling.color.is_some() {
             ledger.set_signaling(key, signaling);
             self.note_booking(ledger, &old, Some(RemovalApproval::Approved), now);

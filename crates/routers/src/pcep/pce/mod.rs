@@ -135,7 +135,7 @@ impl SharedState {
     /// restart.
     fn lsp_name(&self, reservation: &Reservation) -> Name {
         let terms = &reservation.terms;
-        if terms.request.origin != Origin::Client {
+        if terms.present().origin != Origin::Client {
             return reservation.key().name.clone();
         }
         let stamp = terms.created.nanos() / 1_000 % (1 << 24);
@@ -175,7 +175,7 @@ impl SharedState {
 
 /// The nodes that have an LSP for a reservation.
 fn head_ends_of(reservation: &Reservation) -> impl Iterator<Item = &Name> {
-    let request = &reservation.terms.request;
+    let request = reservation.terms.present();
     let has_reverse_lsp = request.is_two_way() && request.origin == Origin::Client;
     [&request.source].into_iter().chain(has_reverse_lsp.then_some(&request.destination))
 }

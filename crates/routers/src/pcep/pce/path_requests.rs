@@ -108,9 +108,9 @@ impl HeadEndContext<'_> {
                 .get(name)
                 .is_some_and(|entry| !entry.is_current || entry.report.is_none());
             booking(name)
-                .filter(|booking| is_missing || booking.terms.request.origin == Origin::Delegated)
+                .filter(|booking| is_missing || booking.terms.present().origin == Origin::Delegated)
                 .is_some_and(|booking| {
-                    booking.terms.request.destination == request.destination
+                    booking.terms.present().destination == request.destination
                         && booking.terms.traffic == request.sla.traffic
                 })
         };
@@ -123,7 +123,7 @@ impl HeadEndContext<'_> {
         if let (Some(session), Some(place)) = (&mut self.head_end.session, earlier) {
             session.previous_lsps.remove(place);
         }
-        let had = &booking.terms.request;
+        let had = booking.terms.present();
         let is_same =
             (had.sla, &had.constraints, had.setup) == (request.sla, &request.constraints, request.setup);
         Some(match &booking.working {
@@ -137,8 +137,10 @@ impl HeadEndContext<'_> {
     /// Releases the temporary reservation of the PCReq that best matches a reported LSP, if any does.
     pub(super) fn release_path_request(&mut self, request: &Request, path: &ReportedPath, is_new: bool) {
         let match_score = |key: Key| {
-            let held =
-                self.ledger.get(&key).filter(|held| held.terms.request.destination == request.destination)?;
+            let held = self
+                .ledger
+                .get(&key)
+                .filter(|held| held.terms.present().destination == request.destination)?;
             let held = self.ledger.network().renumber(held);
             let has_path = held.working.as_ref().is_some_and(|route| Ok(&route.links) == path.as_ref());
             let has_traffic = held.terms.traffic == request.sla.traffic;

@@ -19,7 +19,7 @@ impl HeadEndContext<'_> {
         booking: Option<&Reservation>,
     ) -> bool {
         let (is_pce_initiated, origin) =
-            (self.is_pce_initiated(name), booking.map(|booking| booking.terms.request.origin));
+            (self.is_pce_initiated(name), booking.map(|booking| booking.terms.present().origin));
         let active = booking.filter(|booking| booking.state() == State::Active);
         let Some((capabilities, setup)) = self
             .head_end
@@ -69,7 +69,7 @@ impl HeadEndContext<'_> {
     /// The links of a reservation's LSP from this head-end. At the far end of a two-way reservation they are reversed.
     pub(super) fn lsp_links(&self, booking: &Reservation) -> Vec<LinkId> {
         let links = booking.working.iter().flat_map(|route| &route.links).copied();
-        if booking.terms.request.source == self.head_end.node {
+        if booking.terms.present().source == self.head_end.node {
             return links.collect();
         }
         links.rev().filter_map(|link| booking.topology.link(link).reverse).collect()
@@ -232,7 +232,7 @@ impl HeadEndContext<'_> {
         setup: Setup,
         capabilities: Capabilities,
     ) -> bool {
-        let request = &booking.terms.request;
+        let request = booking.terms.present();
         let far_end =
             if request.source == self.head_end.node { &request.destination } else { &request.source };
         let color = booking.color().filter(|_| setup == Setup::SegmentRouting);
@@ -285,7 +285,7 @@ impl HeadEndContext<'_> {
         if !capabilities.can_update {
             return entry.fail("the router does not let a PCE move LSPs", self.now.steady);
         }
-        let attributes = match booking.terms.request.origin {
+        let attributes = match booking.terms.present().origin {
             Origin::Client => {
                 te_attributes::attributes(booking, setup, &self.shared.settings, self.ledger.policy())
             }

@@ -17,7 +17,7 @@ impl HeadEndContext<'_> {
         };
         let can_update = session.capabilities.can_update;
         let booking = self.booking(name, entry);
-        let origin = booking.as_ref().map(|booking| booking.terms.request.origin);
+        let origin = booking.as_ref().map(|booking| booking.terms.present().origin);
         match (&entry.report, origin) {
             (None, Some(Origin::Requested)) => {
                 self.head_end.unreported_paths.insert(name.clone());
@@ -71,7 +71,7 @@ impl HeadEndContext<'_> {
             .map_err(|code| code.to_string())?;
         request.origin = if is_delegated { Origin::Delegated } else { Origin::Reported };
         // The ledger chooses the path of a delegated LSP, so only a change of its attributes matters.
-        if old.is_some_and(|old| is_delegated && old.terms.request == request) {
+        if old.is_some_and(|old| is_delegated && *old.terms.present() == request) {
             return Ok(None);
         }
         let path = self.reported_path(report, &destination);

@@ -28,7 +28,7 @@ pub(super) fn attributes(
     settings: &Settings,
     policy: &Policy,
 ) -> Attributes {
-    let priority = booking.terms.request.priority;
+    let priority = booking.terms.present().priority;
     let class_type = (policy.classes.list().len() - 1 - booking.class.index) as u8;
     Attributes {
         lspa: Some(Lspa {

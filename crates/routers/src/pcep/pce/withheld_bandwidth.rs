@@ -41,7 +41,7 @@ impl HeadEndContext<'_> {
     fn excess(&self, name: &Name, entry: &LspEntry) -> Vec<(LinkId, Bandwidth)> {
         let booking = self.booking(name, entry);
         let is_pce_controlled = self.is_pce_initiated(name)
-            || booking.as_ref().is_some_and(|booking| booking.terms.request.origin == Origin::Delegated);
+            || booking.as_ref().is_some_and(|booking| booking.terms.present().origin == Origin::Delegated);
         let active = booking.filter(|booking| booking.state() == State::Active);
         let (kept, booked) =
             active.map(|booking| (self.lsp_links(&booking), booking.bandwidth())).unwrap_or_default();

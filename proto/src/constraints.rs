@@ -1,0 +1,110 @@
+//! The constraints of a request, to and from their message.
+//!
+//! A new term needs only its name in the list at the end, if its type has a [`Term`].
+
+use crm_ledger::{Constraints, Fault};
+use crm_topology::Name;
+
+use crate::{Keyword, v1};
+
+/// A type of term, and its form in a message.
+trait Term: Sized {
+    type Wire;
+
+    fn read(field: &'static str, wire: &Self::Wire) -> Result<Self, Fault>;
+
+    fn write(&self) -> Self::Wire;
+
+    /// The names that it lists, if it is a list.
+    fn names(_: &Self::Wire) -> &[String] {
+        &[]
+    }
+}
+
+impl Term for Vec<Name> {
+    type Wire = Vec<String>;
+
+    fn read(field: &'static str, wire: &Self::Wire) -> Result<Self, Fault> {
+        wire.iter().map(|text| Name::new(text).map_err(|problem| Fault::invalid(field, problem))).collect()
+    }
+
+    fn write(&self) -> Self::Wire {
+        self.iter().map(String::from).collect()
+    }
+
+    fn names(wire: &Self::Wire) -> &[String] {
+        wire
+    }
+}
+
+impl<K: Keyword + Copy> Term for Option<K> {
+    type Wire = i32;
+
+    fn read(field: &'static str, wire: &i32) -> Result<Self, Fault> {
+        K::from_number(field, *wire)
+    }
+
+    fn write(&self) -> i32 {
+        self.map_or(0, K::number)
+    }
+}
+
+macro_rules! same_on_the_wire {
+    ($($type:ty),+) => {$(
+        impl Term for $type {
+            type Wire = Self;
+
+            fn read(_: &'static str, wire: &Self) -> Result<Self, Fault> {
+                Ok(*wire)
+            }
+
+            fn write(&self) -> Self {
+                *self
+            }
+        }
+    )+};
+}
+
+same_on_the_wire!(bool, Option<u32>);
+
+macro_rules! terms {
+    ($($field:ident: $type:ty,)+) => {
+        impl TryFrom<&v1::Constraints> for Constraints {
+            type Error = Fault;
+
+            fn try_from(message: &v1::Constraints) -> Result<Self, Fault> {
+                let mut rules = Self::default();
+                $(rules.$field = <$type>::read(stringify!($field), &message.$field)?;)+
+                Ok(rules)
+            }
+        }
+
+        impl From<&Constraints> for v1::Constraints {
+            fn from(rules: &Constraints) -> Self {
+                Self { $($field: rules.$field.write(),)+ }
+            }
+        }
+
+        impl v1::Constraints {
+            /// The lists of names that are not empty, each with the name of its field.
+            pub fn lists(&self) -> impl Iterator<Item = (&'static str, &[String])> {
+                let lists = [$((stringify!($field), <$type>::names(&self.$field)),)+];
+                lists.into_iter().filter(|(_, names)| !names.is_empty())
+            }
+        }
+    };
+}
+
+terms! {
+    include_any: Vec<Name>,
+    include_all: Vec<Name>,
+    exclude_any: Vec<Name>,
+    exclude_nodes: Vec<Name>,
+    exclude_links: Vec<Name>,
+    exclude_srlgs: Vec<Name>,
+    path_nodes: Vec<Name>,
+    path_links: Vec<Name>,
+    two_way: bool,
+    protection: Option<crm_routing::Disjoint>,
+    max_metric: Option<u32>,
+}
