@@ -4,11 +4,11 @@ use std::fs;
 
 use crm_ledger::{Constraints, Element, Key, LinkState, Origin, Priority, Records, Request, Setup};
 use crm_routing::{Bounds, Codec, Disjoint, Sla, Traffic};
-use crm_store::{Backup, Layout};
+use crm_store::{Backup, TopologyState};
 use crm_topology::Name;
 use crm_topology::units::{Bandwidth, Span, Time};
 
-fn load(site: &str) -> (Records, Layout) {
+fn load(site: &str) -> (Records, TopologyState) {
     let bytes = fs::read(super::folder(site).join("store.backup")).unwrap();
     Backup::decode(&bytes, site).unwrap().scratch().load().unwrap()
 }
@@ -92,7 +92,7 @@ fn a_routers_request_has_the_fingerprint_that_the_release_stored() {
 
 #[test]
 fn removals_parallel_links_and_what_the_sensors_said_come_back() {
-    let (_, Layout { edits, parallel, sensed }) = load("1b");
+    let (_, TopologyState { edits, parallel, sensed }) = load("1b");
     for removed in [Element::Link(Name::literal("W-Z")), Element::Node(Name::literal("V"))] {
         assert!(edits[&removed].in_file.is_some() && edits[&removed].edited.is_none(), "{removed:?}");
     }

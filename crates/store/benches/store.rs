@@ -11,7 +11,7 @@ use std::time::{Duration, Instant};
 
 use crm_ledger::{Flags, Ledger, Policy, Request};
 use crm_routing::{Bounds, Sla, Traffic};
-use crm_store::{Backup, Layout, Location, Store};
+use crm_store::{Backup, Location, Store, TopologyState};
 use crm_topology::Name;
 use crm_topology::generate::generate;
 use crm_topology::units::{Bandwidth, Time};
@@ -49,7 +49,7 @@ fn fill(directory: &Path, batches: u64) -> Outcome<[Duration; 2]> {
         }
         for (store, time) in stores.iter_mut().zip(&mut times) {
             let started = Instant::now();
-            store.commit(&ledger, &Layout::default(), NOW)?;
+            store.commit(&ledger, &TopologyState::default(), NOW)?;
             *time += started.elapsed();
         }
         ledger.drain_events();

@@ -12,12 +12,15 @@ use crm_topology::units::{Bandwidth, Ratio, Span, Time};
 use prost::Message;
 
 use crate::protobuf::{Fields, Reader};
-use crate::{Edit, Layout, Sensed, format};
+use crate::{Edit, SensorState, TopologyState, format};
 
 pub(crate) type Decoded<T> = Result<T, Box<dyn Error>>;
 
-pub(crate) fn site(site: format::Site, sensed: Sensed) -> Decoded<(Outages, Layout)> {
-    let (mut outages, mut layout) = (Outages::new(), Layout { sensed, ..Layout::default() });
+pub(crate) fn topology_state(
+    site: format::TopologyState,
+    sensed: SensorState,
+) -> Decoded<(Outages, TopologyState)> {
+    let (mut outages, mut layout) = (Outages::new(), TopologyState { sensed, ..TopologyState::default() });
     for outage in site.outages {
         outages.insert(element(&outage.element)?, outage.state.parse()?);
     }

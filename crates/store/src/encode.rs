@@ -6,7 +6,7 @@ use crm_topology::Name;
 use crm_topology::formats::write_toml;
 use crm_topology::units::{Bandwidth, Ratio, Span, Time};
 
-use crate::Layout;
+use crate::TopologyState;
 use crate::format::{self, ENDED_TAG, Kind, LIVE_TAG, RECORDS_TAG, Record};
 use crate::protobuf::Writer;
 
@@ -137,7 +137,7 @@ pub(crate) fn ended(row: &mut Vec<u8>, ended: &Ended) {
     });
 }
 
-pub(crate) fn site(outages: &Outages, layout: &Layout) -> Record {
+pub(crate) fn topology_state(outages: &Outages, layout: &TopologyState) -> Record {
     let element = |element: &Element| format::Element {
         name: element.name().into(),
         is_node: matches!(element, Element::Node(_)),
@@ -147,7 +147,7 @@ pub(crate) fn site(outages: &Outages, layout: &Layout) -> Record {
         in_file: edit.in_file.as_ref().map(write_toml),
         edited: edit.edited.as_ref().map(write_toml),
     };
-    let site = format::Site {
+    let site = format::TopologyState {
         outages: outages
             .iter()
             .map(|(out, state)| format::Outage { element: element(out), state: state.name().into() })
@@ -159,7 +159,7 @@ pub(crate) fn site(outages: &Outages, layout: &Layout) -> Record {
             .map(|(name, &count)| format::Parallel { name: name.clone(), count })
             .collect(),
     };
-    Record { kind: Some(Kind::Site(site)) }
+    Record { kind: Some(Kind::Topology(site)) }
 }
 
 #[cfg(test)]

@@ -32,13 +32,13 @@ pub(crate) enum Kind {
     #[prost(message, tag = "2")]
     Ended(Ended),
     #[prost(message, tag = "3")]
-    Site(Site),
+    Topology(TopologyState),
     #[prost(message, tag = "4")]
     LearnedNode(LearnedNode),
     #[prost(message, boxed, tag = "5")]
     LearnedLink(Box<LearnedLink>),
     #[prost(message, tag = "6")]
-    HeldLink(HeldLink),
+    FailedLink(FailedLink),
 }
 
 /// Declares messages with a line for each field: its name, its Rust type, and its prost attributes.
@@ -136,7 +136,7 @@ messages! {
     }
 
     /// Takes the place of the one before it.
-    Site {
+    TopologyState {
         outages: Vec<Outage> = [message, repeated, tag = "1"],
         edits: Vec<Edit> = [message, repeated, tag = "2"],
         parallel: Vec<Parallel> = [message, repeated, tag = "3"],
@@ -209,12 +209,12 @@ messages! {
     }
 
     /// Takes the place of the one for the same link. With no hold, the sensors have let it go.
-    HeldLink {
+    FailedLink {
         link: String = [string, tag = "1"],
-        hold: Option<Hold> = [message, optional, tag = "2"],
+        hold: Option<DetectedFailure> = [message, optional, tag = "2"],
     }
 
-    Hold {
+    DetectedFailure {
         ordered: String = [string, tag = "1"],
         is_withdrawn: bool = [bool, tag = "2"],
         down_at: Vec<String> = [string, repeated, tag = "3"],

@@ -17,15 +17,20 @@ mod encode;
 mod error;
 mod format;
 mod journal;
-mod layout;
 mod protobuf;
 mod replay;
-mod sensed;
+mod sensor_records;
 mod sqlite;
 mod store;
+mod topology_state;
 
 pub use backup::{Backup, Location};
 pub use error::StoreError;
 pub use format::VERSION as FORMAT_VERSION;
-pub use layout::{Edit, Hold, Holds, Layout, Sensed};
 pub use store::{PreparedCommit, Store};
+pub use topology_state::{DetectedFailure, DetectedFailures, Edit, SensorState, TopologyState};
+
+// The names that these types were released under.
+pub use topology_state::{
+    DetectedFailure as Hold, DetectedFailures as Holds, SensorState as Sensed, TopologyState as Layout,
+};

@@ -15,7 +15,7 @@ use rayon::prelude::*;
 use crate::decode::{self, Decoded};
 use crate::format::{self, ENDED_TAG, Kind, LIVE_TAG, RECORDS_TAG, Record};
 use crate::protobuf::{Malformed, Reader};
-use crate::{Layout, Sensed};
+use crate::{SensorState, TopologyState};
 
 /// Fewer records are decoded sooner than threads are started.
 const MIN_FOR_THREADS: usize = 10_000;
@@ -52,8 +52,8 @@ pub(crate) struct Replay {
     rows: Vec<Box<[u8]>>,
     latest: HashTable<Entry>,
     hasher: RandomState,
-    site: format::Site,
-    sensed: Sensed,
+    topology: format::TopologyState,
+    sensed: SensorState,
     pub(crate) record_count: usize,
 }
 
@@ -74,7 +74,7 @@ impl Replay {
                     let [start, end] = [within.start, within.end].map(|at| u32::try_from(offset + at));
                     self.index(Place { row, start: start?, end: end? }, is_live)?;
                 }
-                None => self.apply_to_layout(Record::decode(record)?)?,
+                None => self.apply_to_topology(Record::decode(record)?)?,
             }
         }
         Ok(())
@@ -90,20 +90,20 @@ impl Replay {
         Ok(())
     }
 
-    fn apply_to_layout(&mut self, record: Record) -> Decoded<()> {
+    fn apply_to_topology(&mut self, record: Record) -> Decoded<()> {
         match record.kind {
-            Some(Kind::Site(site)) => self.site = site,
+            Some(Kind::Topology(record)) => self.topology = record,
             Some(Kind::LearnedNode(record)) => self.sensed.replay_node(record)?,
             Some(Kind::LearnedLink(record)) => self.sensed.replay_link(*record)?,
-            Some(Kind::HeldLink(record)) => self.sensed.replay_hold(record)?,
+            Some(Kind::FailedLink(record)) => self.sensed.replay_failure(record)?,
             Some(Kind::Live(_) | Kind::Ended(_)) | None => return Err("a record is of no known kind".into()),
         }
         Ok(())
     }
 
     /// The reservations come in the order of their serials.
-    pub(crate) fn finish(self) -> Decoded<(Records, Layout)> {
-        let (outages, layout) = decode::site(self.site, self.sensed)?;
+    pub(crate) fn finish(self) -> Decoded<(Records, TopologyState)> {
+        let (outages, layout) = decode::topology_state(self.topology, self.sensed)?;
         let (mut live, mut ended) = (Vec::with_capacity(self.latest.len()), Vec::new());
         for Entry { serial, place, is_live, .. } in self.latest {
             if is_live { &mut live } else { &mut ended }.push((serial, place));

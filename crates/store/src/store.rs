@@ -13,7 +13,7 @@ use prost::Message;
 use crate::format::{Batch, Record};
 use crate::journal::{Journal, Write};
 use crate::sqlite::Sqlite;
-use crate::{Layout, Sensed, StoreError, encode, sensed};
+use crate::{SensorState, StoreError, TopologyState, encode, sensor_records};
 
 /// A snapshot begins when the journal has this many records, and [`GROWTH`] times as many as are live.
 const MIN_RECORDS: usize = 20_000;
@@ -41,7 +41,7 @@ pub struct Store {
     /// The network whose outages were last written.
     network: Weak<Network>,
     /// What was last written of the sensors.
-    sensed: Sensed,
+    sensed: SensorState,
     rows: Rows,
     has_failed: bool,
 }
@@ -77,14 +77,14 @@ impl Store {
             record_count: 0,
             snapshot: None,
             network: Weak::new(),
-            sensed: Sensed::default(),
+            sensed: SensorState::default(),
             rows: Rows::default(),
             has_failed: false,
         }
     }
 
     /// All that is stored. After a failed commit, this must come before the next.
-    pub fn load(&mut self) -> Result<(Records, Layout), StoreError> {
+    pub fn load(&mut self) -> Result<(Records, TopologyState), StoreError> {
         self.rows.clear();
         let replay = self.journal.replay()?;
         (self.record_count, self.snapshot, self.network, self.has_failed) =
@@ -111,12 +111,17 @@ impl Store {
     /// Writes the ledger's pending events, all or none, and returns once they are on disk. Gives whether it wrote.
     ///
     /// After an error they may or may not be there.
-    pub fn commit(&mut self, ledger: &Ledger, layout: &Layout, now: Time) -> Result<bool, StoreError> {
+    pub fn commit(&mut self, ledger: &Ledger, layout: &TopologyState, now: Time) -> Result<bool, StoreError> {
         self.prepare(ledger, layout, now).map_or(Ok(false), |prepared| prepared.write().map(|()| true))
     }
 
     /// The first half of [`Self::commit`], after which the ledger may change again. None if there is nothing to write.
-    pub fn prepare(&mut self, ledger: &Ledger, layout: &Layout, now: Time) -> Option<PreparedCommit<'_>> {
+    pub fn prepare(
+        &mut self,
+        ledger: &Ledger,
+        layout: &TopologyState,
+        now: Time,
+    ) -> Option<PreparedCommit<'_>> {
         assert!(!self.has_failed, "the ledger is loaded again after a failed commit");
         let live = ledger.record_count() + layout.sensed.record_count();
         let begins_snapshot = self.snapshot.is_none() && self.record_count > MIN_RECORDS.max(GROWTH * live);
@@ -131,10 +136,10 @@ impl Store {
         let rows = &mut self.rows;
         if self.network.as_ptr() != Arc::as_ptr(ledger.network()) {
             self.network = Arc::downgrade(ledger.network());
-            rows.push(encode::site(ledger.network().outages(), layout));
+            rows.push(encode::topology_state(ledger.network().outages(), layout));
         }
         let written = std::mem::replace(&mut self.sensed, layout.sensed.clone());
-        sensed::changes(&written, &layout.sensed, begins_snapshot)
+        sensor_records::changes(&written, &layout.sensed, begins_snapshot)
             .into_iter()
             .for_each(|record| rows.push(record));
         for event in ledger.events() {

@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use crm_ledger::{Constraints, Element, Flags, Key, Ledger, LinkState, Policy, Priority, Request, Stored};
 use crm_routing::{Bounds, Codec, Disjoint, NamedSla, Sla, Traffic};
-use crm_store::{Edit, Layout, Store, StoreError};
+use crm_store::{Edit, Store, StoreError, TopologyState};
 use crm_topology::generate::generate;
 use crm_topology::units::{Bandwidth, Span, Time};
 use crm_topology::{Name, Topology};
@@ -37,7 +37,7 @@ fn start(directory: &Path) -> (Store, Ledger) {
 }
 
 fn commit(store: &mut Store, ledger: &mut Ledger, now: Time) {
-    store.commit(ledger, &Layout::default(), now).unwrap();
+    store.commit(ledger, &TopologyState::default(), now).unwrap();
     ledger.drain_events();
 }
 
@@ -85,8 +85,11 @@ fn every_field_comes_back() {
     ledger.release(&requests[4].key, NOW).unwrap();
     ledger.set_state(Element::Node(Name::literal("n1")), LinkState::Down, NOW).unwrap();
     let edit = (Element::Link(Name::literal("x")), Edit { in_file: None, edited: Some((*torus()).clone()) });
-    let layout =
-        Layout { edits: [edit].into(), parallel: [("A-B".to_owned(), 2)].into(), ..Layout::default() };
+    let layout = TopologyState {
+        edits: [edit].into(),
+        parallel: [("A-B".to_owned(), 2)].into(),
+        ..TopologyState::default()
+    };
     store.commit(&ledger, &layout, NOW).unwrap();
     drop(store);
 

@@ -10,10 +10,10 @@ use crm_topology::units::{Bandwidth, Ratio, Span};
 
 use crate::decode::{Decoded, names};
 use crate::format::{self, Kind, Record};
-use crate::{Hold, Sensed};
+use crate::{DetectedFailure, SensorState};
 
 /// The records that turn `old` into `new`. For a snapshot, `is_whole` adds those of what has not changed.
-pub(crate) fn changes(old: &Sensed, new: &Sensed, is_whole: bool) -> Vec<Record> {
+pub(crate) fn changes(old: &SensorState, new: &SensorState, is_whole: bool) -> Vec<Record> {
     let mut kinds = Vec::new();
     if is_whole || !Arc::ptr_eq(&old.learned, &new.learned) {
         kinds.extend(differences(&old.learned.nodes, &new.learned.nodes, is_whole).map(|(name, router)| {
@@ -32,7 +32,7 @@ pub(crate) fn changes(old: &Sensed, new: &Sensed, is_whole: bool) -> Vec<Record>
     }
     if is_whole || !Arc::ptr_eq(&old.holds, &new.holds) {
         kinds.extend(differences(&old.holds, &new.holds, is_whole).map(|(link, hold)| {
-            Kind::HeldLink(format::HeldLink { link: link.into(), hold: hold.map(write_hold) })
+            Kind::FailedLink(format::FailedLink { link: link.into(), hold: hold.map(write_failure) })
         }));
     }
     kinds.into_iter().map(|kind| Record { kind: Some(kind) }).collect()
@@ -55,7 +55,7 @@ fn put<K: Ord, V>(map: &mut BTreeMap<K, V>, key: K, value: Option<V>) {
     };
 }
 
-impl Sensed {
+impl SensorState {
     pub(crate) fn replay_node(&mut self, record: format::LearnedNode) -> Decoded<()> {
         let router = record.router.map(read_router).transpose()?;
         put(&mut Arc::make_mut(&mut self.learned).nodes, record.name.parse()?, router);
@@ -69,8 +69,8 @@ impl Sensed {
         Ok(())
     }
 
-    pub(crate) fn replay_hold(&mut self, record: format::HeldLink) -> Decoded<()> {
-        put(Arc::make_mut(&mut self.holds), record.link.parse()?, record.hold.map(read_hold).transpose()?);
+    pub(crate) fn replay_failure(&mut self, record: format::FailedLink) -> Decoded<()> {
+        put(Arc::make_mut(&mut self.holds), record.link.parse()?, record.hold.map(read_failure).transpose()?);
         Ok(())
     }
 }
@@ -153,17 +153,17 @@ fn read_way(record: format::Way) -> Decoded<Way> {
     })
 }
 
-fn write_hold(hold: &Hold) -> format::Hold {
-    format::Hold {
+fn write_failure(hold: &DetectedFailure) -> format::DetectedFailure {
+    format::DetectedFailure {
         ordered: hold.ordered.name().into(),
         is_withdrawn: hold.is_withdrawn,
         down_at: texts(&hold.down_at),
     }
 }
 
-fn read_hold(record: format::Hold) -> Decoded<Hold> {
+fn read_failure(record: format::DetectedFailure) -> Decoded<DetectedFailure> {
     let down_at = names(&record.down_at)?.into_iter().collect();
-    Ok(Hold { ordered: record.ordered.parse()?, is_withdrawn: record.is_withdrawn, down_at })
+    Ok(DetectedFailure { ordered: record.ordered.parse()?, is_withdrawn: record.is_withdrawn, down_at })
 }
 
 #[cfg(test)]
@@ -172,14 +172,14 @@ mod tests {
     use crm_topology::units::Time;
 
     use super::*;
-    use crate::{Layout, Store};
+    use crate::{Store, TopologyState};
 
     fn key(ordinal: u32) -> CircuitKey {
         CircuitKey { ends: ["A", "B"].map(Name::literal), ordinal }
     }
 
     /// Every field has a value of its own.
-    fn sensed(links: u32) -> Sensed {
+    fn sensed(links: u32) -> SensorState {
         let address = |host| Some(IpAddr::from([192, 0, 2, host]));
         let way = Way {
             local_address: address(1),
@@ -204,10 +204,13 @@ mod tests {
             node_sid: Some(17),
             max_sid_depth: Some(13),
         };
-        let hold =
-            Hold { ordered: LinkState::Drained, is_withdrawn: true, down_at: [Name::literal("B")].into() };
+        let hold = DetectedFailure {
+            ordered: LinkState::Drained,
+            is_withdrawn: true,
+            down_at: [Name::literal("B")].into(),
+        };
         let mut sensed =
-            Sensed { holds: Arc::new([(Name::literal("A-B"), hold)].into()), ..Sensed::default() };
+            SensorState { holds: Arc::new([(Name::literal("A-B"), hold)].into()), ..SensorState::default() };
         let learned = Arc::make_mut(&mut sensed.learned);
         learned.nodes.insert(Name::literal("A"), router);
         learned.links.extend((0..links).map(|ordinal| (key(ordinal), circuit.clone())));
@@ -227,7 +230,7 @@ mod tests {
         let directory = tempfile::tempdir().unwrap();
         let ledger =
             Ledger::recover(Arc::default(), Policy::default(), Records::default(), Time::ZERO).unwrap();
-        let mut layout = Layout { sensed: sensed(3_000), ..Layout::default() };
+        let mut layout = TopologyState { sensed: sensed(3_000), ..TopologyState::default() };
         // Each round writes 2,000 records, so a snapshot begins in about the tenth.
         for round in 0..13 {
             let links = &mut Arc::make_mut(&mut layout.sensed.learned).links;
