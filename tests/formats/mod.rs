@@ -12,13 +12,14 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::sync::LazyLock;
 
+use crm_store::FORMAT_VERSION;
 use serde_json::Value;
 
 use crate::failover::etcd::Etcd;
 use crate::harness::{Daemon, Ran, Site, eventually, repository};
 
-/// Sites of a format, beside the one that has its bare number.
-const FURTHER_SITES: [&str; 1] = ["1b"];
+/// The sites of each format that has been released.
+const SITES: [&str; 2] = ["1", "1b"];
 
 /// Stands for `AGENT` in a config. It never answers, so the stored state of its links stays.
 static SNMP_AGENT: LazyLock<UdpSocket> = LazyLock::new(|| UdpSocket::bind("127.0.0.1:0").unwrap());
@@ -28,8 +29,22 @@ fn folder(name: &str) -> PathBuf {
 }
 
 fn formats() -> impl Iterator<Item = PathBuf> {
-    let first_sites = (1..=crm_store::FORMAT_VERSION).map(|version| folder(&version.to_string()));
-    first_sites.chain(FURTHER_SITES.map(folder))
+    SITES.into_iter().map(folder)
+}
+
+/// The format that SQLite's header gives for a site's data directory.
+fn format_of_directory(site: &Site) -> u32 {
+    let flags = rusqlite::OpenFlags::SQLITE_OPEN_READ_ONLY;
+    let database = rusqlite::Connection::open_with_flags(site.path("crm-data/crm.db"), flags).unwrap();
+    database.pragma_query_value(None, "user_version", |row| row.get(0)).unwrap()
+}
+
+/// Takes a backup of the store that the flags name, and gives the format that follows the file's first line.
+fn format_of_backup(site: &Site, flags: &str) -> u32 {
+    site.run(&format!("backup new.backup --offline {flags}")).assert_says(0, &[]);
+    let bytes = fs::read(site.path("new.backup")).unwrap();
+    fs::remove_file(site.path("new.backup")).unwrap();
+    u32::from_le_bytes(*bytes["mpls-crm backup\n".len()..].first_chunk().unwrap())
 }
 
 fn site(folder: &Path, files: &[&str]) -> Site {
@@ -85,6 +100,40 @@ fn a_data_directory_of_each_format_opens_whole_and_can_be_written() {
 }
 
 #[test]
+fn only_a_daemon_that_starts_upgrades_a_data_directory() {
+    for folder in formats() {
+        let site = site(&folder, &["crm-data/crm.db"]);
+        site.run("check --config crm.toml").assert_says(0, &[]);
+        assert_eq!(format_of_backup(&site, ""), 1);
+        site.write("no-classes.toml", "topology = \"net.toml\"\n[[classes]]\nname = \"other\"");
+        site.run("serve --config no-classes.toml --listen 0 --http 0")
+            .assert_says(1, &["put that class back"]);
+        assert_eq!(format_of_directory(&site), 1);
+
+        let mut daemon = Daemon::serve(site, "--config crm.toml");
+        daemon.kill();
+        assert!(daemon.site.read("log").contains("upgraded from format 1"));
+        assert_eq!(
+            [format_of_directory(&daemon.site), format_of_backup(&daemon.site, "")],
+            [FORMAT_VERSION; 2]
+        );
+    }
+}
+
+/// A failed insert stands for a crash in the middle of the transaction.
+#[test]
+fn an_upgrade_that_is_cut_short_leaves_the_old_format_whole() {
+    let site = site(&folder("1"), &["crm-data/crm.db"]);
+    let execute = |sql| rusqlite::Connection::open(site.path("crm-data/crm.db")).unwrap().execute_batch(sql);
+    execute("CREATE TRIGGER fail AFTER INSERT ON journal BEGIN SELECT raise(FAIL, 'cut short'); END")
+        .unwrap();
+    site.run("serve --config crm.toml --listen 0 --http 0").assert_says(1, &["cut short"]);
+    assert_eq!(format_of_directory(&site), 1);
+    execute("DROP TRIGGER fail").unwrap();
+    assert_whole(&Daemon::serve(site, "--config crm.toml"), &folder("1"));
+}
+
+#[test]
 fn a_backup_of_each_format_is_sound_and_restores_whole() {
     for folder in formats() {
         let site = site(&folder, &["store.backup"]);
@@ -111,9 +160,12 @@ fn the_keys_of_each_format_open_whole_on_etcd() {
                 .stdin(fs::File::open(&file).unwrap());
             Ran::of(&mut put).assert_says(0, &["OK"]);
         }
-        let daemon =
-            Daemon::serve(site(&folder, &[]), &format!("--config crm.toml --etcd {}", etcd.endpoints()));
+        let (site, flags) = (site(&folder, &[]), format!("--config crm.toml --etcd {}", etcd.endpoints()));
+        site.run(&format!("check {flags}")).assert_says(0, &[]);
+        assert_eq!(format_of_backup(&site, &flags), 1);
+        let daemon = Daemon::serve(site, &flags);
         eventually("it leads", || daemon.metric("crm_leader") == Some(1.0));
         assert_whole(&daemon, &folder);
+        assert_eq!(format_of_backup(&daemon.site, &flags), FORMAT_VERSION);
     }
 }

@@ -55,11 +55,19 @@ impl Reader for Contents {
 }
 
 /// All that a store held at one moment. The default is that of an empty store.
-#[derive(Clone, Default)]
+#[derive(Clone)]
 pub struct Backup {
     /// Where it was read, for messages.
     place: String,
+    /// The format of the store, so that the release which wrote the store can restore its backup.
+    version: u32,
     contents: Contents,
+}
+
+impl Default for Backup {
+    fn default() -> Self {
+        Self { place: String::new(), version: VERSION, contents: Contents::default() }
+    }
 }
 
 impl Backup {
@@ -68,11 +76,11 @@ impl Backup {
 
     /// Copies a store, with all that was committed before. A daemon that uses it is not held up.
     pub fn take(location: &Location) -> Result<Self, StoreError> {
-        let (Bounds { identity, .. }, contents) = match location {
+        let (Bounds { identity, version, .. }, contents) = match location {
             Location::Directory(directory) => sqlite::read(directory)?,
             Location::Etcd(settings) => etcd::read(settings)?,
         };
-        Ok(Self { place: location.to_string(), contents: Contents { identity, ..contents } })
+        Ok(Self { place: location.to_string(), version, contents: Contents { identity, ..contents } })
     }
 
     /// Makes a store of it, whole or not at all. No daemon may be using the location.
@@ -86,7 +94,7 @@ impl Backup {
 
     /// The file.
     pub fn encode(&self) -> Vec<u8> {
-        let mut bytes = [MAGIC, &VERSION.to_le_bytes()].concat();
+        let mut bytes = [MAGIC, &self.version.to_le_bytes()].concat();
         bytes.reserve_exact(self.contents.encoded_len() + size_of::<u32>());
         self.contents.encode(&mut bytes).expect("a vector grows");
         bytes.extend(crc32fast::hash(&bytes).to_le_bytes());
@@ -105,8 +113,9 @@ impl Backup {
         }
         match u32::from_le_bytes(*version) {
             version if version > VERSION => Err(StoreError::Newer(place.to_owned(), version)),
-            _ => Ok(Self {
+            version => Ok(Self {
                 place: place.to_owned(),
+                version,
                 contents: Contents::decode(message).map_err(|_| spoilt())?,
             }),
         }

@@ -4,8 +4,11 @@
 
 use prost::{Message, Oneof};
 
-/// Rises when an earlier release could no longer read all that is written.
-pub const VERSION: u32 = 1;
+/// The format that this release writes. It rises when an earlier release would fail on, or drop, something written.
+///
+/// Each format only adds tags, so older rows are read as they are. An upgrade is just the new number, which is
+/// stored in the same transaction as the first new rows.
+pub const VERSION: u32 = 2;
 
 /// The tag of a record in a [`Batch`], and those of the two kinds that are written and read without prost.
 pub(crate) const RECORDS_TAG: u64 = 1;
@@ -83,6 +86,7 @@ messages! {
         origin: Option<String> = [string, optional, tag = "26"],
         setup: Option<String> = [string, optional, tag = "27"],
         signaling: Option<Signaling> = [message, optional, tag = "28"],
+        // Tags 29 and 30 are taken: the constraints as the API's message, and the amended request.
     }
 
     Signaling {

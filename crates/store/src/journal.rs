@@ -3,12 +3,15 @@
 use std::error::Error;
 
 use crate::StoreError;
+use crate::format::VERSION;
 use crate::replay::Replay;
 
 /// Which rows a journal has.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
 pub(crate) struct Bounds {
     pub(crate) identity: String,
+    /// The format of the release that last wrote.
+    pub(crate) version: u32,
     /// The oldest row that may still be there.
     pub(crate) oldest: u64,
     /// The row at which a replay begins.
@@ -17,6 +20,11 @@ pub(crate) struct Bounds {
 }
 
 impl Bounds {
+    /// Those of an empty store, with an identity of its own.
+    pub(crate) fn of_new_store() -> Self {
+        Self { identity: uuid::Uuid::new_v4().to_string(), version: VERSION, oldest: 1, first: 1, next: 1 }
+    }
+
     pub(crate) fn has_rows_to_trim(&self) -> bool {
         self.oldest < self.first
     }
@@ -25,6 +33,7 @@ impl Bounds {
     pub(crate) fn after(&self, write: &Write<'_>, numbers: usize) -> Self {
         Self {
             identity: self.identity.clone(),
+            version: VERSION,
             oldest: write.first.min(self.oldest + write.trim).max(self.oldest),
             first: write.first,
             next: self.next + numbers as u64,

@@ -72,6 +72,9 @@ impl Journal for Sqlite {
         let (before, after) = (&self.bounds, self.bounds.after(&write, write.rows.len()));
         let mut transact = || {
             let transaction = connection.transaction()?;
+            if after.version != before.version {
+                transaction.pragma_update(None, "user_version", after.version)?;
+            }
             insert(&transaction, before.next, write.rows)?;
             transaction
                 .prepare_cached("UPDATE store SET first = ?, next = ?")?
@@ -134,6 +137,7 @@ fn read_rows<R: Reader>(path: &Path, connection: &mut Connection) -> Result<(Bou
     let moment = connection.transaction().map_err(failed)?;
     let sql = "SELECT identity, first, next, coalesce((SELECT min(number) FROM journal), next) FROM store";
     let (identity, first, next, oldest) = moment.query_one(sql, [], |row| row.try_into()).map_err(failed)?;
+    let version = moment.pragma_query_value(None, "user_version", |row| row.get(0)).map_err(failed)?;
     let mut select = moment
         .prepare("SELECT checksum, body FROM journal WHERE number >= ? ORDER BY number")
         .map_err(failed)?;
@@ -149,7 +153,7 @@ fn read_rows<R: Reader>(path: &Path, connection: &mut Connection) -> Result<(Bou
     if rows.next().map_err(failed)?.is_some() {
         return Err(damaged("it has rows past its last".to_owned()));
     }
-    Ok((Bounds { identity, oldest, first, next }, reader))
+    Ok((Bounds { identity, version, oldest, first, next }, reader))
 }
 
 fn insert(connection: &Connection, first: u64, rows: &[Vec<u8>]) -> rusqlite::Result<()> {

@@ -9,6 +9,7 @@ use std::sync::{Arc, Weak};
 use crm_ledger::{Change, Cursor, Ended, Ledger, Network, Records};
 use crm_topology::units::Time;
 use prost::Message;
+use tracing::info;
 
 use crate::format::{Batch, Record};
 use crate::journal::{Journal, Write};
@@ -58,7 +59,15 @@ impl PreparedCommit<'_> {
     /// Returns once the records are on disk. After an error they may or may not be there.
     pub fn write(self) -> Result<(), StoreError> {
         let Self { store, first, trim } = self;
+        let old_version = store.journal.bounds().version;
         let written = store.journal.write(Write { rows: store.rows.encoded(), first, trim });
+        let version = store.journal.bounds().version;
+        if version != old_version {
+            let place = store.journal.place();
+            info!(
+                "{place} was upgraded from format {old_version} to {version}, which earlier releases refuse"
+            );
+        }
         store.rows.clear();
         store.has_failed = written.is_err();
         written

@@ -154,9 +154,9 @@ fn a_second_user_of_the_directory_is_refused() {
 fn a_newer_format_is_refused_untouched() {
     let directory = filled();
     let file = directory.path().join("crm.db");
-    rusqlite::Connection::open(&file).unwrap().execute_batch("PRAGMA user_version = 2").unwrap();
+    rusqlite::Connection::open(&file).unwrap().execute_batch("PRAGMA user_version = 3").unwrap();
     let before = fs::read(&file).unwrap();
-    assert!(matches!(open_error(directory.path()), StoreError::Newer(_, 2)));
+    assert!(matches!(open_error(directory.path()), StoreError::Newer(_, 3)));
     assert!(fs::read(&file).unwrap() == before);
 }
 

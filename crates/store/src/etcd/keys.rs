@@ -35,8 +35,8 @@ pub(super) struct Head {
 }
 
 impl Head {
-    pub(super) fn new(Bounds { identity, oldest, first, next }: Bounds, term: i64) -> Self {
-        Self { version: VERSION, identity, oldest, first, next, term }
+    pub(super) fn new(Bounds { identity, version, oldest, first, next }: Bounds, term: i64) -> Self {
+        Self { version, identity, oldest, first, next, term }
     }
 
     /// None unless the bytes are a head.
@@ -48,7 +48,8 @@ impl Head {
     }
 
     pub(super) fn bounds(&self) -> Bounds {
-        Bounds { identity: self.identity.clone(), oldest: self.oldest, first: self.first, next: self.next }
+        let Self { version, oldest, first, next, .. } = *self;
+        Bounds { identity: self.identity.clone(), version, oldest, first, next }
     }
 }
 

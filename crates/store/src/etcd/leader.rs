@@ -45,9 +45,10 @@ impl Leader {
     pub(super) fn over(tenure: Tenure, stored_head: Option<Vec<u8>>) -> Result<Self, StoreError> {
         let found =
             stored_head.as_deref().and_then(Head::read).filter(|head| head.version <= crate::FORMAT_VERSION);
-        let fresh = || Bounds { identity: uuid::Uuid::new_v4().to_string(), oldest: 1, first: 1, next: 1 };
-        let (bounds, history) =
-            (found.as_ref().map_or_else(fresh, Head::bounds), (tenure.term.number() as i64, 0));
+        let (bounds, history) = (
+            found.as_ref().map_or_else(Bounds::of_new_store, Head::bounds),
+            (tenure.term.number() as i64, 0),
+        );
         let mut leader = Self { tenure, bounds, stored_head, warm: None, has_written: false, history };
         if found.is_none() {
             leader.write(Write { rows: &[], first: 1, trim: 0 })?;
