@@ -5,6 +5,7 @@ use std::error::Error;
 use crm_ledger::{
     Constraints, Element, Ended, Key, Outages, Priority, Request, Signaling, Stored, StoredRoute, Terms,
 };
+use crm_proto::v1;
 use crm_routing::{Bounds, Sla, Totals, Traffic};
 use crm_topology::Name;
 use crm_topology::formats::{ReadOptions, read};
@@ -53,8 +54,10 @@ pub(crate) fn ended(record: &[u8]) -> Decoded<Ended> {
     Ok(Ended { key: key(&fields)?, fingerprint: fields.number(3)?, at, has_expired: fields.flag(5)? })
 }
 
-pub(crate) fn live(record: &[u8]) -> Decoded<Stored> {
-    let fields = Fields::<28>::read(record)?;
+/// The fields of a reservation's record, up to its greatest tag.
+type LiveFields<'a> = Fields<'a, 30>;
+
+fn request(fields: &LiveFields<'_>) -> Decoded<Request> {
     let bounds = Bounds {
         latency: fields.optional_number(6)?.map(Span::from_nanos),
         jitter: fields.optional_number(17)?.map(Span::from_nanos),
@@ -62,19 +65,33 @@ pub(crate) fn live(record: &[u8]) -> Decoded<Stored> {
         hops: fields.optional_number(19)?,
     };
     let sla = Sla { traffic: traffic(fields.bytes(5)?.unwrap_or_default())?, bounds };
-    let mut request = Request::new(key(&fields)?, fields.text(3)?.parse()?, fields.text(4)?.parse()?, sla);
+    let mut request = Request::new(key(fields)?, fields.text(3)?.parse()?, fields.text(4)?.parse()?, sla);
     request.start = fields.optional_number(20)?.map(Time::from_nanos);
     request.duration = fields.optional_number(7)?.map(Span::from_nanos);
     request.class = fields.optional_text(22)?.map(Name::new).transpose()?;
     request.priority = Priority::new(Some(fields.number(13)?), Some(fields.number(14)?))?;
-    if let Some(rules) = fields.bytes(23)? {
-        request.constraints = Some(constraints(&Message::decode(rules)?)?.into());
+    if let Some(rules) = fields.bytes(29)? {
+        request.constraints = Some(Constraints::try_from(&v1::Constraints::decode(rules)?)?.into());
+    } else if let Some(rules) = fields.bytes(23)? {
+        request.constraints = Some(format_1_constraints(&Message::decode(rules)?)?.into());
     }
     request.origin = fields.optional_text(26)?.map(str::parse).transpose()?.unwrap_or_default();
     request.setup = fields.optional_text(27)?.map(str::parse).transpose()?;
-    let mut terms = Terms::new(request, fields.number(8)?, Time::from_nanos(fields.number(9)?));
+    Ok(request)
+}
+
+pub(crate) fn live(record: &[u8]) -> Decoded<Stored> {
+    let fields = LiveFields::read(record)?;
+    let mut terms = Terms::new(request(&fields)?, fields.number(8)?, Time::from_nanos(fields.number(9)?));
+    if let Some(amended) = fields.bytes(30)? {
+        let amended = request(&LiveFields::read(amended)?)?;
+        if amended.key != terms.request.key {
+            return Err("a reservation is amended under another name".into());
+        }
+        terms.amend(amended);
+    }
     if let Some(resized) = fields.bytes(16)? {
-        terms.amend(terms.request.with_traffic(traffic(resized)?));
+        terms.amend(terms.present().with_traffic(traffic(resized)?));
     }
     terms.policer_bytes = fields.number(15)?;
     terms.end = Time::from_nanos(fields.number(10)?);
@@ -141,7 +158,7 @@ fn signaling(record: format::Signaling) -> Decoded<Signaling> {
     Ok(signaling)
 }
 
-fn constraints(record: &format::Constraints) -> Decoded<Constraints> {
+fn format_1_constraints(record: &format::Format1Constraints) -> Decoded<Constraints> {
     let mut rules = Constraints::default();
     rules.include_any = names(&record.include_any)?;
     rules.include_all = names(&record.include_all)?;

@@ -1,10 +1,12 @@
 //! From the ledger's types to records. Those of reservations are appended with no allocation, by the tags in `format`.
 
-use crm_ledger::{Constraints, Element, Ended, Origin, Outages, Reservation, Signaling, Terms};
+use crm_ledger::{Element, Ended, Origin, Outages, Request, Reservation, Signaling, Terms};
+use crm_proto::v1;
 use crm_routing::{Route, Totals, Traffic};
 use crm_topology::Name;
 use crm_topology::formats::write_toml;
 use crm_topology::units::{Bandwidth, Ratio, Span, Time};
+use prost::Message;
 
 use crate::TopologyState;
 use crate::format::{self, ENDED_TAG, Kind, LIVE_TAG, RECORDS_TAG, Record};
@@ -35,14 +37,7 @@ fn live_fields<'a>(
     class: &Name,
     [working, backup]: [Option<NamedRoute<impl Iterator<Item = &'a Name>>>; 2],
 ) {
-    let (request, bounds) = (&terms.request, terms.request.sla.bounds);
-    out.optional_text(1, request.key.owner.as_deref());
-    out.text(2, &request.key.name);
-    out.text(3, &request.source);
-    out.text(4, &request.destination);
-    out.message(5, |out| traffic(out, request.sla.traffic));
-    out.optional_number(6, bounds.latency.map(Span::nanos));
-    out.optional_number(7, request.duration.map(Span::nanos));
+    request(out, &terms.request);
     out.number(8, terms.serial);
     out.fixed(9, terms.created.nanos());
     out.fixed(10, terms.end.nanos());
@@ -50,29 +45,45 @@ fn live_fields<'a>(
     if let Some(working) = working {
         out.message(12, |out| route(out, working));
     }
-    out.number(13, request.priority.setup());
-    out.number(14, request.priority.hold());
     out.number(15, terms.policer_bytes);
-    if terms.traffic != request.sla.traffic {
+    if terms.traffic != terms.present().sla.traffic {
         out.message(16, |out| traffic(out, terms.traffic));
     }
-    out.optional_number(17, bounds.jitter.map(Span::nanos));
-    out.optional_number(18, bounds.loss.map(Ratio::trillionths));
-    out.optional_number(19, bounds.hops);
-    out.optional_fixed(20, request.start.map(Time::nanos));
     out.number(21, !terms.has_started);
-    out.optional_text(22, request.class.as_deref());
-    if let Some(rules) = &request.constraints {
-        out.message(23, |out| constraints(out, rules));
-    }
     if let Some(backup) = backup {
         out.message(24, |out| route(out, backup));
     }
     out.optional_text(25, terms.trouble.as_deref());
-    out.optional_text(26, (request.origin != Origin::Client).then(|| request.origin.name()));
-    out.optional_text(27, request.setup.map(|setup| setup.name()));
     if let Some(state) = &terms.signaling {
         out.message(28, |out| signaling(out, state));
+    }
+    // The addresses are compared, so that a reservation which was never amended costs no comparison of its fields.
+    if !std::ptr::eq(terms.present(), &terms.request) {
+        out.message(30, |out| request(out, terms.present()));
+    }
+}
+
+/// The fields of a reservation's record that hold a request. The key comes first, since a replay indexes by it.
+fn request(out: &mut Writer<'_>, request: &Request) {
+    let bounds = request.sla.bounds;
+    out.optional_text(1, request.key.owner.as_deref());
+    out.text(2, &request.key.name);
+    out.text(3, &request.source);
+    out.text(4, &request.destination);
+    out.message(5, |out| traffic(out, request.sla.traffic));
+    out.optional_number(6, bounds.latency.map(Span::nanos));
+    out.optional_number(7, request.duration.map(Span::nanos));
+    out.number(13, request.priority.setup());
+    out.number(14, request.priority.hold());
+    out.optional_number(17, bounds.jitter.map(Span::nanos));
+    out.optional_number(18, bounds.loss.map(Ratio::trillionths));
+    out.optional_number(19, bounds.hops);
+    out.optional_fixed(20, request.start.map(Time::nanos));
+    out.optional_text(22, request.class.as_deref());
+    out.optional_text(26, (request.origin != Origin::Client).then(|| request.origin.name()));
+    out.optional_text(27, request.setup.map(|setup| setup.name()));
+    if let Some(rules) = request.constraints.as_deref() {
+        out.message(29, |out| v1::Constraints::from(rules).encode(out.0).expect("a vector grows"));
     }
 }
 
@@ -107,24 +118,6 @@ fn traffic(out: &mut Writer<'_>, traffic: Traffic) {
             out.number(5, packet_bytes);
         }
     }
-}
-
-fn constraints(out: &mut Writer<'_>, rules: &Constraints) {
-    for (tag, names) in [
-        (1, &rules.include_any),
-        (2, &rules.include_all),
-        (3, &rules.exclude_any),
-        (4, &rules.exclude_nodes),
-        (5, &rules.exclude_links),
-        (6, &rules.exclude_srlgs),
-        (7, &rules.path_nodes),
-        (8, &rules.path_links),
-    ] {
-        names.iter().for_each(|name| out.text(tag, name));
-    }
-    out.number(9, rules.two_way);
-    out.optional_text(10, rules.protection.map(|kind| kind.name()));
-    out.optional_number(11, rules.max_metric);
 }
 
 pub(crate) fn ended(row: &mut Vec<u8>, ended: &Ended) {
@@ -162,43 +155,57 @@ pub(crate) fn topology_state(outages: &Outages, layout: &TopologyState) -> Recor
     Record { kind: Some(Kind::Topology(site)) }
 }
 
+/// A row with the record of a reservation that is not in a ledger.
+#[cfg(test)]
+pub(crate) fn stored(stored: &crm_ledger::Stored) -> Vec<u8> {
+    let routes = [&stored.working, &stored.backup].map(|route| {
+        let &crm_ledger::StoredRoute { ref links, bandwidth, totals } = route.as_ref()?;
+        Some(NamedRoute { links: links.iter(), bandwidth, totals })
+    });
+    let mut row = Vec::new();
+    record(&mut row, LIVE_TAG, |out| live_fields(out, &stored.terms, &stored.class, routes));
+    row
+}
+
 #[cfg(test)]
 mod tests {
-    use crm_ledger::StoredRoute;
-    use prost::Message;
-
     use super::*;
     use crate::format::Batch;
     use crate::{Backup, decode};
 
-    /// The stored sites have every field, so this also holds both directions to the tags in `format`.
+    /// The stored sites have every field of format 1, so this also holds both directions to the tags in `format`.
     #[test]
-    fn each_record_that_the_release_wrote_is_read_and_written_again_byte_for_byte() {
+    fn each_record_that_the_release_wrote_is_read_and_written_again_with_nothing_lost() {
+        let only = |row: &[u8]| Batch::decode(row).unwrap().records.remove(0).kind.unwrap();
         let mut count = 0;
         for site in ["1", "1b"] {
             let file = format!("{}/../../tests/formats/{site}/store.backup", env!("CARGO_MANIFEST_DIR"));
-            for row in Backup::decode(&std::fs::read(file).unwrap(), site).unwrap().rows() {
-                let mut written = Vec::new();
-                for old in Batch::decode(&row[..]).unwrap().records {
-                    match &old.kind {
-                        Some(Kind::Live(old)) => {
-                            let stored = decode::live(&old.encode_to_vec()).unwrap();
-                            let routes = [&stored.working, &stored.backup].map(|route| {
-                                let &StoredRoute { ref links, bandwidth, totals } = route.as_ref()?;
-                                Some(NamedRoute { links: links.iter(), bandwidth, totals })
-                            });
-                            record(&mut written, LIVE_TAG, |out| {
-                                live_fields(out, &stored.terms, &stored.class, routes)
-                            });
-                            count += 1;
-                        }
-                        Some(Kind::Ended(old)) => {
-                            ended(&mut written, &decode::ended(&old.encode_to_vec()).unwrap())
-                        }
-                        _ => Batch { records: vec![old] }.encode(&mut written).unwrap(),
+            let rows = Backup::decode(&std::fs::read(file).unwrap(), site).unwrap().rows().concat();
+            for record in Batch::decode(&rows[..]).unwrap().records {
+                match record.kind.unwrap() {
+                    Kind::Live(old) => {
+                        let read = decode::live(&old.encode_to_vec()).unwrap();
+                        let Kind::Live(new) = only(&stored(&read)) else { panic!("{read:?}") };
+                        assert_eq!(decode::live(&new.encode_to_vec()).unwrap(), read);
+                        // Only the constraints and the resized traffic have moved to other tags.
+                        assert_eq!(new.constraints.is_some(), old.format_1_constraints.is_some());
+                        assert_eq!(
+                            new.amended.as_ref().map(|amended| &amended.requested),
+                            old.resized.as_ref()
+                        );
+                        assert_eq!(
+                            format::Live { constraints: None, amended: None, ..*new },
+                            format::Live { format_1_constraints: None, resized: None, ..*old }
+                        );
+                        count += 1;
                     }
+                    Kind::Ended(old) => {
+                        let mut row = Vec::new();
+                        ended(&mut row, &decode::ended(&old.encode_to_vec()).unwrap());
+                        assert!(only(&row) == Kind::Ended(old));
+                    }
+                    _ => {}
                 }
-                assert_eq!(&written, row, "site {site}");
             }
         }
         assert!(count > 30, "{count}");

@@ -1,7 +1,9 @@
-//! The stored records, as protobuf messages. They are apart from the API's, so that each can change alone.
+//! The stored records, as protobuf messages. They are apart from the API's, so that each can change alone. Only a
+//! request's constraints are stored as the API's message, so that a new constraint needs no change here.
 //!
 //! A tag is never reused. Keywords are stored as their names. Times are nanoseconds, and rates bits per second.
 
+use crm_proto::v1;
 use prost::{Message, Oneof};
 
 /// The format that this release writes. It rises when an earlier release would fail on, or drop, something written.
@@ -56,7 +58,8 @@ macro_rules! messages {
 }
 
 messages! {
-    /// A reservation.
+    /// A reservation, with the request as it was first made. If other terms are in force, `amended` has them, in the
+    /// fields of a request and no others.
     Live {
         owner: Option<String> = [string, optional, tag = "1"],
         name: String = [string, tag = "2"],
@@ -80,13 +83,14 @@ messages! {
         start: Option<u64> = [fixed64, optional, tag = "20"],
         is_waiting: bool = [bool, tag = "21"],
         requested_class: Option<String> = [string, optional, tag = "22"],
-        constraints: Option<Constraints> = [message, optional, tag = "23"],
+        format_1_constraints: Option<Format1Constraints> = [message, optional, tag = "23"],
         backup: Option<Route> = [message, optional, tag = "24"],
         trouble: Option<String> = [string, optional, tag = "25"],
         origin: Option<String> = [string, optional, tag = "26"],
         setup: Option<String> = [string, optional, tag = "27"],
         signaling: Option<Signaling> = [message, optional, tag = "28"],
-        // Tags 29 and 30 are taken: the constraints as the API's message, and the amended request.
+        constraints: Option<v1::Constraints> = [message, optional, tag = "29"],
+        amended: Option<Box<Live>> = [message, optional, boxed, tag = "30"],
     }
 
     Signaling {
@@ -116,7 +120,8 @@ messages! {
         slowest: u64 = [uint64, tag = "6"],
     }
 
-    Constraints {
+    /// Is read, and no longer written.
+    Format1Constraints {
         include_any: Vec<String> = [string, repeated, tag = "1"],
         include_all: Vec<String> = [string, repeated, tag = "2"],
         exclude_any: Vec<String> = [string, repeated, tag = "3"],

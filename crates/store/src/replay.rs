@@ -128,7 +128,7 @@ fn reservation_in(record: &[u8]) -> Result<Option<(bool, Range<usize>)>, Malform
     Ok(None)
 }
 
-/// Of a live or an ended reservation. Fields are written in the order of their tags, so the rest is left unread.
+/// Of a live or an ended reservation. The serial is written after the key, so the rest is left unread.
 fn key_and_serial(message: &[u8]) -> Result<(StoredKey<'_>, u64), Malformed> {
     let (mut reader, mut key) = (Reader(message), StoredKey::default());
     while let Some((tag, value)) = reader.field()? {
