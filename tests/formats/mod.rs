@@ -105,9 +105,11 @@ fn only_a_daemon_that_starts_upgrades_a_data_directory() {
         let site = site(&folder, &["crm-data/crm.db"]);
         site.run("check --config crm.toml").assert_says(0, &[]);
         assert_eq!(format_of_backup(&site, ""), 1);
-        site.write("no-classes.toml", "topology = \"net.toml\"\n[[classes]]\nname = \"other\"");
-        site.run("serve --config no-classes.toml --listen 0 --http 0")
-            .assert_says(1, &["put that class back"]);
+        site.write(
+            "no-classes.toml",
+            "topology = \"net.toml\"\n[[classes]]\nname = \"CS7\"\ndscp = 56\nmpls_tc = 7",
+        );
+        site.run("serve --config no-classes.toml --listen 0 --http 0").assert_says(1, &["(one of CS7)"]);
         assert_eq!(format_of_directory(&site), 1);
 
         let mut daemon = Daemon::serve(site, "--config crm.toml");
