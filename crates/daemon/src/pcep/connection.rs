@@ -167,10 +167,10 @@ impl Connection {
                 (SessionState::Synchronizing, detail, String::new())
         });
         self.outputs = Some(outputs);
-        let signaller = self.handles.signaller.clone();
+        let (signaller, dialect) = (self.handles.signaller.clone(), self.session.dialect());
         let (node, channel) = (self.node.clone(), SessionChannel { number: self.number, sender });
         self.on_writer(1, move |core, now| {
-            signaller.connected(&mut core.ledger, node, channel, capabilities, now)
+            signaller.connected(&mut core.ledger, node, channel, (capabilities, dialect), now)
         })
         .await
     }

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use crm_ledger::{Fault, Ledger};
-use crm_routers::pcep::{Capabilities, Input, Now, Output, Pce, Removal};
+use crm_routers::pcep::{Capabilities, Dialect, Input, Now, Output, Pce, Removal};
 use crm_topology::Name;
 use crm_topology::units::Time;
 use foldhash::HashMap;
@@ -60,11 +60,11 @@ impl Signaller {
         ledger: &mut Ledger,
         node: Name,
         channel: SessionChannel,
-        capabilities: Capabilities,
+        (capabilities, dialect): (Capabilities, Dialect),
         now: Time,
     ) {
         if let Some(Running { pce, channels, .. }) = &mut *self.running.lock() {
-            pce.connected(ledger, &node, capabilities, at(now));
+            pce.connected_in(dialect, ledger, &node, capabilities, at(now));
             channels.insert(node, channel);
         }
     }

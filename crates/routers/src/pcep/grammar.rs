@@ -5,11 +5,14 @@ use std::net::IpAddr;
 
 use crm_ledger::Setup;
 
-use super::codec::{ErrorCode, Hop, Kind, Lsp, Lspa, Message, Metric, Object, Operation, Rp};
+use super::codec::{
+    Association, ErrorCode, Hop, Kind, Lsp, LspExtensions, Lspa, Message, Metric, Object, Operation, Rp,
+};
 
 /// No path is longer: an IP packet's time to live would run out.
 pub(super) const MAX_HOPS: usize = 255;
 const MAX_METRICS: usize = 16;
+const MAX_ASSOCIATIONS: usize = 8;
 
 /// What a router tells the PCE.
 #[derive(Debug, Clone, PartialEq)]
@@ -42,6 +45,12 @@ pub struct Report {
     pub(super) lsp: Lsp,
     pub(super) endpoint: Option<IpAddr>,
     pub(super) color: Option<u32>,
+    /// The preference of a candidate path, if it is stated.
+    pub(super) preference: Option<u32>,
+    /// The groups that the LSP is in.
+    pub(super) associations: Vec<Association>,
+    /// The colour as the router wrote it, if that is not in an association.
+    color_object: Option<Object>,
     /// The ERO.
     pub(super) intended: Vec<Hop>,
     /// The RRO, which is empty unless RSVP-TE has recorded the route.
@@ -78,9 +87,36 @@ impl Report {
         self.setup == Setup::RsvpTe && !self.lsp.is_enabled && self.lsp.operation == Operation::Down
     }
 
-    /// The RSVP-TE LSP ID, which tells a tunnel's paths apart. None if the report is about the whole tunnel.
+    /// The objects that say which policy and groups the LSP belongs to. A PCUpd repeats them.
+    pub(super) fn membership(&self) -> impl Iterator<Item = Object> {
+        self.associations.iter().cloned().map(Object::Association).chain(self.color_object.clone())
+    }
+
+    /// Fills in what only an LSP's first report need say. It stays in a group until a report removes it (RFC 8697,
+    /// section 6.4).
+    pub(super) fn inherit(&mut self, last: Option<&Self>) {
+        if let Some(last) = last {
+            (self.color, self.preference) = (self.color.or(last.color), self.preference.or(last.preference));
+            self.color_object = self.color_object.take().or_else(|| last.color_object.clone());
+            let replaces = |new: &Association, old: &Association| {
+                let removes_all = new.is_removal && new.id == u16::MAX && new.kind == old.kind;
+                removes_all || new.is_same_group(old) || new.policy().and(old.policy()).is_some()
+            };
+            let kept = last
+                .associations
+                .iter()
+                .filter(|old| !self.associations.iter().any(|new| replaces(new, old)));
+            let kept: Vec<_> = kept.cloned().collect();
+            self.associations.extend(kept);
+        }
+        self.associations.retain(|association| !association.is_removal);
+        self.associations.truncate(MAX_ASSOCIATIONS);
+    }
+
+    /// The LSP ID, which tells the old path from the new during make-before-break. IOS XR and SR OS number segment
+    /// lists in this way too. None if the report is about the whole tunnel.
     pub(super) fn instance(&self) -> Option<u16> {
-        Some(self.lsp.identifiers?.instance).filter(|&instance| instance != 0 && self.setup == Setup::RsvpTe)
+        Some(self.lsp.identifiers?.instance).filter(|&instance| instance != 0)
     }
 }
 
@@ -158,14 +194,21 @@ fn report(objects: &[Object]) -> Result<Input, ErrorCode> {
         return if lsp.is_synchronizing { Err(ErrorCode::UNKNOWN_LSP) } else { Ok(Input::EndOfSync) };
     }
     let intended = find!(objects, Object::Ero(hops) => hops.clone())
-        .or(lsp.is_removed.then(Vec::new))
+        // A router that delegates an LSP before it has a path may leave the ERO out.
+        .or((lsp.is_removed || lsp.is_delegated).then(Vec::new))
         .ok_or(ErrorCode::NO_ERO)?;
     let actual = find!(objects, Object::Rro(hops) => hops.clone()).unwrap_or_default();
     // A recorded route may name both a router and its interface.
     if intended.len() > MAX_HOPS || actual.len() > 2 * MAX_HOPS {
         return Err(ErrorCode::TOO_MANY_SEGMENTS);
     }
-    let policy = find!(objects, Object::Policy(policy) => *policy);
+    let associations = objects.iter().filter_map(|object| match object {
+        Object::Association(association) => Some(association.clone()),
+        _ => None,
+    });
+    let associations: Vec<_> = associations.take(MAX_ASSOCIATIONS).collect();
+    let policy = associations.iter().find_map(Association::policy);
+    let (color, preference, color_object) = objects.iter().find_map(color_of).unwrap_or_default();
     let endpoints =
         [lsp.identifiers.map(|identifiers| identifiers.endpoint), policy.map(|policy| policy.endpoint)];
     let mut attributes = Attributes::of(objects);
@@ -176,12 +219,29 @@ fn report(objects: &[Object]) -> Result<Input, ErrorCode> {
         srp_id: srp.id,
         setup: if has_segments { Setup::SegmentRouting } else { setup_of(srp.setup_type)? },
         endpoint: endpoints.into_iter().flatten().find(|address| !address.is_unspecified()),
-        color: policy.map(|policy| policy.color).or(find!(objects, Object::Color(color) => *color)),
+        // The association counts before any other form (RFC 9863, section 2).
+        color: policy.map(|policy| policy.color).or(color),
+        preference: associations.iter().find_map(Association::preference).or(preference),
+        associations,
+        color_object,
         attributes,
         lsp,
         intended,
         actual,
     })))
+}
+
+/// The colour and the preference in an object that is no association, and the object that says them back.
+fn color_of(object: &Object) -> Option<(Option<u32>, Option<u32>, Option<Object>)> {
+    let (color, preference, object) = match *object {
+        Object::Color(color) => (color, None, object.clone()),
+        Object::ColorAndPreference(color, preference) => (color, Some(preference), object.clone()),
+        Object::LspExtensions(LspExtensions { color: Some(color), .. }) => {
+            (color, None, Object::LspExtensions(LspExtensions::of_color(color)))
+        }
+        _ => return None,
+    };
+    Some((Some(color), preference, Some(object)))
 }
 
 /// Each request of a PCReq, or the error that answers it.

@@ -4,16 +4,19 @@
 //! RFC 8664 segment routing, and RFC 5455 class types.
 //!
 //! - [`codec`]: messages, to and from bytes.
+//! - `dialect`: the forms of colours and segments that one router understands.
 //! - `session`: opening, keepalives and errors, for one connection.
 //! - `grammar`: the objects of a message, grouped into reports and requests.
 //! - `pce`: the LSP database, which keeps the routers and the ledger in agreement.
 
 pub mod codec;
 
+mod dialect;
 mod grammar;
 mod pce;
 mod session;
 
+pub use dialect::Dialect;
 pub use grammar::{Attributes, Input, PathRequest, Report};
 pub use pce::{Now, Output, Pce, Removal, Settings, Summary};
 pub use session::{Capabilities, Event, Session};

@@ -4,7 +4,8 @@ use std::collections::VecDeque;
 
 use crm_topology::units::{Span, Time};
 
-use super::codec::{ErrorCode, Kind, Message, Object, Open, SegmentRouting};
+use super::codec::{Association, ErrorCode, Kind, Message, Object, Open, OpenExtensions, SegmentRouting};
+use super::dialect::Dialect;
 use super::grammar::{self, Input};
 
 /// OpenWait and KeepWait; and the longest that the rest of a message may take to come.
@@ -66,6 +67,7 @@ enum State {
 pub struct Session {
     state: State,
     local_open: Open,
+    dialect: Dialect,
     /// The router's DeadTimer: the session ends after this long with no message.
     dead_timer: Option<Span>,
     /// The bytes of an incomplete message, and when the first of them came.
@@ -115,6 +117,7 @@ impl Session {
         let mut session = Self {
             state: State::Opening { peer_capabilities: None, is_accepted: false, has_renegotiated: false },
             local_open,
+            dialect: Dialect::default(),
             dead_timer: None,
             partial: (Vec::new(), now),
             began: now,
@@ -125,8 +128,13 @@ impl Session {
             outgoing: Vec::new(),
             events: Vec::new(),
         };
-        session.send(&Message::new(Kind::OPEN, [Object::Open(session.local_open.clone())]), now);
+        session.send_open(now);
         session
+    }
+
+    /// How to speak to the router, once the session is up.
+    pub fn dialect(&self) -> Dialect {
+        self.dialect
     }
 
     /// Takes bytes from the router, however they are cut.
@@ -136,7 +144,7 @@ impl Session {
         buffer.extend_from_slice(bytes);
         let mut rest = &buffer[..];
         while self.state != State::Closed {
-            match (Message::decode(&mut rest), self.state) {
+            match (Message::decode_in_full(&mut rest), self.state) {
                 (Ok(None), _) => return self.partial = (rest.to_vec(), since),
                 (Ok(Some(message)), _) => {
                     (self.last_heard, self.received, since) = (now, self.received + 1, now);
@@ -217,6 +225,19 @@ impl Session {
         std::mem::take(&mut self.received)
     }
 
+    /// The SR capability is sent in both its forms, since a router that knows only one ignores the other.
+    fn send_open(&mut self, now: Time) {
+        let extensions = OpenExtensions {
+            association_types: vec![Association::JUNOS_SR_POLICY],
+            has_policy_capability: true,
+            has_color: true,
+            has_early_sr_capability: true,
+            ..OpenExtensions::default()
+        };
+        let objects = [Object::Open(self.local_open.clone()), Object::OpenExtensions(extensions)];
+        self.send(&Message::new(Kind::OPEN, objects), now);
+    }
+
     fn dead_at(&self) -> Time {
         self.dead_timer.map_or(Time::NEVER, |dead_timer| self.last_heard + dead_timer)
     }
@@ -268,7 +289,10 @@ impl Session {
             return;
         };
         match (message.kind, &message.objects[..]) {
-            (Kind::OPEN, [Object::Open(open)]) if peer_capabilities.is_none() => {
+            (Kind::OPEN, [Object::Open(open), Object::OpenExtensions(extensions)])
+                if peer_capabilities.is_none() =>
+            {
+                self.dialect = Dialect::of(open, extensions);
                 match Capabilities::of(open) {
                     Ok(capabilities) => peer_capabilities = Some(capabilities),
                     Err(code) => return self.refuse(code, ""),
@@ -279,13 +303,13 @@ impl Session {
                 self.send(&Message::new(Kind::KEEPALIVE, []), now);
             }
             (Kind::KEEPALIVE, _) if peer_capabilities.is_some() => is_accepted = true,
-            (Kind::ERROR, [Object::Error(ErrorCode::NEGOTIABLE), Object::Open(wanted)]) => {
+            (Kind::ERROR, [Object::Error(ErrorCode::NEGOTIABLE), Object::Open(wanted), ..]) => {
                 if std::mem::replace(&mut has_renegotiated, true) {
                     return self.refuse(ErrorCode::UNACCEPTABLE_PROPOSAL, "");
                 }
                 (self.local_open.keepalive_seconds, self.local_open.dead_seconds) =
                     (wanted.keepalive_seconds, wanted.dead_seconds);
-                self.send(&Message::new(Kind::OPEN, [Object::Open(self.local_open.clone())]), now);
+                self.send_open(now);
             }
             (Kind::ERROR, _) => {
                 return self.end(format!("the router refused it with {}", first_error(message)));

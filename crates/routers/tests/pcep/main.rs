@@ -2,9 +2,11 @@
 #![cfg(test)]
 
 mod codec;
+mod dialects;
 mod pce_initiated;
 mod random;
 mod rig;
 mod router;
 mod router_owned;
 mod session;
+mod wire;

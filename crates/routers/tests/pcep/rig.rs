@@ -14,6 +14,7 @@ use crm_topology::units::{Span, Time};
 use crm_topology::{Name, Topology};
 
 use crate::router::{self, Router, Tunnel, router_id};
+use crate::wire;
 
 /// From A to B in one hop, in two, or in three.
 pub const LADDER: &str = "A-B:10G A-C:10G C-B:10G A-D:10G D-E:10G E-B:10G";
@@ -51,6 +52,8 @@ pub struct Rig {
     sessions: BTreeMap<Name, Session>,
     /// All that routers were sent, but for Opens and Keepalives.
     pub sent: Vec<Message>,
+    /// What the PCE sent, with all that each object has.
+    pub sent_in_full: Vec<Message>,
     pub warnings: Vec<String>,
 }
 
@@ -81,6 +84,7 @@ impl Rig {
             routers,
             sessions: BTreeMap::new(),
             sent: Vec::new(),
+            sent_in_full: Vec::new(),
             warnings: Vec::new(),
         }
     }
@@ -114,20 +118,33 @@ impl Rig {
     }
 
     pub fn say(&mut self, node: &str, messages: &[Message]) {
-        self.deliver(&name(node), messages);
+        self.say_bytes(node, &router::bytes(messages));
+    }
+
+    /// Starts a session with a router whose Open has these TLVs, and that has no LSPs.
+    pub fn connect_with(&mut self, node: &str, capabilities: &[Vec<u8>]) {
+        self.sessions.insert(name(node), Session::new(0, self.now.steady));
+        self.say_bytes(node, &wire::open(capabilities));
+        self.say(node, &self.routers[node].greeting()[1..]);
+    }
+
+    pub fn say_bytes(&mut self, node: &str, bytes: &[u8]) {
+        self.deliver(&name(node), bytes);
         self.settle();
     }
 
-    fn deliver(&mut self, node: &Name, messages: &[Message]) {
+    fn deliver(&mut self, node: &Name, bytes: &[u8]) {
         let Some(session) = self.sessions.get_mut(node) else { return };
-        session.receive(&router::bytes(messages), self.now.steady);
+        session.receive(bytes, self.now.steady);
         let errors = router::messages(&mut session.take_outgoing());
         self.sent.extend(
             errors.into_iter().filter(|message| ![Kind::OPEN, Kind::KEEPALIVE].contains(&message.kind)),
         );
         for event in session.take_events() {
             match event {
-                Event::Up(capabilities) => self.pce.connected(&mut self.ledger, node, capabilities, self.now),
+                Event::Up(capabilities) => {
+                    self.pce.connected_in(session.dialect(), &mut self.ledger, node, capabilities, self.now)
+                }
                 Event::Input(input) => self.pce.receive(&mut self.ledger, node, input, self.now),
                 Event::Trouble(_) => {}
                 Event::Closed(why) => panic!("{why}"),
@@ -148,10 +165,12 @@ impl Rig {
             for (node, output) in outputs {
                 match output {
                     Output::Send(message) if self.sessions.contains_key(&node) => {
-                        let message = router::messages(&mut router::bytes(&[message])).remove(0);
-                        let answer = self.router(&node).answer(&message);
-                        self.sent.push(message);
-                        self.deliver(&node, answer.as_slice());
+                        let mut bytes = router::bytes(&[message]);
+                        let in_full = Message::decode_in_full(&mut &bytes[..]).unwrap().unwrap();
+                        let answer = self.router(&node).answer(&in_full);
+                        self.sent.append(&mut router::messages(&mut bytes));
+                        self.sent_in_full.push(in_full);
+                        self.deliver(&node, &router::bytes(answer.as_slice()));
                     }
                     Output::Send(_) => {}
                     Output::Close(text) | Output::Warning(text) => self.warnings.push(text),

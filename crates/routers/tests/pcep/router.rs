@@ -114,7 +114,7 @@ impl Router {
             return Ok(tunnel.report(srp.id));
         }
         let tunnel = match (rest, &lsp.name) {
-            ([Object::EndPoints(_, endpoint), ..], Some(name)) => {
+            ([Object::EndPoints(_, endpoint), ..] | [_, Object::EndPoints(_, endpoint), ..], Some(name)) => {
                 if self.tunnels.values().any(|tunnel| tunnel.lsp.name == lsp.name) {
                     return Err(ErrorCode::NAME_IN_USE);
                 }
@@ -128,7 +128,11 @@ impl Router {
         for object in rest {
             match object {
                 Object::Ero(hops) => (tunnel.hops, tunnel.attributes) = (hops.clone(), Vec::new()),
-                Object::Color(color) => tunnel.color = Some(*color),
+                Object::Color(color) | Object::ColorAndPreference(color, _) => tunnel.color = Some(*color),
+                Object::LspExtensions(extensions) => tunnel.color = extensions.color,
+                Object::Association(group) => {
+                    tunnel.color = group.policy().map(|policy| policy.color).or(tunnel.color)
+                }
                 Object::Policy(policy) => tunnel.color = Some(policy.color),
                 Object::EndPoints(..) => {}
                 attribute => tunnel.attributes.push(attribute.clone()),

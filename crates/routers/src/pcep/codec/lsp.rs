@@ -1,4 +1,4 @@
-//! The objects that say which LSP is meant: LSP (RFC 8231, section 7.3) and the SR Policy Association (RFC 9862).
+//! The LSP object (RFC 8231, section 7.3).
 
 use std::net::IpAddr;
 
@@ -11,11 +11,6 @@ const SYNCHRONIZING: u32 = 0x2;
 const REMOVED: u32 = 0x4;
 const ENABLED: u32 = 0x8;
 const INITIATED: u32 = 0x80;
-
-/// The association type.
-pub(super) const SR_POLICY: u16 = 6;
-/// The protocol origin of a candidate path that PCEP made (RFC 9256, section 2.3).
-const FROM_PCEP: u8 = 10;
 
 /// The operational status of an LSP.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
@@ -67,8 +62,25 @@ pub struct Lsp {
     pub binding_sid: Option<u32>,
 }
 
+/// What an LSP object has beyond the fields of [`Lsp`].
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct LspExtensions {
+    /// The COLOR TLV (RFC 9863).
+    pub color: Option<u32>,
+    /// The tunnel ID in the LSP-IDENTIFIERS TLV, unless it is the low 16 bits of the PLSP-ID.
+    pub tunnel_id: Option<u16>,
+}
+
+impl LspExtensions {
+    /// Just a colour.
+    pub fn of_color(color: u32) -> Self {
+        Self { color: Some(color), tunnel_id: None }
+    }
+}
+
 impl Lsp {
-    pub(super) fn decode(mut body: &[u8]) -> Result<Self, Malformed> {
+    pub(super) fn decode(mut body: &[u8]) -> Result<(Self, LspExtensions), Malformed> {
         use Operation::{Active, Down, GoingDown, GoingUp, Up};
         let word = body.try_get_u32()?;
         let mut lsp = Self {
@@ -81,6 +93,7 @@ impl Lsp {
             operation: [Down, Up, Active, GoingDown, GoingUp, Down, Down, Down][(word >> 4 & 7) as usize],
             ..Self::default()
         };
+        let mut extensions = LspExtensions::default();
         tlv::each(body, |kind, mut value| {
             match (kind, value) {
                 (tlv::SYMBOLIC_NAME, _) => {
@@ -89,10 +102,12 @@ impl Lsp {
                 (tlv::IPV4_IDENTIFIERS | tlv::IPV6_IDENTIFIERS, _) => {
                     let is_ipv6 = kind == tlv::IPV6_IDENTIFIERS;
                     let (sender, instance) = (address(&mut value, is_ipv6)?, value.try_get_u16()?);
-                    let _tunnel = (value.try_get_u16()?, address(&mut value, is_ipv6)?);
+                    extensions.tunnel_id = Some(value.try_get_u16()?).filter(|&id| id != lsp.id as u16);
+                    let _extended_tunnel_id = address(&mut value, is_ipv6)?;
                     lsp.identifiers =
                         Some(Identifiers { sender, instance, endpoint: address(&mut value, is_ipv6)? });
                 }
+                (tlv::COLOR, _) => extensions.color = Some(value.try_get_u32()?),
                 (tlv::LSP_ERROR, _) => lsp.error = Some(value.try_get_u32()?).filter(|&code| code != 0),
                 // Binding types 0 and 1 are labels. The flag 0x80 withdraws one.
                 (tlv::BINDING, &[0 | 1, ..0x80, _, _, a, b, c, ..])
@@ -103,10 +118,10 @@ impl Lsp {
             }
             Ok(())
         })?;
-        Ok(lsp)
+        Ok((lsp, extensions))
     }
 
-    pub(super) fn encode(&self, out: &mut Vec<u8>) {
+    pub(super) fn encode(&self, extensions: LspExtensions, out: &mut Vec<u8>) {
         let flags = flag(self.is_delegated, DELEGATED)
             | flag(self.is_synchronizing, SYNCHRONIZING)
             | flag(self.is_removed, REMOVED)
@@ -123,11 +138,14 @@ impl Lsp {
                 |out| {
                     put_address(out, sender);
                     out.put_u16(instance);
-                    out.put_u16(self.id as u16);
+                    out.put_u16(extensions.tunnel_id.unwrap_or(self.id as u16));
                     put_address(out, sender);
                     put_address(out, endpoint);
                 },
             );
+        }
+        if let Some(color) = extensions.color {
+            tlv::put_u32(out, tlv::COLOR, color);
         }
         if let Some(code) = self.error {
             tlv::put_u32(out, tlv::LSP_ERROR, code);
@@ -135,49 +153,5 @@ impl Lsp {
         if let Some(label) = self.binding_sid {
             tlv::put(out, tlv::BINDING, |out| out.put_uint(u64::from(label) << 4, 7));
         }
-    }
-}
-
-/// The SR policy that an LSP is a candidate path of.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct Policy {
-    /// Its first router.
-    pub head_end: IpAddr,
-    /// With the endpoint, what traffic is steered by.
-    pub color: u32,
-    /// Its last router.
-    pub endpoint: IpAddr,
-}
-
-impl Policy {
-    /// None for an association of another type.
-    pub(super) fn decode(mut body: &[u8], is_ipv6: bool) -> Result<Option<Self>, Malformed> {
-        let (_flags, association, _id) = (body.try_get_u32()?, body.try_get_u16()?, body.try_get_u16()?);
-        let (head_end, mut policy) = (address(&mut body, is_ipv6)?, None);
-        tlv::each(body, |kind, mut value| {
-            if (association, kind) == (SR_POLICY, tlv::EXTENDED_ASSOCIATION_ID) {
-                let (color, is_ipv6) = (value.try_get_u32()?, value.len() > 4);
-                policy = Some(Self { head_end, color, endpoint: address(&mut value, is_ipv6)? });
-            }
-            Ok(())
-        })?;
-        Ok(policy)
-    }
-
-    /// Writes a policy with one candidate path, whose originator is zero and whose discriminator is the colour.
-    pub(super) fn encode(&self, out: &mut Vec<u8>) {
-        out.put_u32(0);
-        out.put_u16(SR_POLICY);
-        out.put_u16(1);
-        put_address(out, self.head_end);
-        tlv::put(out, tlv::EXTENDED_ASSOCIATION_ID, |out| {
-            out.put_u32(self.color);
-            put_address(out, self.endpoint);
-        });
-        tlv::put(out, tlv::CANDIDATE_PATH_ID, |out| {
-            out.put_u8(FROM_PCEP);
-            out.put_bytes(0, 23);
-            out.put_u32(self.color);
-        });
     }
 }

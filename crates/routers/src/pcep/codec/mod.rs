@@ -1,5 +1,6 @@
 //! PCEP's wire format (RFC 5440, sections 6 and 7). Both directions are here, so that tests can play the router.
 
+mod association;
 mod error_code;
 mod hop;
 mod lsp;
@@ -8,16 +9,18 @@ mod metric;
 mod object;
 mod open;
 mod tlv;
+mod vendor;
 
 use bytes::{Buf, BufMut, TryGetError};
 
+pub use association::{Association, Policy};
 pub use error_code::ErrorCode;
 pub use hop::Hop;
-pub use lsp::{Identifiers, Lsp, Operation, Policy};
+pub use lsp::{Identifiers, Lsp, LspExtensions, Operation};
 pub use lspa::Lspa;
 pub use metric::Metric;
 pub use object::{Object, Rp, Srp};
-pub use open::{Open, SegmentRouting};
+pub use open::{Open, OpenExtensions, SegmentRouting};
 
 const VERSION: u8 = 1;
 const HEADER_BYTES: usize = 4;
@@ -66,8 +69,16 @@ impl Message {
         Self { kind, objects: objects.into_iter().collect() }
     }
 
-    /// Takes the first message off `bytes`, if all of it has come.
+    /// Takes the first message off `bytes`, if all of it has come. Each object is in its basic form: extensions are
+    /// left out, an SR policy's association is an [`Object::Policy`], and Cisco's information an [`Object::Color`].
     pub fn decode(bytes: &mut &[u8]) -> Result<Option<Self>, Malformed> {
+        let basic =
+            |full: Self| Self::new(full.kind, full.objects.into_iter().filter_map(Object::into_basic));
+        Ok(Self::decode_in_full(bytes)?.map(basic))
+    }
+
+    /// [`Self::decode`], with all that is understood of each object.
+    pub fn decode_in_full(bytes: &mut &[u8]) -> Result<Option<Self>, Malformed> {
         let [version, kind, high, low, ..] = **bytes else { return Ok(None) };
         let length = usize::from(u16::from_be_bytes([high, low]));
         if version >> 5 != VERSION {
@@ -78,7 +89,7 @@ impl Message {
         let Some(mut body) = bytes.get(HEADER_BYTES..length) else { return Ok(None) };
         let mut objects = Vec::new();
         while !body.is_empty() {
-            objects.push(Object::decode(&mut body)?);
+            Object::decode(&mut body, &mut objects)?;
         }
         bytes.advance(length);
         Ok(Some(Self { kind: Kind(kind), objects }))
@@ -87,7 +98,9 @@ impl Message {
     /// Appends the message.
     pub fn encode(&self, out: &mut Vec<u8>) {
         framed(out, [VERSION << 5, self.kind.0], 0, |out| {
-            self.objects.iter().for_each(|object| object.encode(self.kind, out))
+            for (place, object) in self.objects.iter().enumerate() {
+                object.encode(self.kind, self.objects.get(place + 1), out);
+            }
         });
     }
 }

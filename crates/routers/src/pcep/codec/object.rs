@@ -5,8 +5,8 @@ use std::net::IpAddr;
 use bytes::{Buf, BufMut};
 
 use super::{
-    ErrorCode, HEADER_BYTES, Hop, Kind, Lsp, Lspa, Malformed, Metric, Open, Policy, address, flag, framed,
-    put_address, tlv,
+    Association, ErrorCode, HEADER_BYTES, Hop, Kind, Lsp, LspExtensions, Lspa, Malformed, Metric, Open,
+    OpenExtensions, Policy, address, flag, framed, put_address, tlv, vendor,
 };
 
 const OPEN: u8 = 1;
@@ -30,8 +30,6 @@ const ASSOCIATION: u8 = 40;
 
 /// The P flag: the object must be taken into account.
 const REQUIRED: u8 = 0x2;
-/// Cisco's enterprise number, and then the type and length of its colour.
-const VENDOR_COLOR: [u8; 8] = [0, 0, 0, 9, 0, 1, 0, 4];
 
 /// Request parameters: begins a request or its reply.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
@@ -101,21 +99,54 @@ pub enum Object {
         kind: u8,
         is_required: bool,
     },
+    /// More of the [`Self::Open`] just before it.
+    OpenExtensions(OpenExtensions),
+    /// More of the [`Self::Lsp`] just before it.
+    LspExtensions(LspExtensions),
+    Association(Association),
+    /// Cisco's vendor information, with a candidate path's preference after the colour.
+    ColorAndPreference(u32, u32),
 }
 
 impl Object {
-    pub(super) fn decode(bytes: &mut &[u8]) -> Result<Self, Malformed> {
+    /// Appends the first object of `bytes`, and then its extensions if it has any.
+    pub(super) fn decode(bytes: &mut &[u8], objects: &mut Vec<Self>) -> Result<(), Malformed> {
         let [class, flags, high, low] = bytes.try_get_u32()?.to_be_bytes();
         let length = usize::from(u16::from_be_bytes([high, low])).checked_sub(HEADER_BYTES);
         let body = length.filter(|length| length % 4 == 0).and_then(|length| bytes.split_off(..length));
         let body = body.ok_or(Malformed("an object has an impossible length"))?;
-        Self::from_body(class, flags >> 4, flags & REQUIRED != 0, body)
+        match (class, flags >> 4) {
+            (OPEN, 1) => {
+                let (open, extensions) = Open::decode(body)?;
+                objects.extend([Self::Open(open), Self::OpenExtensions(extensions)]);
+            }
+            (LSP, 1) => {
+                let (lsp, extensions) = Lsp::decode(body)?;
+                objects.push(Self::Lsp(lsp));
+                objects.extend(
+                    (extensions != LspExtensions::default()).then_some(Self::LspExtensions(extensions)),
+                );
+            }
+            (_, kind) => objects.push(Self::from_body(class, kind, flags & REQUIRED != 0, body)?),
+        }
+        Ok(())
+    }
+
+    /// The form that [`Message::decode`](super::Message::decode) gives; none for extensions.
+    pub(super) fn into_basic(self) -> Option<Self> {
+        let (class, kind, is_required) = self.header(Kind::REQUEST)?;
+        Some(match self {
+            Self::Association(association) => {
+                association.policy().map_or(Self::Other { class, kind, is_required }, Self::Policy)
+            }
+            Self::ColorAndPreference(color, _) => Self::Color(color),
+            basic => basic,
+        })
     }
 
     fn from_body(class: u8, kind: u8, is_required: bool, mut body: &[u8]) -> Result<Self, Malformed> {
         let other = Self::Other { class, kind, is_required };
         Ok(match (class, kind) {
-            (OPEN, 1) => Self::Open(Open::decode(body)?),
             (RP | SRP, 1) => {
                 let (flags, id) = (body.try_get_u32()?, body.try_get_u32()?);
                 let setup_type = tlv::u32_or_zero(body, tlv::SETUP_TYPE)? as u8;
@@ -147,20 +178,21 @@ impl Object {
                 }
             }
             (OBJECTIVE, 1) => Self::Objective { code: body.try_get_u16()?, is_required },
-            (LSP, 1) => Self::Lsp(Lsp::decode(body)?),
-            (VENDOR, 1) => body
-                .strip_prefix(&VENDOR_COLOR)
-                .and_then(|mut color| color.try_get_u32().ok())
-                .map_or(other, Self::Color),
-            (ASSOCIATION, 1 | 2) => Policy::decode(body, kind == 2)?.map_or(other, Self::Policy),
+            (VENDOR, 1) => match vendor::decode(body) {
+                Some((color, Some(preference))) => Self::ColorAndPreference(color, preference),
+                Some((color, None)) => Self::Color(color),
+                None => other,
+            },
+            (ASSOCIATION, 1 | 2) => Self::Association(Association::decode(body, kind == 2, is_required)?),
             _ => other,
         })
     }
 
-    /// Its class, its type and its P flag.
-    fn header(&self, message: Kind) -> (u8, u8, bool) {
+    /// Its class, its type and its P flag; none for extensions, which are part of another object.
+    fn header(&self, message: Kind) -> Option<(u8, u8, bool)> {
         let family = |address: IpAddr| 1 + u8::from(address.is_ipv6());
-        match *self {
+        Some(match *self {
+            Self::OpenExtensions(_) | Self::LspExtensions(_) => return None,
             Self::Open(_) => (OPEN, 1, false),
             Self::Rp(_) => (RP, 1, message != Kind::ERROR),
             Self::NoPath(_) => (NO_PATH, 1, false),
@@ -178,16 +210,23 @@ impl Object {
             Self::ClassType(_) => (CLASS_TYPE, 1, true),
             Self::Lsp(_) => (LSP, 1, false),
             Self::Srp(_) => (SRP, 1, false),
-            Self::Color(_) => (VENDOR, 1, false),
+            Self::Color(_) | Self::ColorAndPreference(..) => (VENDOR, 1, false),
+            Self::Association(Association { source, is_required, .. }) => {
+                (ASSOCIATION, family(source), is_required)
+            }
             Self::Policy(Policy { head_end, .. }) => (ASSOCIATION, family(head_end), false),
             Self::Other { class, kind, is_required } => (class, kind, is_required),
-        }
+        })
     }
 
-    pub(super) fn encode(&self, message: Kind, out: &mut Vec<u8>) {
-        let (class, kind, is_required) = self.header(message);
+    /// `next` is the object after it, which may hold its extensions.
+    pub(super) fn encode(&self, message: Kind, next: Option<&Self>, out: &mut Vec<u8>) {
+        let Some((class, kind, is_required)) = self.header(message) else { return };
         framed(out, [class, kind << 4 | flag(is_required, REQUIRED)], 0, |out| match *self {
-            Self::Open(ref open) => open.encode(out),
+            Self::Open(ref open) => match next {
+                Some(Self::OpenExtensions(extensions)) => open.encode(Some(extensions), out),
+                _ => open.encode(None, out),
+            },
             Self::Rp(Rp { id, flags, setup_type }) => put_parameters(out, flags, id, setup_type),
             Self::Srp(Srp { id, is_removal, setup_type }) => {
                 put_parameters(out, is_removal.into(), id, setup_type)
@@ -210,10 +249,17 @@ impl Object {
             }
             Self::Close(value) | Self::ClassType(value) => out.put_u32(value.into()),
             Self::Objective { code, .. } => out.put_u32(u32::from(code) << 16),
-            Self::Lsp(ref lsp) => lsp.encode(out),
-            Self::Color(color) => out.extend(VENDOR_COLOR.into_iter().chain(color.to_be_bytes())),
-            Self::Policy(policy) => policy.encode(out),
-            Self::Other { .. } => {}
+            Self::Lsp(ref lsp) => match next {
+                Some(&Self::LspExtensions(extensions)) => lsp.encode(extensions, out),
+                _ => lsp.encode(LspExtensions::default(), out),
+            },
+            Self::Color(color) => vendor::encode(color, None, out),
+            Self::ColorAndPreference(color, preference) => vendor::encode(color, Some(preference), out),
+            Self::Policy(policy) => {
+                Association::of_candidate_path(Association::SR_POLICY, policy, policy.color, None).encode(out)
+            }
+            Self::Association(ref association) => association.encode(out),
+            Self::Other { .. } | Self::OpenExtensions(_) | Self::LspExtensions(_) => {}
         });
     }
 
@@ -221,6 +267,11 @@ impl Object {
     pub(in crate::pcep) fn unsupported_error(&self) -> Option<ErrorCode> {
         const LEAST_COST: u16 = 1;
         match *self {
+            Self::Association(ref association)
+                if association.is_required && association.policy().is_none() =>
+            {
+                Some(ErrorCode::UNSUPPORTED_CLASS)
+            }
             Self::Other { class, is_required: true, .. } => Some(match class {
                 OPEN..=LSPA | OBJECTIVE | CLASS_TYPE | LSP | SRP => ErrorCode::UNKNOWN_TYPE,
                 10..=17 | 19..=44 => ErrorCode::UNSUPPORTED_CLASS,

@@ -5,6 +5,7 @@ use bytes::Buf;
 use super::{HEADER_BYTES, Malformed, framed};
 
 pub(super) const NO_PATH_VECTOR: u16 = 1;
+pub(super) const OBJECTIVE_LIST: u16 = 4;
 pub(super) const STATEFUL_CAPABILITY: u16 = 16;
 pub(super) const SYMBOLIC_NAME: u16 = 17;
 pub(super) const IPV4_IDENTIFIERS: u16 = 18;
@@ -12,11 +13,14 @@ pub(super) const IPV6_IDENTIFIERS: u16 = 19;
 pub(super) const LSP_ERROR: u16 = 20;
 pub(super) const SR_CAPABILITY: u16 = 26;
 pub(super) const SETUP_TYPE: u16 = 28;
+pub(super) const GLOBAL_ASSOCIATION_SOURCE: u16 = 30;
 pub(super) const EXTENDED_ASSOCIATION_ID: u16 = 31;
 pub(super) const SETUP_CAPABILITY: u16 = 34;
 pub(super) const ASSOCIATION_TYPES: u16 = 35;
 pub(super) const BINDING: u16 = 55;
 pub(super) const CANDIDATE_PATH_ID: u16 = 57;
+pub(super) const CANDIDATE_PATH_PREFERENCE: u16 = 59;
+pub(super) const COLOR: u16 = 67;
 pub(super) const POLICY_CAPABILITY: u16 = 71;
 /// What Cisco and FRR send in place of [`BINDING`].
 pub(super) const EARLY_BINDING: u16 = 65_505;

@@ -74,6 +74,24 @@ impl AddressIndex {
         links.iter().map(hop).collect()
     }
 
+    /// The same segments, each with the router ID of the node that it leads to as its NAI (RFC 8664, section 4.3.2).
+    pub(super) fn with_node_nais(&self, source: &Name, hops: &[Hop]) -> Vec<Hop> {
+        let mut at = self.topology.find_node(source);
+        let with_nai = |&hop: &Hop| {
+            let link = at.and_then(|at| self.adjacency(at, hop));
+            at = link.map(|link| self.topology.link(link).to).or_else(|| self.node_of(hop));
+            let far_interface = || self.topology.link(link?).properties.interface.remote_address;
+            match hop {
+                Hop::Segment { label, address: None } => {
+                    let router_id = at.and_then(|node| self.topology.node(node).router_id);
+                    Hop::Segment { label, address: router_id.or_else(far_interface) }
+                }
+                _ => hop,
+            }
+        };
+        hops.iter().map(with_nai).collect()
+    }
+
     /// The links of an ERO whose hops are all strict. None if any hop does not name a link.
     pub(super) fn strict_links(&self, source: &Name, hops: &[Hop]) -> Option<Vec<LinkId>> {
         let mut at = self.topology.find_node(source)?;

@@ -10,7 +10,7 @@ use foldhash::HashMap;
 
 use super::NAME_PREFIX;
 use super::lsp_entry::{LspEntry, RemovalApproval};
-use crate::pcep::Capabilities;
+use crate::pcep::{Capabilities, Dialect};
 
 /// The most PCInitiate and PCUpd requests that a router may leave unanswered. Further LSPs wait by name only, so a slow
 /// router builds up no backlog of messages.
@@ -37,6 +37,7 @@ impl Summary {
 /// What the PCE knows of a router only for the length of one PCEP session.
 pub(super) struct PccSession {
     pub(super) capabilities: Capabilities,
+    pub(super) dialect: Dialect,
     /// The path setup type of PCE-initiated LSPs.
     pub(super) setup: Setup,
     pub(super) since: Time,
@@ -50,9 +51,9 @@ pub(super) struct PccSession {
 }
 
 impl PccSession {
-    pub(super) fn new(capabilities: Capabilities, setup: Setup, since: Time) -> Self {
+    pub(super) fn new(capabilities: Capabilities, dialect: Dialect, setup: Setup, since: Time) -> Self {
         let (names, unanswered, previous_lsps) = Default::default();
-        Self { capabilities, setup, since, is_synchronized: false, names, unanswered, previous_lsps }
+        Self { capabilities, dialect, setup, since, is_synchronized: false, names, unanswered, previous_lsps }
     }
 
     pub(super) fn has_room(&self) -> bool {

@@ -8,6 +8,8 @@ use crm_topology::Name;
 use super::head_end::HeadEnd;
 use super::lsp_entry::LspEntry;
 use super::{Now, Output, SharedState};
+use crate::pcep::Dialect;
+use crate::pcep::codec::{Hop, Object};
 
 /// One head-end, borrowed together with the ledger and the PCE's shared state for the length of one operation.
 pub(super) struct HeadEndContext<'a> {
@@ -66,6 +68,18 @@ impl HeadEndContext<'_> {
         let booking =
             self.ledger.get(entry.key.as_ref()?).filter(|booking| self.shared.lsp_name(booking) == *name)?;
         Some(self.ledger.network().renumber(booking))
+    }
+
+    pub(super) fn dialect(&self) -> Dialect {
+        self.head_end.session.as_ref().map(|session| session.dialect).unwrap_or_default()
+    }
+
+    /// The ERO of these hops, in the router's dialect.
+    pub(super) fn ero(&self, hops: &[Hop]) -> Object {
+        Object::Ero(match self.dialect().needs_node_nais {
+            true => self.shared.addresses.with_node_nais(&self.head_end.node, hops),
+            false => hops.to_vec(),
+        })
     }
 
     pub(super) fn output(&mut self, output: Output) {

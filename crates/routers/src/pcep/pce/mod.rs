@@ -37,7 +37,7 @@ use crm_topology::Name;
 use crm_topology::units::{Span, Time};
 
 use super::codec::Message;
-use super::{Capabilities, Input};
+use super::{Capabilities, Dialect, Input};
 use address_index::AddressIndex;
 pub use head_end::Summary;
 use head_end::{HeadEnd, PccSession};
@@ -233,6 +233,18 @@ impl Pce {
 
     /// Starts using a router's new session, which replaces any earlier one.
     pub fn connected(&mut self, ledger: &mut Ledger, node: &Name, capabilities: Capabilities, now: Now) {
+        self.connected_in(Dialect::standard(capabilities.has_policies), ledger, node, capabilities, now);
+    }
+
+    /// [`Self::connected`], for a router that is to be spoken to in the dialect that its session found.
+    pub fn connected_in(
+        &mut self,
+        dialect: Dialect,
+        ledger: &mut Ledger,
+        node: &Name,
+        capabilities: Capabilities,
+        now: Now,
+    ) {
         let preferred = *self.shared.settings.setups.get(node).unwrap_or(&self.shared.settings.setup);
         let depth =
             capabilities.sid_depth.filter(|_| preferred == Setup::SegmentRouting || !capabilities.has_rsvp);
@@ -242,7 +254,7 @@ impl Pce {
         self.shared.outputs.retain(|(to, output)| to != node || matches!(output, Output::Warning(_)));
         let setup = if depth.is_some() { Setup::SegmentRouting } else { Setup::RsvpTe };
         self.with_head_end(node, ledger, now, |context| {
-            context.begin_session(PccSession::new(capabilities, setup, now.steady))
+            context.begin_session(PccSession::new(capabilities, dialect, setup, now.steady))
         });
         if !capabilities.is_stateful {
             self.receive(ledger, node, Input::EndOfSync, now);

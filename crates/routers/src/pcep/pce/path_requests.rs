@@ -91,7 +91,7 @@ impl HeadEndContext<'_> {
             self.shared.addresses.hops(&route.links, asked.setup).inspect_err(|_| self.release(&name))?;
         let metrics = te_attributes::computed(&asked.attributes, &route, self.shared.network.topology());
         let attributes = Attributes { metrics, class_type: None, ..asked.attributes.clone() };
-        Ok([Object::Ero(hops)].into_iter().chain(attributes.objects()).collect())
+        Ok([self.ero(&hops)].into_iter().chain(attributes.objects()).collect())
     }
 
     /// Finds the booked LSP that a PCReq is for: by its PLSP-ID, or, early in a session, by the destination and

@@ -7,6 +7,7 @@ use crm_topology::{LinkId, Name};
 use super::lsp_entry::{LspEntry, RemovalApproval, SrpRequest, TargetPath};
 use super::{HeadEndContext, Output, te_attributes};
 use crate::pcep::codec::{Kind, Lsp, Message, Object, Policy, Srp};
+use crate::pcep::dialect::{self, CandidatePath};
 use crate::pcep::{Capabilities, Report, grammar};
 
 impl HeadEndContext<'_> {
@@ -49,6 +50,17 @@ impl HeadEndContext<'_> {
                 return false;
             }
         };
+        // Traffic that the client steers by its colour would not enter the LSP, and no PCUpd can change a colour.
+        let reported_color = entry.report.as_ref().and_then(|report| report.color);
+        if let Some((booked, reported)) = active.and_then(Reservation::color).zip(reported_color)
+            && booked != reported
+            && setup == Setup::SegmentRouting
+        {
+            if self.now.steady >= entry.retry_at || entry.in_flight.is_some() {
+                entry.fail(format!("the router gave it the colour {reported}"), self.now.steady);
+            }
+            return false;
+        }
         let reclaim = entry.in_flight.take_if(|in_flight| in_flight.is_reclaim);
         let is_waiting = self.check_pending_request(entry, wanted.as_ref(), active);
         let is_reclaiming = is_pce_initiated && self.reclaim_if_orphaned(name, entry, reclaim);
@@ -256,17 +268,28 @@ impl HeadEndContext<'_> {
             }
         };
         let lsp = Lsp { name: Some(name.into()), is_delegated: true, is_enabled: true, ..Lsp::default() };
-        let policy = color
-            .filter(|_| capabilities.has_policies)
-            .map(|color| Object::Policy(Policy { head_end, color, endpoint }));
-        let path =
-            [Object::Lsp(lsp), Object::EndPoints(head_end, endpoint), Object::Ero(target.hops.clone())];
+        let path = [Object::Lsp(lsp), Object::EndPoints(head_end, endpoint), self.ero(&target.hops)];
         let attributes =
             te_attributes::attributes(booking, setup, &self.shared.settings, self.ledger.policy());
-        let vendor_color = color.filter(|_| policy.is_none()).map(Object::Color);
-        let objects = path.into_iter().chain(policy).chain(attributes.objects()).chain(vendor_color);
-        self.send_request(name, entry, Kind::INITIATE, setup, Some(target), objects.collect());
+        let mut objects = path.into_iter().chain(attributes.objects()).collect();
+        dialect::insert(Kind::INITIATE, &mut objects, self.policy_objects(booking, setup));
+        self.send_request(name, entry, Kind::INITIATE, setup, Some(target), objects);
         false
+    }
+
+    /// The objects that name the SR policy of a client's reservation, in the router's dialect.
+    fn policy_objects(&self, booking: &Reservation, setup: Setup) -> Vec<Object> {
+        let request = &booking.terms.present();
+        let far_end =
+            if request.source == self.head_end.node { &request.destination } else { &request.source };
+        let color = booking.color().filter(|_| setup == Setup::SegmentRouting);
+        let ends = self.shared.addresses.router_ids([&self.head_end.node, far_end]);
+        let (Some(color), Ok([head_end, endpoint])) = (color, ends) else { return Vec::new() };
+        self.dialect().objects(CandidatePath {
+            policy: Policy { head_end, color, endpoint },
+            discriminator: color,
+            preference: CandidatePath::DEFAULT_PREFERENCE,
+        })
     }
 
     /// Sends the PCUpd that moves or resizes an LSP.
@@ -285,14 +308,15 @@ impl HeadEndContext<'_> {
         if !capabilities.can_update {
             return entry.fail("the router does not let a PCE move LSPs", self.now.steady);
         }
-        let attributes = match booking.terms.present().origin {
-            Origin::Client => {
-                te_attributes::attributes(booking, setup, &self.shared.settings, self.ledger.policy())
-            }
-            _ => report.attributes.clone(),
+        let (attributes, membership) = match booking.terms.present().origin {
+            Origin::Client => (
+                te_attributes::attributes(booking, setup, &self.shared.settings, self.ledger.policy()),
+                self.policy_objects(booking, setup),
+            ),
+            _ => (report.attributes.clone(), report.membership().collect()),
         };
-        let objects =
-            [lsp, Object::Ero(target.hops.clone())].into_iter().chain(attributes.objects()).collect();
+        let mut objects = [lsp, self.ero(&target.hops)].into_iter().chain(attributes.objects()).collect();
+        dialect::insert(Kind::UPDATE, &mut objects, membership);
         self.send_request(name, entry, Kind::UPDATE, setup, Some(target), objects);
     }
 
@@ -312,9 +336,9 @@ impl HeadEndContext<'_> {
                 self.send_request(name, entry, Kind::INITIATE, setup, None, vec![lsp]);
             }
         } else if entry.approval == RemovalApproval::Approved && !report.intended.is_empty() {
-            let objects =
+            let mut objects =
                 [lsp, Object::Ero(Vec::new())].into_iter().chain(report.attributes.objects()).collect();
-
+            dialect::insert(Kind::UPDATE, &mut objects, report.membership());
             self.send_request(name, entry, Kind::UPDATE, setup, Some(TargetPath::EMPTY), objects);
             entry.approval = if entry.in_flight.is_some() {
                 RemovalApproval::Unrequested

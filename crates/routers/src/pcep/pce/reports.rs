@@ -114,7 +114,7 @@ impl HeadEndContext<'_> {
     }
 
     /// Stores a report in its LSP's entry. Gives the LSP's name, unless the report is ignored.
-    fn handle_report(&mut self, report: Report) -> Option<Name> {
+    fn handle_report(&mut self, mut report: Report) -> Option<Name> {
         let (name, now) = (self.name_of(&report)?, self.now.steady);
         let session = self.head_end.session.as_mut()?;
         if let Some(requested_name) =
@@ -138,6 +138,7 @@ impl HeadEndContext<'_> {
                 in_flight.target.is_none() && report.lsp.is_removed
             });
             let is_old_path_gone = report.lsp.is_removed && entry.in_flight.is_none();
+            report.inherit(entry.report.as_deref().filter(|_| entry.is_current));
             entry.note_report(report, is_whole_removal);
             if let Some(code) = error.filter(|_| !is_old_path_gone || entry.report.is_none()) {
                 entry.fail(format!("the router reports {}", lsp_error(code)), now);
