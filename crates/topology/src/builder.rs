@@ -1,24 +1,22 @@
 //! The one place where a topology's rules are checked.
 
-use std::ops::RangeInclusive;
-
 use foldhash::HashMap;
 use petgraph::graph::NodeIndex;
 
 use crate::text::quoted;
 use crate::units::{Bandwidth, Ratio, Span};
-use crate::{Link, LinkId, Name, Node, NodeId, Position, Properties, Topology};
+use crate::{LABELS, Link, LinkId, Name, Node, NodeId, Position, Properties, Topology};
 
 /// The most nodes in a topology.
 pub(crate) const MAX_NODES: usize = 1_000_000;
 /// The most links in a topology, counting each direction.
 pub(crate) const MAX_LINKS: usize = 4_000_000;
-/// The MPLS labels that a SID may have: those of 20 bits that are not reserved (RFC 3032).
-pub const LABELS: RangeInclusive<u32> = 16..=1_048_575;
 const MAX_CAPACITY: Bandwidth = Bandwidth::from_bps(1_000_000_000_000_000);
 const MAX_RESERVABLE: Ratio = Ratio::from_trillionths(100 * Ratio::ONE.trillionths());
 const MAX_DELAY: Span = Span::from_secs(3_600);
 const MAX_TAGS: usize = 256;
+/// The most router IDs of one node, beside its first.
+pub(crate) const MAX_OTHER_ROUTER_IDS: usize = 64;
 
 /// A node or link that a topology cannot hold.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
@@ -43,8 +41,10 @@ pub struct Builder {
 }
 
 impl Builder {
-    /// Adds a node.
-    pub fn node(&mut self, node: Node) -> Result<NodeId, BuildError> {
+    /// Adds a node. If it has an SRGB and the index of its node SID, its label follows from them.
+    pub fn node(&mut self, mut node: Node) -> Result<NodeId, BuildError> {
+        let indexed = node.node_sid_index.and_then(|index| node.srgb.label(index));
+        node.node_sid = node.node_sid.or(indexed);
         let fail = |problem: &str| Err(BuildError(format!("node {} {problem}", quoted(&node.name))));
         if self.topology.node_count() == MAX_NODES {
             return fail(&format!("is past the limit of {MAX_NODES} nodes"));
@@ -54,6 +54,12 @@ impl Builder {
         }
         if let Err(problem) = check_label("node SID", node.node_sid) {
             return fail(&problem);
+        }
+        if let Some(label) = indexed.filter(|&label| node.node_sid != Some(label)) {
+            return fail(&format!("has a node SID other than {label}, which its index and SRGB give"));
+        }
+        if node.other_router_ids.len() > MAX_OTHER_ROUTER_IDS {
+            return fail(&format!("has more than {MAX_OTHER_ROUTER_IDS} other router IDs"));
         }
         match node.position {
             Some(Position::Globe { latitude, longitude })
@@ -84,7 +90,8 @@ impl Builder {
         self.topology.node(id)
     }
 
-    /// Adds both directions of a link. The interface is that of the first; the second has only its addresses, turned.
+    /// Adds both directions of a link. The interface is that of the first; the second has only its addresses and
+    /// identifiers, turned.
     pub fn two_way(
         &mut self,
         name: Name,

@@ -3,6 +3,7 @@
 //! Nothing here does I/O. Readers take bytes and writers give strings.
 //!
 //! - `name`, `node`, `link`, `topology`: the network, which only a [`Builder`] makes.
+//! - `srgb`: a router's block of labels for node SIDs.
 //! - `shape`: its degrees and path lengths.
 //! - [`units`]: bandwidth, time and ratios, as people write them.
 //! - [`text`]: decoding, spreadsheets and TOML, shared by every file that a user writes.
@@ -24,14 +25,16 @@ mod link;
 mod name;
 mod node;
 mod shape;
+mod srgb;
 mod topology;
 mod wording;
 
-pub use builder::{BuildError, Builder, LABELS};
+pub use builder::{BuildError, Builder};
 pub use link::{Interface, Link, LinkId, Properties};
 pub use name::{Name, NameError};
 pub use node::{Node, NodeId, Position};
 pub use shape::Shape;
+pub use srgb::{LABELS, Srgb};
 pub use topology::{Topology, UnknownName};
 
 use builder::{MAX_LINKS, MAX_NODES};

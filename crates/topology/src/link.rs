@@ -32,6 +32,8 @@ pub struct Properties {
     pub loss: Ratio,
     /// The operator's traffic-engineering metric.
     pub metric: u32,
+    /// The metric by which the IGP finds its shortest paths, if it is known.
+    pub igp_metric: Option<u32>,
     /// Administrative groups that a request can ask for or avoid.
     pub affinities: Vec<Name>,
     /// Shared-risk link groups.
@@ -52,14 +54,24 @@ pub struct Interface {
     pub local_address: Option<IpAddr>,
     /// The address at the far end.
     pub remote_address: Option<IpAddr>,
+    /// The link local identifier, which tells unnumbered links apart (RFC 4202, section 2.1).
+    pub local_id: Option<u32>,
+    /// The identifier that the far end gives it.
+    pub remote_id: Option<u32>,
     /// The MPLS label that sends a packet over it (RFC 8402).
     pub adjacency_sid: Option<u32>,
 }
 
 impl Interface {
-    /// What this tells of the opposite direction: its addresses, and nothing of its name or SID.
+    /// What this tells of the opposite direction: its addresses and identifiers, and nothing of its name or SID.
     pub fn mirrored(&self) -> Self {
-        Self { local_address: self.remote_address, remote_address: self.local_address, ..Self::default() }
+        Self {
+            local_address: self.remote_address,
+            remote_address: self.local_address,
+            local_id: self.remote_id,
+            remote_id: self.local_id,
+            ..Self::default()
+        }
     }
 }
 
@@ -73,6 +85,7 @@ impl Properties {
             jitter: Span::ZERO,
             loss: Ratio::ZERO,
             metric: 1,
+            igp_metric: None,
             affinities: Vec::new(),
             srlgs: Vec::new(),
             class_limits: Vec::new(),

@@ -6,6 +6,7 @@
 mod change;
 mod edit;
 mod learned;
+mod rebase;
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -42,7 +43,16 @@ impl TopologyLayers {
         let base = Arc::new(layout.sensed.learned.over(&file, capacity));
         let mut warnings = base.warnings.clone();
         layout.edits.retain(|element, edit| {
-            let (stands, name) = (edit.in_file == fragment(&base.topology, element), element.name());
+            let beneath = fragment(&base.topology, element);
+            if edit
+                .in_file
+                .as_ref()
+                .zip(beneath.as_ref())
+                .is_some_and(|(old, new)| rebase::differ_only_in_igp(old, new))
+            {
+                return rebase::rebase(edit, beneath);
+            }
+            let (stands, name) = (edit.in_file == beneath, element.name());
             warnings.extend(
                 (!stands)
                     .then(|| format!("the file has changed {}, so the edit to it is dropped", quoted(name))),

@@ -18,6 +18,7 @@ pub(super) enum EdgeKey {
     Jitter,
     Loss,
     Metric,
+    IgpMetric,
     Weight,
     Distance,
     Reservable,
@@ -28,6 +29,8 @@ pub(super) enum EdgeKey {
     Interface,
     LocalAddress,
     RemoteAddress,
+    LocalId,
+    RemoteId,
     AdjacencySid,
     ReverseInterface,
     ReverseAdjacencySid,
@@ -43,7 +46,8 @@ pub(super) const EDGE_KEYS: &[(EdgeKey, &[&str])] = &[
     (EdgeKey::Jitter, &["jitter"]),
     (EdgeKey::Loss, &["loss", "packetloss"]),
     (EdgeKey::Metric, &["metric", "temetric"]),
-    (EdgeKey::Weight, &["weight", "cost", "igpmetric"]),
+    (EdgeKey::IgpMetric, &["igpmetric"]),
+    (EdgeKey::Weight, &["weight", "cost"]),
     (EdgeKey::Distance, &["dist", "distance", "length", "km"]),
     (EdgeKey::Reservable, &["reservable"]),
     (EdgeKey::Affinities, &["affinities", "affinity"]),
@@ -53,6 +57,8 @@ pub(super) const EDGE_KEYS: &[(EdgeKey, &[&str])] = &[
     (EdgeKey::Interface, &["interface", "localinterface"]),
     (EdgeKey::LocalAddress, &["localaddress", "localip"]),
     (EdgeKey::RemoteAddress, &["remoteaddress", "remoteip"]),
+    (EdgeKey::LocalId, &["localid"]),
+    (EdgeKey::RemoteId, &["remoteid"]),
     (EdgeKey::AdjacencySid, &["adjacencysid", "adjsid"]),
     (EdgeKey::ReverseInterface, &["reverseinterface", "remoteinterface"]),
     (EdgeKey::ReverseAdjacencySid, &["reverseadjacencysid", "reverseadjsid"]),
@@ -90,6 +96,13 @@ impl DraftNode {
             "area" => self.area = Some(parse(value)?),
             "nodesid" if !is_absent(value) => self.node_sid = Some(label(value)?),
             "maxsiddepth" | "msd" if !is_absent(value) => self.max_sid_depth = Some(sid_depth(value)?),
+            "otherrouterids" if !is_absent(value) => {
+                self.details.other_router_ids = list(value).map(address).collect::<Result<_, _>>()?
+            }
+            "nodesidindex" if !is_absent(value) => self.details.node_sid_index = Some(identifier(value)?),
+            "srgb" if !is_absent(value) => self.details.srgb = value.parse()?,
+            "overloaded" if !is_absent(value) => self.details.is_overloaded = parse_flag(value)?,
+            "unknownigppaths" if !is_absent(value) => self.details.has_unknown_igp_paths = parse_flag(value)?,
             "hyperedge" => self.is_hyperedge = parse_flag(value)?,
             _ => {}
         }
@@ -121,6 +134,9 @@ impl DraftEdge {
             _ if is_absent(value) => {}
             EdgeKey::LocalAddress => self.properties.interface.local_address = Some(address(value)?),
             EdgeKey::RemoteAddress => self.properties.interface.remote_address = Some(address(value)?),
+            // Other programs use these names for identifiers of any kind, so one that is no number is no fault.
+            EdgeKey::LocalId => self.properties.interface.local_id = identifier(value).ok(),
+            EdgeKey::RemoteId => self.properties.interface.remote_id = identifier(value).ok(),
             EdgeKey::AdjacencySid => self.properties.interface.adjacency_sid = Some(label(value)?),
             EdgeKey::ReverseAdjacencySid => self.reverse_adjacency_sid = Some(label(value)?),
             EdgeKey::Capacity => {
@@ -137,6 +153,8 @@ impl DraftEdge {
             }
             EdgeKey::Loss => self.properties.loss = parse(&measured)?,
             EdgeKey::Metric => self.metric = Some(metric(value)?),
+            // What is no metric, such as "max", leaves it unknown.
+            EdgeKey::IgpMetric => self.properties.igp_metric = metric(value).ok(),
             // A weight can mean anything, so one that is no metric is no fault.
             EdgeKey::Weight => self.weight = metric(value).ok(),
             EdgeKey::Distance => self.kilometres = Some(kilometres(&measured)?),
@@ -157,6 +175,8 @@ impl DraftEdge {
 pub(super) enum AttributeValue {
     Text(String),
     Integer(u64),
+    /// One that is set. One that is not is left out.
+    Flag,
     Real(f64),
     List(Vec<String>),
     Table(Vec<(String, String)>),
@@ -166,8 +186,15 @@ pub(super) enum AttributeValue {
 pub(super) fn of_node(node: &Node) -> Vec<(&'static str, AttributeValue)> {
     let mut written = Vec::new();
     written.extend(node.router_id.map(|address| ("router_id", AttributeValue::Text(address.to_string()))));
+    let others: Vec<_> = node.other_router_ids.iter().map(IpAddr::to_string).collect();
+    written.extend((!others.is_empty()).then_some(("other_router_ids", AttributeValue::List(others))));
     written.extend(node.area.as_ref().map(|area| ("area", AttributeValue::Text(area.into()))));
     written.extend(node.node_sid.map(|label| ("node_sid", AttributeValue::Integer(label.into()))));
+    written
+        .extend(node.node_sid_index.map(|index| ("node_sid_index", AttributeValue::Integer(index.into()))));
+    written.extend((!node.srgb.is_empty()).then(|| ("srgb", AttributeValue::Text(node.srgb.to_string()))));
+    written.extend(node.is_overloaded.then_some(("overloaded", AttributeValue::Flag)));
+    written.extend(node.has_unknown_igp_paths.then_some(("unknown_igp_paths", AttributeValue::Flag)));
     written.extend(node.max_sid_depth.map(|depth| ("max_sid_depth", AttributeValue::Integer(depth.into()))));
     let coordinates = node.position.map(|position| match position {
         Position::Globe { latitude, longitude } => [("latitude", latitude), ("longitude", longitude)],
@@ -188,13 +215,17 @@ pub(super) fn of_link(link: &Properties) -> Vec<(&'static str, AttributeValue)> 
         link.reservable.map(|share| ("reservable", text(&share))),
         (link.jitter > Span::ZERO).then(|| ("jitter", text(&link.jitter))),
         (link.loss > Ratio::ZERO).then(|| ("loss", text(&link.loss))),
-        (link.metric != 1).then(|| ("metric", AttributeValue::Integer(link.metric.into()))),
+        (link.metric != link.igp_metric.unwrap_or(1))
+            .then(|| ("metric", AttributeValue::Integer(link.metric.into()))),
+        link.igp_metric.map(|metric| ("igp_metric", AttributeValue::Integer(metric.into()))),
         (!link.affinities.is_empty()).then(|| ("affinities", list(&link.affinities))),
         (!link.srlgs.is_empty()).then(|| ("srlgs", list(&link.srlgs))),
         (!link.class_limits.is_empty()).then(|| ("class_limits", AttributeValue::Table(limits.collect()))),
         link.interface.name.as_ref().map(|name| ("interface", text(name))),
         link.interface.local_address.map(|address| ("local_address", text(&address))),
         link.interface.remote_address.map(|address| ("remote_address", text(&address))),
+        link.interface.local_id.map(|id| ("local_id", AttributeValue::Integer(id.into()))),
+        link.interface.remote_id.map(|id| ("remote_id", AttributeValue::Integer(id.into()))),
         link.interface.adjacency_sid.map(|label| ("adjacency_sid", AttributeValue::Integer(label.into()))),
     ];
     written.into_iter().flatten().collect()
@@ -214,6 +245,10 @@ pub(super) fn parse<T: FromStr<Err: Display>>(text: &str) -> Result<T, String> {
 
 pub(super) fn metric(text: &str) -> Result<u32, String> {
     parse::<Count>(text)?.0.try_into().map_err(|_| format!("a metric is at most {}", u32::MAX))
+}
+
+pub(super) fn identifier(text: &str) -> Result<u32, String> {
+    parse::<Count>(text)?.0.try_into().map_err(|_| format!("it is at most {}", u32::MAX))
 }
 
 pub(super) fn label(text: &str) -> Result<u32, String> {

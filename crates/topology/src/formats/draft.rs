@@ -2,6 +2,7 @@
 
 use std::net::IpAddr;
 
+use crate::learned::NodeDetails;
 use crate::text::Fault;
 use crate::units::{Bandwidth, Span};
 use crate::{MAX_LINKS, MAX_NODES, Name, Properties};
@@ -17,6 +18,8 @@ pub(crate) struct Draft {
     pub(super) implies_nodes: bool,
     /// The format does not say whether `x` and `y` are degrees.
     pub(super) may_be_degrees: bool,
+    /// The file is a dump of a running network, in which a link may have no bandwidth for a moment.
+    pub(super) may_lack_bandwidths: bool,
 }
 
 #[derive(Default)]
@@ -32,6 +35,7 @@ pub(super) struct DraftNode {
     pub(super) area: Option<Name>,
     pub(super) node_sid: Option<u32>,
     pub(super) max_sid_depth: Option<u8>,
+    pub(super) details: NodeDetails,
     pub(super) is_hyperedge: bool,
 }
 

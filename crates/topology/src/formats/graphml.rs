@@ -175,6 +175,7 @@ fn typed(written: AttributeValue) -> (&'static str, String) {
     match written {
         AttributeValue::Text(text) => ("string", text),
         AttributeValue::Integer(number) => ("long", number.to_string()),
+        AttributeValue::Flag => ("boolean", true.to_string()),
         AttributeValue::Real(number) => ("double", format!("{number:?}")),
         AttributeValue::List(items) => ("string", items.join(",")),
         AttributeValue::Table(pairs) => (

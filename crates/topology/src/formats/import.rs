@@ -143,6 +143,11 @@ impl Importer {
                 router_id: node.router_id,
                 position,
                 area: node.area.clone(),
+                other_router_ids: node.details.other_router_ids.clone(),
+                node_sid_index: node.details.node_sid_index,
+                srgb: node.details.srgb.clone(),
+                is_overloaded: node.details.is_overloaded,
+                has_unknown_igp_paths: node.details.has_unknown_igp_paths,
             });
             self.faults.keep(added.map_err(|problem| Fault::at(node.line, problem)));
         }
@@ -162,7 +167,7 @@ impl Importer {
                 continue;
             };
             self.assumed.weight_metrics += usize::from(edge.metric.is_none() && edge.weight.is_some());
-            let metric = edge.metric.or(edge.weight).unwrap_or(1);
+            let metric = edge.metric.or(edge.weight).or(edge.properties.igp_metric).unwrap_or(1);
             let properties = Properties {
                 capacity,
                 delay: self.delay_of(edge, from, to),

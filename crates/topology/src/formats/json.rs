@@ -66,20 +66,31 @@ pub(super) fn without_nan(text: &str) -> Cow<'_, str> {
     (mended + &text[rest..]).into()
 }
 
+/// The length of the object with which the text begins; that of the whole text if it never ends.
+pub(super) fn first_value_length(text: &str) -> usize {
+    depths(text)
+        .find(|&(offset, depth)| depth == 0 && text.as_bytes()[offset] == b'}')
+        .map_or(text.len(), |(offset, _)| offset + 1)
+}
+
 fn cause(error: &serde_json::Error) -> String {
     let message = error.to_string();
     format!("bad JSON: {}", message.rsplit_once(" at line ").map_or(&*message, |(cause, _)| cause))
 }
 
 fn too_deep(text: &str) -> Option<usize> {
-    let mut depth = 0usize;
-    outside_strings(text).find_map(|(offset, byte)| {
+    depths(text).find(|&(_, depth)| depth > MAX_DEPTH).map(|(offset, _)| offset)
+}
+
+/// The offset of each byte that is in no string, and how deeply values are nested after it.
+fn depths(text: &str) -> impl Iterator<Item = (usize, usize)> {
+    outside_strings(text).scan(0usize, |depth, (offset, byte)| {
         match byte {
-            b'[' | b'{' => depth += 1,
-            b']' | b'}' => depth = depth.saturating_sub(1),
+            b'[' | b'{' => *depth += 1,
+            b']' | b'}' => *depth = depth.saturating_sub(1),
             _ => {}
         }
-        (depth > MAX_DEPTH).then_some(offset)
+        Some((offset, *depth))
     })
 }
 

@@ -19,6 +19,7 @@ mod node_link;
 pub(crate) mod repetita;
 pub(crate) mod sndlib;
 mod speed_label;
+mod te_database;
 pub(crate) mod xml;
 
 pub use assumed::Assumed;
@@ -26,6 +27,7 @@ pub use dot::write_dot;
 pub use graphml::write_graphml;
 pub use import::Import;
 pub use native::write_toml;
+pub use te_database::{TeDatabase, TeLink, TeNode};
 
 use crate::text::{Encoding, Fault, Faults, decode};
 use crate::units::Bandwidth;
@@ -90,6 +92,9 @@ pub fn read(bytes: &[u8], options: &ReadOptions) -> Result<Import, Faults> {
     })?;
     let mut draft = (format.read)(text)?;
     draft.warnings.extend(decoded.warning);
+    if draft.may_lack_bandwidths && options.capacity.is_none() {
+        frr::drop_links_without_bandwidth(&mut draft);
+    }
     import::finish(draft, format.name, options.capacity)
 }
 

@@ -5,6 +5,7 @@ use toml_edit::{Table, Value};
 use super::attributes::{self, AttributeValue};
 use super::content_lines;
 use super::draft::{Draft, DraftEdge, DraftNode};
+use crate::learned::NodeDetails;
 use crate::text::{Document, Faults, Fields};
 use crate::units::Real;
 use crate::{Interface, Name, Topology};
@@ -42,6 +43,13 @@ fn read_node(mut fields: Fields<'_>) -> Option<DraftNode> {
     let (router_id, area) = (fields.get("router_id"), fields.get("area"));
     let node_sid = fields.get_with("node_sid", attributes::label);
     let max_sid_depth = fields.get_with("max_sid_depth", attributes::sid_depth);
+    let details = NodeDetails {
+        other_router_ids: fields.list("other_router_ids"),
+        node_sid_index: fields.get_with("node_sid_index", attributes::identifier),
+        srgb: fields.get("srgb").unwrap_or_default(),
+        is_overloaded: fields.get("overloaded").unwrap_or(false),
+        has_unknown_igp_paths: fields.get("unknown_igp_paths").unwrap_or(false),
+    };
     let name: Name = fields.require("name")?;
     Some(DraftNode {
         latitude,
@@ -52,6 +60,7 @@ fn read_node(mut fields: Fields<'_>) -> Option<DraftNode> {
         area,
         node_sid,
         max_sid_depth,
+        details,
         ..DraftNode::new(&name, fields.line_of("name"))
     })
 }
@@ -63,6 +72,7 @@ fn read_link(mut fields: Fields<'_>) -> Option<DraftEdge> {
     edge.capacity = fields.get("capacity");
     edge.delay = fields.get("delay");
     edge.metric = fields.get_with("metric", attributes::metric);
+    edge.properties.igp_metric = fields.get_with("igp_metric", attributes::metric);
     edge.is_directed = fields.get("one_way").unwrap_or(false);
     edge.properties.reservable = fields.get("reservable");
     edge.properties.jitter = fields.get("jitter").unwrap_or_default();
@@ -73,6 +83,8 @@ fn read_link(mut fields: Fields<'_>) -> Option<DraftEdge> {
         name: fields.get("interface"),
         local_address: fields.get_with("local_address", attributes::address),
         remote_address: fields.get_with("remote_address", attributes::address),
+        local_id: fields.get_with("local_id", attributes::identifier),
+        remote_id: fields.get_with("remote_id", attributes::identifier),
         adjacency_sid: fields.get_with("adjacency_sid", attributes::label),
     };
     edge.reverse_interface = fields.get("reverse_interface");
@@ -121,6 +133,7 @@ fn table(entries: impl Iterator<Item = (&'static str, AttributeValue)>) -> Table
     let value = |attribute| match attribute {
         AttributeValue::Text(text) => Value::from(text),
         AttributeValue::Integer(number) => Value::from(number.cast_signed()),
+        AttributeValue::Flag => Value::from(true),
         AttributeValue::Real(number) => Value::from(number),
         AttributeValue::List(items) => Value::from_iter(items),
         AttributeValue::Table(pairs) => Value::from_iter(pairs),

@@ -1,7 +1,9 @@
-//! The topology that was learned from routers by BGP-LS, and how it is merged with a topology file.
+//! The topology that was learned from routers, by BGP-LS or from FRR's TE database,
+//! and how it is merged with a topology file.
 //!
 //! It is stored apart from the file, so that either can change alone. An attribute that no router advertises is `None`.
 
+mod details;
 mod overlay;
 
 use std::collections::BTreeMap;
@@ -10,6 +12,7 @@ use std::net::IpAddr;
 use crate::Name;
 use crate::units::{Bandwidth, Ratio, Span};
 
+pub use details::{IgpDetails, LinkDetails, NodeDetails};
 pub use overlay::Overlay;
 
 /// The nodes and links that were learned. None is forgotten by itself, and no name ever changes.

@@ -1,15 +1,17 @@
-//! Merges a topology file with the topology that was learned by BGP-LS.
+//! Merges a topology file with the topology that was learned from routers.
 //!
 //! The file supplies names, and the attributes that routers do not advertise. Advertised attributes override the
 //! file's.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::net::IpAddr;
 use std::sync::Arc;
 
 use foldhash::{HashMap, HashSet};
+use petgraph::graph::NodeIndex;
 
-use super::{Circuit, CircuitKey, Learned, Way};
-use crate::builder::check;
+use super::{Circuit, CircuitKey, IgpDetails, Learned, NodeDetails, Router, Way};
+use crate::builder::{MAX_OTHER_ROUTER_IDS, check};
 use crate::text::quoted;
 use crate::units::{Bandwidth, Ratio};
 use crate::{Builder, Link, Name, Node, NodeId, Properties, Topology};
@@ -36,11 +38,21 @@ type Direction = (NodeId, NodeId, Properties);
 impl Learned {
     /// Lays this over `file`. The capacity is for links that have one from neither.
     pub fn over(&self, file: &Arc<Topology>, capacity: Option<Bandwidth>) -> Overlay {
+        self.over_with(&IgpDetails::default(), file, capacity)
+    }
+
+    /// Like [`Self::over`], with the details that go with this.
+    pub fn over_with(
+        &self,
+        details: &IgpDetails,
+        file: &Arc<Topology>,
+        capacity: Option<Bandwidth>,
+    ) -> Overlay {
         if self.nodes.is_empty() {
             return Overlay { topology: file.clone(), ..Overlay::default() };
         }
         let (mut builder, mut overlay) = (Builder::default(), Overlay::default());
-        let places = self.add_nodes(file, &mut builder);
+        let places = self.add_nodes(details, file, &mut builder);
         overlay
             .nodes
             .extend(places.iter().map(|(&key, &id)| (builder.node_at(id).name.clone(), key.clone())));
@@ -48,19 +60,23 @@ impl Learned {
             Some((key, circuit, [*places.get(&key.ends[0])?, *places.get(&key.ends[1])?]))
         });
         let placed: Vec<_> = placed.collect();
-        let (mut replaced, mut added) = (HashMap::default(), Vec::new());
+        let (mut replaced, mut added, mut ends_of_unusable) = (HashMap::default(), Vec::new(), Vec::new());
         for (&(key, circuit, ends), in_file) in placed.iter().zip(match_links(file, &placed)) {
             let name = in_file.cloned().unwrap_or_else(|| {
                 let is_free =
                     |name: &Name| file.directions(name).next().is_none() && !overlay.links.contains_key(name);
                 link_name(ends.map(|end| &builder.node_at(end).name), key.ordinal, is_free)
             });
-            match directions(file, &name, circuit, ends, capacity) {
+            let igp_metrics = details.links.get(key).map(|link| link.igp_metrics).unwrap_or_default();
+            match directions(file, &name, (circuit, igp_metrics), ends, capacity) {
                 Ok(ways) if in_file.is_some() => {
                     replaced.insert(name.clone(), ways);
                 }
                 Ok(ways) => added.push((name.clone(), ways)),
-                Err(problem) => overlay.warnings.push(format!("learned link {} {problem}", quoted(&name))),
+                Err(problem) => {
+                    overlay.warnings.push(format!("learned link {} {problem}", quoted(&name)));
+                    ends_of_unusable.extend(ends);
+                }
             }
             overlay.links.insert(name, key.clone());
         }
@@ -75,16 +91,28 @@ impl Learned {
                 overlay.warnings.extend(refusal.map(|problem| problem.to_string()));
             }
         }
-        Overlay { topology: builder.build().into(), ..overlay }
+        let mut topology = builder.build();
+        for end in ends_of_unusable {
+            topology.graph[NodeIndex::new(end.index())].has_unknown_igp_paths = true;
+        }
+        Overlay { topology: topology.into(), ..overlay }
     }
 
     /// Adds the file's nodes under the ids that they have there, and then the rest. Gives the learned ones' ids.
-    fn add_nodes(&self, file: &Topology, builder: &mut Builder) -> BTreeMap<&Name, NodeId> {
+    fn add_nodes(
+        &self,
+        details: &IgpDetails,
+        file: &Topology,
+        builder: &mut Builder,
+    ) -> BTreeMap<&Name, NodeId> {
         let by_address: HashMap<_, _> =
-            file.nodes().filter_map(|(id, node)| Some((node.router_id?, id))).collect();
-        let mut claims = BTreeMap::new();
+            file.nodes().flat_map(|(id, node)| node.router_ids().map(move |address| (address, id))).collect();
+        let (mut claims, no_details) = (BTreeMap::new(), NodeDetails::default());
+        let details_of = |key| details.nodes.get(key).unwrap_or(&no_details);
         for (key, router) in &self.nodes {
-            if let Some(&id) = router.router_id.and_then(|address| by_address.get(&address)) {
+            if let Some(&id) =
+                router_ids(router, details_of(key)).find_map(|address| by_address.get(&address))
+            {
                 claims.entry(id).or_insert(key);
             }
         }
@@ -102,10 +130,8 @@ impl Learned {
         let others = self.nodes.keys().filter(|key| !claimed.contains(key));
         let mut places = BTreeMap::new();
         for (key, mut node) in of_file.chain(others.map(|key| (Some(key), Node::new(key.clone())))) {
-            if let Some(router) = key.map(|key| &self.nodes[key]) {
-                node.router_id = router.router_id.or(node.router_id);
-                node.node_sid = router.node_sid.or(node.node_sid);
-                node.max_sid_depth = router.max_sid_depth.or(node.max_sid_depth);
+            if let Some(key) = key {
+                describe_node(&mut node, &self.nodes[key], details_of(key));
             }
             node.name = first_free(&node.name, |name| builder.find_node(name).is_none());
             places.extend(key.zip(builder.node(node).ok()));
@@ -114,8 +140,32 @@ impl Learned {
     }
 }
 
-/// For each learned link, the file's link between the same nodes that has one of its addresses; or else the first that
-/// has no address to say otherwise.
+fn router_ids(router: &Router, details: &NodeDetails) -> impl Iterator<Item = IpAddr> {
+    router.router_id.into_iter().chain(details.other_router_ids.iter().copied())
+}
+
+/// Lays what a router advertises over its node. Of several router IDs, the one that the file gives stays the first.
+fn describe_node(node: &mut Node, router: &Router, details: &NodeDetails) {
+    let advertised: Vec<_> = router_ids(router, details).collect();
+    node.router_id =
+        node.router_id.filter(|id| advertised.contains(id)).or(router.router_id).or(node.router_id);
+    add_new(&mut node.other_router_ids, advertised.into_iter());
+    node.other_router_ids.retain(|&other| Some(other) != node.router_id);
+    node.other_router_ids.truncate(MAX_OTHER_ROUTER_IDS);
+    if !details.srgb.is_empty() {
+        node.srgb = details.srgb.clone();
+    }
+    if router.node_sid.or(details.node_sid_index).is_some() {
+        (node.node_sid, node.node_sid_index) = (router.node_sid, details.node_sid_index);
+    }
+    node.node_sid = node.node_sid_index.and_then(|index| node.srgb.label(index)).or(node.node_sid);
+    node.max_sid_depth = router.max_sid_depth.or(node.max_sid_depth);
+    node.is_overloaded |= details.is_overloaded;
+    node.has_unknown_igp_paths |= details.has_unknown_igp_paths;
+}
+
+/// For each learned link, the file's link between the same nodes that has one of its identifiers or addresses; or else
+/// the first that has none to say otherwise.
 fn match_links<'a>(
     file: &'a Topology,
     placed: &[(&CircuitKey, &Circuit, [NodeId; 2])],
@@ -125,26 +175,46 @@ fn match_links<'a>(
     for (_, link) in file.first_directions() {
         between.entry(pair([link.from, link.to])).or_default().push(link);
     }
-    let addresses = |link: &Link| {
-        let ends = file.directions(&link.name).map(|id| &file.link(id).properties.interface);
-        ends.flat_map(|end| [end.local_address, end.remote_address]).flatten().collect::<Vec<_>>()
-    };
     let (mut matches, mut taken) = (vec![None; placed.len()], HashSet::default());
-    for by_address in [true, false] {
+    for wanted in [Evidence::Identifier, Evidence::Address, Evidence::Absent] {
         for ((_, circuit, ends), found) in
             placed.iter().zip(&mut matches).filter(|(_, found)| found.is_none())
         {
-            let ways = || circuit.ways.iter().flatten();
-            let has =
-                |address| ways().any(|way| [way.local_address, way.remote_address].contains(&Some(address)));
-            let fits = |link: &Link| {
-                if by_address { addresses(link).into_iter().any(has) } else { addresses(link).is_empty() }
-            };
+            let fits = |link: &Link| evidence(file, link, circuit, *ends) == Some(wanted);
             let mut candidates = between.get(&pair(*ends)).into_iter().flatten().copied();
             *found = candidates.find(|link| fits(link) && taken.insert(&link.name)).map(|link| &link.name);
         }
     }
     matches
+}
+
+/// Why a link of the file may be a learned link.
+#[derive(Clone, Copy, PartialEq)]
+enum Evidence {
+    Identifier,
+    Address,
+    /// The file does not say which link it means.
+    Absent,
+}
+
+/// None if the two are different links.
+fn evidence(file: &Topology, link: &Link, circuit: &Circuit, ends: [NodeId; 2]) -> Option<Evidence> {
+    let directions = || file.directions(&link.name).map(|id| file.link(id));
+    let same_id = directions().find_map(|link| {
+        let way = circuit.ways[usize::from(link.from != ends[0])].as_ref()?;
+        Some(link.properties.interface.local_id? == way.local_id?)
+    });
+    let interfaces = directions().map(|link| &link.properties.interface);
+    let addresses: Vec<_> =
+        interfaces.flat_map(|end| [end.local_address, end.remote_address]).flatten().collect();
+    let learned = circuit.ways.iter().flatten().flat_map(|way| [way.local_address, way.remote_address]);
+    let has_address = learned.flatten().any(|address| addresses.contains(&address));
+    match same_id {
+        Some(true) => Some(Evidence::Identifier),
+        _ if has_address => Some(Evidence::Address),
+        None if addresses.is_empty() => Some(Evidence::Absent),
+        _ => None,
+    }
 }
 
 /// Warns of each link of the file that joins two learned routers and was never advertised. It may be down, or be a
@@ -187,12 +257,12 @@ fn written(file: &Topology, name: &Name) -> Vec<Direction> {
 fn directions(
     file: &Topology,
     name: &Name,
-    circuit: &Circuit,
+    (circuit, igp_metrics): (&Circuit, [Option<u32>; 2]),
     [a, b]: [NodeId; 2],
     default: Option<Bandwidth>,
 ) -> Result<Vec<Direction>, String> {
     let mut directions = written(file, name);
-    for (way, (from, to)) in circuit.ways.iter().zip([(a, b), (b, a)]) {
+    for ((way, igp_metric), (from, to)) in circuit.ways.iter().zip(igp_metrics).zip([(a, b), (b, a)]) {
         let Some(way) = way else { continue };
         let place = directions.iter().position(|direction| direction.0 == from).unwrap_or(directions.len());
         if place == directions.len() {
@@ -200,8 +270,10 @@ fn directions(
             let capacity = capacity.ok_or("has no bandwidth; give it one in a file, or set capacity")?;
             directions.push((from, to, Properties::new(capacity)));
         }
-        way.apply_to(&mut directions[place].2);
-        check(&directions[place].2)?;
+        let link = &mut directions[place].2;
+        way.apply_to(link);
+        link.igp_metric = igp_metric.or(link.igp_metric);
+        check(link)?;
     }
     Ok(directions)
 }
@@ -220,14 +292,17 @@ impl Way {
         if self.local_address.or(self.remote_address).is_some() {
             (interface.local_address, interface.remote_address) = (self.local_address, self.remote_address);
         }
+        if self.local_id.or(self.remote_id).is_some() {
+            (interface.local_id, interface.remote_id) = (self.local_id, self.remote_id);
+        }
         interface.adjacency_sid = self.adjacency_sid.or(interface.adjacency_sid);
     }
 }
 
-fn add_new(names: &mut Vec<Name>, more: impl Iterator<Item = Name>) {
-    for name in more {
-        if !names.contains(&name) {
-            names.push(name);
+fn add_new<T: PartialEq>(items: &mut Vec<T>, more: impl Iterator<Item = T>) {
+    for item in more {
+        if !items.contains(&item) {
+            items.push(item);
         }
     }
 }

@@ -65,8 +65,32 @@ fn what_no_router_could_use_is_a_fault_with_its_line() {
         ("local_address = '10.0.0.1'\nremote_address = '::1'", ["line 1", "both must be IPv4"]),
         ("one_way = true\nreverse_interface = 'eth0'", ["line 1", "one-way"]),
         ("[[nodes]]\nname = 'A'\nnode_sid = 3", ["line 7", "node_sid"]),
+        ("[[nodes]]\nname = 'A'\nsrgb = '200-100'", ["line 7", "16000-23999"]),
+        ("[[nodes]]\nname = 'A'\nsrgb = '100-200'\nnode_sid = 105\nnode_sid_index = 4", ["line 6", "104"]),
         ("[[nodes]]\nname = 'A'\nmax_sid_depth = 256", ["line 7", "at most 255"]),
     ] {
         assert_says(&fault(format!("{LINK}{keys}\n")), &parts);
     }
+}
+
+#[test]
+fn the_igp_metric_is_unknown_unless_it_is_given_and_stands_in_for_a_missing_te_metric() {
+    let topology = load("from,to,capacity,metric,IGP metric\nA,B,1G,7,\nB,C,1G,7,20\nC,D,1G,,20\n").topology;
+    let metrics =
+        topology.first_directions().map(|(_, link)| (link.properties.metric, link.properties.igp_metric));
+    assert_eq!(metrics.collect::<Vec<_>>(), [(7, None), (7, Some(20)), (20, Some(20))]);
+}
+
+#[test]
+fn a_node_sid_is_a_label_in_the_block_of_the_router_that_reads_it() {
+    let topology = load(
+        "nodes = [{ name = 'A', node_sid_index = 5, srgb = '100-199' }, { name = 'B', node_sid = 207, srgb = '200-299' },\n\
+         { name = 'C', node_sid = 900, srgb = '300-305' }, { name = 'D', node_sid = 16004 }, { name = 'E' }]",
+    )
+    .topology;
+    let label = |node, reader| topology.node(NodeId(node)).sid_label_at(topology.node(NodeId(reader)));
+    assert_eq!(topology.node(NodeId(0)).node_sid, Some(105));
+    assert_eq!([label(0, 1), label(1, 0), label(0, 2), label(3, 4)], [205, 107, 305, 16_004].map(Some));
+    // The block is too small; the label is local; one of the two has no block.
+    assert_eq!([label(1, 2), label(2, 0), label(0, 4), label(3, 0)], [None; 4]);
 }

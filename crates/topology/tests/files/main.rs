@@ -4,6 +4,7 @@
 mod broken;
 mod demands;
 mod formats;
+mod frr;
 mod generators;
 mod interfaces;
 mod public;

@@ -2,7 +2,7 @@
 
 use crm_topology::formats::{write_dot, write_graphml, write_toml};
 use crm_topology::units::{Bandwidth, Ratio, Span};
-use crm_topology::{Builder, LABELS, Name, Node, NodeId, Position, Properties, Topology};
+use crm_topology::{Builder, LABELS, Name, Node, NodeId, Position, Properties, Srgb, Topology};
 use proptest::collection::{btree_map, btree_set, vec};
 use proptest::option;
 use proptest::prelude::*;
@@ -35,6 +35,7 @@ prop_compose! {
         (affinities, srlgs) in (btree_set(tag(), 0..3), btree_set(tag(), 0..3)),
         limits in btree_map(tag(), ratio(1_000_000_000_000), 0..3),
         (name, sid, ends) in (option::of(awkward()), option::of(LABELS), 0..4u8),
+        (igp_metric, ids) in (option::of(prop_oneof![Just(1), any::<u32>()]), any::<[Option<u32>; 2]>()),
     ) -> Properties {
         let mut link = Properties::new(Bandwidth::from_bps(capacity));
         (link.reservable, link.loss, link.metric) = (reservable, loss, metric);
@@ -44,6 +45,7 @@ prop_compose! {
         (link.interface.name, link.interface.adjacency_sid) = (name, sid);
         link.interface.local_address = (ends & 1 != 0).then(|| [192, 0, 2, 1].into());
         link.interface.remote_address = (ends & 2 != 0).then(|| [192, 0, 2, 2].into());
+        (link.igp_metric, link.interface.local_id, link.interface.remote_id) = (igp_metric, ids[0], ids[1]);
         link
     }
 }
@@ -56,16 +58,24 @@ fn position() -> impl Strategy<Value = Position> {
     ]
 }
 
+/// Other router IDs, the index of the node SID, the SRGB, and the two flags.
+fn igp() -> impl Strategy<Value = (Vec<std::net::IpAddr>, Option<u32>, Srgb, [bool; 2])> {
+    let srgb = (0..3usize).prop_map(|count| Srgb::new([(900, 10), (16, 5)].into_iter().take(count)).unwrap());
+    (vec(any::<std::net::IpAddr>(), 0..3), option::of(0..20u32), srgb, any::<[bool; 2]>())
+}
+
 prop_compose! {
     fn topology()(
-        nodes in btree_map(awkward(), (option::of(any::<std::net::IpAddr>()), option::of(position()), option::of(tag()), option::of(LABELS), any::<Option<u8>>()), 2..6),
+        nodes in btree_map(awkward(), (option::of(any::<std::net::IpAddr>()), option::of(position()), option::of(tag()), option::of(LABELS), any::<Option<u8>>(), igp()), 2..6),
         links in btree_map(awkward(), (0..60u32, 0..60u32, 0..4, vec(properties(), 2)), 0..8),
     ) -> Topology {
         let (mut builder, count) = (Builder::default(), nodes.len() as u32);
-        for (name, (router_id, position, area, sid, depth)) in nodes {
+        for (name, (router_id, position, area, sid, depth, (others, index, srgb, flags))) in nodes {
             let mut node = Node::new(name);
             (node.router_id, node.position, node.area) = (router_id, position, area);
-            (node.node_sid, node.max_sid_depth) = (sid, depth);
+            (node.node_sid, node.max_sid_depth) = (sid.filter(|_| index.is_none()), depth);
+            (node.other_router_ids, node.node_sid_index, node.srgb) = (others, index, srgb);
+            [node.is_overloaded, node.has_unknown_igp_paths] = flags;
             builder.node(node).unwrap();
         }
         for (name, (start, step, kind, ways)) in links {
