@@ -9,6 +9,7 @@ mod failover;
 mod formats;
 mod harness;
 mod load;
+mod lost_commits;
 mod manual;
 mod network;
 mod page;

@@ -71,6 +71,16 @@ fn a_taken_directory_or_port_and_a_bad_store_are_refused() {
 }
 
 #[test]
+fn a_data_directory_may_have_a_name_that_sqlite_would_take_for_a_uri() {
+    let site = Site::new();
+    site.write("net.csv", ONE_LINK);
+    let mut daemon = Daemon::serve(site, "--topology net.csv --data-dir file:a%41?mode=memory#/b");
+    daemon.json("request A B --bandwidth 1M --name kept");
+    daemon.restart();
+    assert!(daemon.path("kept") == "AB" && daemon.site.path("file:a%41?mode=memory#/b/crm.db").exists());
+}
+
+#[test]
 fn the_example_config_serves_the_example_demands() {
     let site = Site::new();
     for file in ["crm.toml", "backbone.toml", "demands.csv", "trace.csv"] {

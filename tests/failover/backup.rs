@@ -43,14 +43,28 @@ fn a_restored_site_is_the_same_site() {
     assert_eq!(state(&daemon), before);
     daemon.run("request A B --bandwidth 1M --name gone").assert_says(1, &["late retry"]);
 
-    // What was replaced is kept, with its write-ahead log.
+    // What was replaced is kept, with its write-ahead log and the note of its last commit.
     fs::create_dir(daemon.site.path("old")).unwrap();
     for suffix in ["", "-wal"] {
         let [from, to] = ["crm-data/crm.db.replaced", "old/crm.db"]
             .map(|file| daemon.site.path(&format!("{file}{suffix}")));
         fs::rename(from, to).unwrap();
     }
+    fs::rename(daemon.site.path("crm-data/last-commit.replaced"), daemon.site.path("old/last-commit"))
+        .unwrap();
     assert_eq!(daemon.json("check --data-dir old")["reservations"], 1);
+}
+
+#[test]
+fn a_backup_replaces_no_file_unasked() {
+    let daemon = furnished();
+    daemon.site.write("kept", "precious");
+    for command in ["backup kept", "backup kept --offline"] {
+        daemon.run(command).assert_says(1, &["cannot write kept", "--force"]);
+        assert_eq!(daemon.site.read("kept"), "precious");
+    }
+    daemon.json("backup kept --force");
+    assert_eq!(daemon.json("check kept")["reservations"], 2);
 }
 
 #[test]

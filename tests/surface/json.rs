@@ -70,6 +70,7 @@ const STEPS: &[(&str, &str, i32)] = &[
     ("backup", "copy.backup", 0),
     ("check", "copy.backup --topology net.csv", 0),
     ("restore", "copy.backup --data-dir restored", 0),
+    ("accept-loss", "--data-dir restored", 0),
     ("token", "", 0),
     ("schemes", "", 0),
     ("simulate", "--topology net.csv --load 1 --requests 100", 0),

@@ -28,11 +28,15 @@ pub struct Checked {
 pub fn check(backup: &Backup, config: &Config) -> Result<Checked, StartError> {
     let mut store = backup.scratch();
     let ((records, _), mut serials) = (store.load()?, BTreeSet::new());
-    let twins = records.reservations.iter().filter(|stored| !serials.insert(stored.terms.serial));
-    let mut findings: Vec<String> = twins
-        .map(|stored| format!("reservation {} has the serial number of another", stored.terms.request.key))
-        .collect();
-    if findings.is_empty() && config.has_network() {
+    let duplicates = records.reservations.iter().filter(|stored| !serials.insert(stored.terms.serial));
+    let mut findings = store.warnings().to_vec();
+    findings.extend(
+        duplicates.map(|stored| {
+            format!("reservation {} has the serial number of another", stored.terms.request.key)
+        }),
+    );
+    // A ledger cannot be recovered from duplicates.
+    if serials.len() == records.reservations.len() && config.has_network() {
         let file = config.topology.load()?.topology.into();
         let core = Core::load(&mut store, file, config, Arc::new(Counters::new()), None, clock::now())?;
         let forced = Event::condensed(core.ledger.events())

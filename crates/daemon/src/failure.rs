@@ -62,7 +62,7 @@ impl Failure {
             Self::Fault(_) => Code::Unknown,
             Self::WriterError(WriterError::Store(_) | WriterError::Standby(_) | WriterError::Stopping)
             | Self::Interrupted(_) => Code::Unavailable,
-            Self::Store(StoreError::Damaged(..)) => Code::DataLoss,
+            Self::Store(StoreError::Damaged(..) | StoreError::CommitsLost { .. }) => Code::DataLoss,
             Self::Store(_) => Code::Unavailable,
             Self::Denied(Denied::Anonymous | Denied::UnknownToken | Denied::UnknownCertificate(_)) => {
                 Code::Unauthenticated

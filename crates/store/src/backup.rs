@@ -61,12 +61,14 @@ pub struct Backup {
     place: String,
     /// The format of the store, so that the release which wrote the store can restore its backup.
     version: u32,
+    /// Why the store may have lacked confirmed commits. The file does not keep this.
+    doubt: Option<String>,
     contents: Contents,
 }
 
 impl Default for Backup {
     fn default() -> Self {
-        Self { place: String::new(), version: VERSION, contents: Contents::default() }
+        Self { place: String::new(), version: VERSION, doubt: None, contents: Contents::default() }
     }
 }
 
@@ -76,11 +78,14 @@ impl Backup {
 
     /// Copies a store, with all that was committed before. A daemon that uses it is not held up.
     pub fn take(location: &Location) -> Result<Self, StoreError> {
-        let (Bounds { identity, version, .. }, contents) = match location {
-            Location::Directory(directory) => sqlite::read(directory)?,
-            Location::Etcd(settings) => etcd::read(settings)?,
+        let ((Bounds { identity, version, .. }, contents), doubt) = match location {
+            Location::Directory(directory) => {
+                let sqlite::Verified { bounds, reader, doubt } = sqlite::read(directory)?;
+                ((bounds, reader), doubt)
+            }
+            Location::Etcd(settings) => (etcd::read(settings)?, None),
         };
-        Ok(Self { place: location.to_string(), version, contents: Contents { identity, ..contents } })
+        Ok(Self { place: location.to_string(), version, doubt, contents: Contents { identity, ..contents } })
     }
 
     /// Makes a store of it, whole or not at all. No daemon may be using the location.
@@ -116,6 +121,7 @@ impl Backup {
             version => Ok(Self {
                 place: place.to_owned(),
                 version,
+                doubt: None,
                 contents: Contents::decode(message).map_err(|_| spoilt())?,
             }),
         }
@@ -151,6 +157,10 @@ impl Journal for Scratch {
         let mut replay = Replay::default();
         let read = self.backup.contents.rows.iter().try_for_each(|row| replay.read(row));
         read.map(|()| replay).map_err(|problem| StoreError::damaged(self.place(), problem))
+    }
+
+    fn doubt(&self) -> Option<String> {
+        self.backup.doubt.clone()
     }
 
     fn write(&mut self, _: Write<'_>) -> Result<(), StoreError> {

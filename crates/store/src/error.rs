@@ -13,7 +13,7 @@ pub enum StoreError {
         "the data directory {0} is in use by another daemon; stop that one, or choose another --data-dir"
     )]
     InUse(PathBuf),
-    /// A daemon leads the site, so it cannot be restored.
+    /// A daemon leads the cluster, so its store cannot be replaced by a backup.
     #[error("{0} is in use by {1}; stop all of its daemons first")]
     Led(String, String),
     /// There is nothing to read.
@@ -30,6 +30,17 @@ pub enum StoreError {
     /// Not what was written.
     #[error("{0} is damaged: {1}; restore it from a backup, or move it away to start empty")]
     Damaged(String, String),
+    /// Sound in itself, but it lacks commits that were confirmed.
+    #[error("{place} holds less than was confirmed: {evidence}. It was left as it is; {remedy}")]
+    #[non_exhaustive]
+    CommitsLost {
+        /// Where the store is.
+        place: String,
+        /// What shows the loss.
+        evidence: String,
+        /// The ways to go on.
+        remedy: String,
+    },
     /// Not a whole backup.
     #[error("{0} is not a backup that can be used: {1}")]
     BadBackup(String, String),

@@ -2,6 +2,8 @@
 
 use std::error::Error;
 
+use crm_topology::units::Time;
+
 use crate::StoreError;
 use crate::format::VERSION;
 use crate::replay::Replay;
@@ -16,6 +18,7 @@ pub(crate) struct Bounds {
     pub(crate) oldest: u64,
     /// The row at which a replay begins.
     pub(crate) first: u64,
+    /// The number that the next row will have.
     pub(crate) next: u64,
 }
 
@@ -27,6 +30,16 @@ impl Bounds {
 
     pub(crate) fn has_rows_to_trim(&self) -> bool {
         self.oldest < self.first
+    }
+
+    /// Says how this journal falls short, if the store with that identity is known to have confirmed that row.
+    pub(crate) fn lacks(&self, identity: &str, confirmed_row: u64) -> Option<String> {
+        if self.identity != identity {
+            return Some(format!("it is the store {}, and the one in use was {identity}", self.identity));
+        }
+        let last_row = self.next.saturating_sub(1);
+        (last_row < confirmed_row)
+            .then(|| format!("its journal ends at row {last_row}, and row {confirmed_row} was confirmed"))
     }
 
     /// The bounds after a write that takes so many numbers.
@@ -67,6 +80,19 @@ pub(crate) trait Journal: Send {
     fn confirm(&mut self) -> Result<(), StoreError> {
         Ok(())
     }
+
+    /// Why the last replay may have lacked confirmed commits, where that can be neither shown nor ruled out.
+    fn doubt(&self) -> Option<String> {
+        None
+    }
+
+    /// Whether the rows that were written are gone. If so, the next write must hold a whole snapshot.
+    fn has_lost_rows(&mut self, _now: Time) -> bool {
+        false
+    }
+
+    /// Is called in place of a write when there is nothing to write.
+    fn idle(&mut self, _now: Time) {}
 }
 
 /// Takes the rows of a journal, in order.

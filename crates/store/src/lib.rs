@@ -6,7 +6,7 @@
 //! - `store`: commits, recovery, and the snapshots that keep the journal short.
 //! - `format`, `encode`, `decode`: the records. `protobuf` is their wire format.
 //! - `replay`: the last record under each key.
-//! - `journal`: what must hold them. `sqlite` is a file, and [`etcd`] a cluster that several daemons share.
+//! - `journal`: what must hold them. `sqlite` is a data directory, and [`etcd`] a cluster that several daemons share.
 //! - `backup`: a copy of either, which can be restored to either.
 
 pub mod etcd;

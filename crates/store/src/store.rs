@@ -13,7 +13,7 @@ use tracing::info;
 
 use crate::format::{Batch, Record};
 use crate::journal::{Journal, Write};
-use crate::sqlite::Sqlite;
+use crate::sqlite::{self, Sqlite};
 use crate::{SensorState, StoreError, TopologyState, encode, sensor_records};
 
 /// A snapshot begins when the journal has this many records, and [`GROWTH`] times as many as are live.
@@ -44,6 +44,7 @@ pub struct Store {
     /// What was last written of the sensors.
     sensed: SensorState,
     rows: Rows,
+    warnings: Vec<String>,
     has_failed: bool,
 }
 
@@ -80,6 +81,12 @@ impl Store {
         Sqlite::open(directory).map(Self::on)
     }
 
+    /// Takes what is left in a directory as the whole store, so that it opens again after
+    /// [`StoreError::CommitsLost`]. Gives what showed the loss; or none, with nothing changed, if the store is sound.
+    pub fn accept_loss(directory: &Path) -> Result<Option<String>, StoreError> {
+        sqlite::accept_loss(directory)
+    }
+
     pub(crate) fn on(journal: impl Journal + 'static) -> Self {
         Self {
             journal: Box::new(journal),
@@ -88,6 +95,7 @@ impl Store {
             network: Weak::new(),
             sensed: SensorState::default(),
             rows: Rows::default(),
+            warnings: Vec::new(),
             has_failed: false,
         }
     }
@@ -98,8 +106,14 @@ impl Store {
         let replay = self.journal.replay()?;
         (self.record_count, self.snapshot, self.network, self.has_failed) =
             (replay.record_count, None, Weak::new(), false);
+        self.warnings = Vec::from_iter(self.journal.doubt());
         let loaded = replay.finish().map_err(|problem| StoreError::damaged(self.journal.place(), problem));
         loaded.inspect(|(_, layout)| self.sensed = layout.sensed.clone())
+    }
+
+    /// What the last [`Self::load`] found wrong, and did not fail for.
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
     }
 
     /// Made with the store, and kept by a restore.
@@ -133,7 +147,9 @@ impl Store {
     ) -> Option<PreparedCommit<'_>> {
         assert!(!self.has_failed, "the ledger is loaded again after a failed commit");
         let live = ledger.record_count() + layout.sensed.record_count();
-        let begins_snapshot = self.snapshot.is_none() && self.record_count > MIN_RECORDS.max(GROWTH * live);
+        let is_lost = self.journal.has_lost_rows(now);
+        let begins_snapshot =
+            is_lost || self.snapshot.is_none() && self.record_count > MIN_RECORDS.max(GROWTH * live);
         if begins_snapshot {
             self.snapshot = Some(Snapshot {
                 cursor: ledger.cursor(),
@@ -160,19 +176,23 @@ impl Store {
             }
         }
         if self.rows.count == 0 && !self.has_upkeep() {
+            self.journal.idle(now);
             return None;
         }
-        let trim = if self.rows.count == 0 { TRIMMED_WHEN_IDLE } else { TRIMMED_WHEN_BUSY };
-        let first = self.continue_snapshot(ledger);
+        let (steps, trim) = match self.rows.count {
+            _ if is_lost => (usize::MAX, 0),
+            0 => (STEPS_WHEN_IDLE, TRIMMED_WHEN_IDLE),
+            count => (STEPS_WHEN_BUSY + 2 * count, TRIMMED_WHEN_BUSY),
+        };
+        let first = self.continue_snapshot(ledger, steps);
         self.record_count += self.rows.count;
         self.has_failed = true;
         Some(PreparedCommit { store: self, first, trim })
     }
 
     /// Gives the row at which a replay must begin.
-    fn continue_snapshot(&mut self, ledger: &Ledger) -> u64 {
+    fn continue_snapshot(&mut self, ledger: &Ledger, steps: usize) -> u64 {
         let rows = &mut self.rows;
-        let steps = if rows.count == 0 { STEPS_WHEN_IDLE } else { STEPS_WHEN_BUSY + 2 * rows.count };
         let mut ends = Vec::new();
         let is_over = |snapshot: &mut Snapshot| {
             ledger.walk(

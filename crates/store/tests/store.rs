@@ -127,7 +127,7 @@ fn snapshots_keep_the_file_small_and_lose_nothing_at_any_point() {
         if store.has_upkeep() && round % 5 == 0 {
             // A copy of the files is what a crash would leave.
             let copy = tempfile::tempdir().unwrap();
-            let sizes = ["crm.db", "crm.db-wal"]
+            let sizes = ["crm.db", "crm.db-wal", "last-commit"]
                 .map(|file| fs::copy(directory.path().join(file), copy.path().join(file)).unwrap());
             let (records, _) = Store::open(copy.path()).unwrap().load().unwrap();
             assert!(records.reservations == contents(&ledger) && records.outages.len() == 1);
@@ -192,4 +192,53 @@ fn a_lost_row_is_noticed_even_at_the_end() {
         assert_eq!(connection.execute("DELETE FROM journal WHERE number = ?", [number]), Ok(1));
         assert!(matches!(open_error(directory.path()), StoreError::Damaged(..)));
     }
+}
+
+#[test]
+fn a_wrong_first_row_is_noticed() {
+    let directory = filled();
+    let connection = rusqlite::Connection::open(directory.path().join("crm.db")).unwrap();
+    assert_eq!(connection.execute("UPDATE store SET first = 65", []), Ok(1));
+    assert!(matches!(open_error(directory.path()), StoreError::Damaged(..)));
+}
+
+#[test]
+fn a_log_that_is_cut_short_between_two_commits_loses_nothing() {
+    let directory = tempfile::tempdir().unwrap();
+    let (mut store, mut ledger) = start(directory.path());
+    for number in 0..10 {
+        if number == 5 {
+            fs::write(directory.path().join("crm.db-wal"), "").unwrap();
+        }
+        ledger.reserve(request(number), Flags::default(), NOW).unwrap();
+        commit(&mut store, &mut ledger, NOW);
+    }
+    drop(store);
+    assert_eq!(contents(&start(directory.path()).1), contents(&ledger));
+}
+
+#[test]
+fn the_log_stays_short_while_commits_never_pause() {
+    let directory = tempfile::tempdir().unwrap();
+    let (mut store, mut ledger) = start(directory.path());
+    // Each commit adds at least two pages, so these would come to over 4 MB.
+    for number in 0..500 {
+        ledger.reserve(request(number), Flags::default(), NOW).unwrap();
+        commit(&mut store, &mut ledger, NOW);
+    }
+    assert!(fs::metadata(directory.path().join("crm.db-wal")).unwrap().len() < 1_100_000);
+}
+
+#[test]
+fn a_rollback_journal_that_a_crash_left_is_rolled_back() {
+    let (directory, crashed) = (filled(), tempfile::tempdir().unwrap());
+    let connection = rusqlite::Connection::open(directory.path().join("crm.db")).unwrap();
+    // With so small a cache, SQLite changes the file before the commit.
+    let unfinished =
+        "PRAGMA journal_mode = DELETE; PRAGMA cache_size = 1; BEGIN; UPDATE journal SET body = zeroblob(999)";
+    connection.execute_batch(unfinished).unwrap();
+    for file in ["crm.db", "crm.db-journal"] {
+        fs::copy(directory.path().join(file), crashed.path().join(file)).unwrap();
+    }
+    assert_eq!(start(crashed.path()).1.reservations().len(), 200);
 }

@@ -1,14 +1,15 @@
-//! `backup`, `restore` and `check`: copy the store to a file, make a store from one, and audit either.
+//! `backup`, `restore` and `check`: copy the store to a file, make a store from one, and audit either. `accept-loss`
+//! lets a store that has lost commits be used again.
 
 use std::fs::File;
-use std::io::{Read, Write};
+use std::io::{ErrorKind, Read, Write};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, bail};
 use crm_daemon::{Checked, Config};
 use crm_proto::v1::BackupRequest;
 use crm_proto::v1::daemon_service_client::DaemonServiceClient;
-use crm_store::Backup;
+use crm_store::{Backup, Location, Store};
 use crm_topology::text::{counted, printable};
 use serde_json::json;
 
@@ -28,6 +29,9 @@ pub(crate) struct Take {
     /// Read the store that the flags below name, and ask no daemon
     #[arg(long)]
     offline: bool,
+    /// Replace the file if it is there already
+    #[arg(long)]
+    force: bool,
     #[command(flatten)]
     storage: Storage,
 }
@@ -56,17 +60,24 @@ pub(crate) struct Check {
     import: ImportFlags,
 }
 
+#[derive(clap::Args)]
+pub(crate) struct AcceptLoss {
+    #[command(flatten)]
+    storage: Storage,
+}
+
 pub(super) fn take(args: Take, global: &Global) -> Outcome {
     if args.offline {
-        return save(&Backup::take(&args.storage.of_one_store()?.location())?.encode(), &args.file, global);
+        let backup = Backup::take(&args.storage.of_one_store()?.location())?;
+        return save(&backup, &args.file, args.force, global);
     }
     if let Some(flag) = first_on_command_line(["--config", "--data-dir", "--etcd", "--etcd-prefix"]) {
         bail!(UsageError(format!("{flag} is for --offline; a running daemon is named by --server")));
     }
-    as_client(global, async |client| save(&download(client).await?, &args.file, global))
+    as_client(global, async |client| save(&download(client).await?, &args.file, args.force, global))
 }
 
-async fn download(client: &Client) -> anyhow::Result<Vec<u8>> {
+async fn download(client: &Client) -> anyhow::Result<Backup> {
     let mut parts =
         DaemonServiceClient::new(client.channel.clone()).backup(BackupRequest {}).await?.into_inner();
     let mut bytes = Vec::new();
@@ -74,20 +85,27 @@ async fn download(client: &Client) -> anyhow::Result<Vec<u8>> {
         bytes.extend(part.data);
         within_limit(&bytes)?;
     }
-    Ok(bytes)
+    Ok(Backup::decode(&bytes, "what the daemon sent")?)
 }
 
 /// Checks every record of a backup, and then writes it durably under a temporary name and renames it.
-fn save(bytes: &[u8], path: &Path, global: &Global) -> Outcome {
-    let checked = crm_daemon::check(&Backup::decode(bytes, "what the daemon sent")?, &Config::default())?;
+fn save(backup: &Backup, path: &Path, may_replace: bool, global: &Global) -> Outcome {
+    let (checked, bytes) = (read_each_record(backup)?, backup.encode());
     let write = || {
+        // `restore` would refuse a larger file.
+        within_limit(&bytes)?;
         if path.metadata().is_ok_and(|existing| !existing.is_file()) {
             bail!("it is not a plain file");
         }
         let directory = path.parent().filter(|parent| *parent != Path::new("")).unwrap_or(Path::new("."));
         let (folder, mut temporary) = (File::open(directory)?, tempfile::NamedTempFile::new_in(directory)?);
-        temporary.write_all(bytes).and_then(|()| temporary.as_file().sync_all())?;
-        temporary.persist(path)?;
+        temporary.write_all(&bytes).and_then(|()| temporary.as_file().sync_all())?;
+        match if may_replace { temporary.persist(path) } else { temporary.persist_noclobber(path) } {
+            Err(failed) if failed.error.kind() == ErrorKind::AlreadyExists => {
+                bail!("it is there already; choose another name, or give --force to replace it")
+            }
+            renamed => renamed.map_err(|failed| failed.error)?,
+        };
         Ok(folder.sync_all()?)
     };
     write().with_context(|| format!("cannot write {}", path.display()))?;
@@ -99,7 +117,7 @@ fn save(bytes: &[u8], path: &Path, global: &Global) -> Outcome {
 
 pub(super) fn restore(args: Restore, global: &Global) -> Outcome {
     let (location, backup) = (args.storage.of_one_store()?.location(), read(&args.file)?);
-    let checked = crm_daemon::check(&backup, &Config::default())?;
+    let checked = read_each_record(&backup)?;
     backup.restore(&location, args.force)?;
     global.print(
         || json!({ "store_identity": checked.identity, "reservations": checked.reservations }),
@@ -133,7 +151,33 @@ pub(super) fn check(args: Check, global: &Global) -> Outcome {
             findings.iter().take(MAX_LISTED).chain([&summary]).map(|line| printable(line) + "\n").collect()
         },
     )?;
-    if findings.is_empty() { Ok(ending) } else { bail!("the store and the network do not agree") }
+    if findings.is_empty() { Ok(ending) } else { bail!("{place} did not pass the check") }
+}
+
+pub(super) fn accept_loss(args: AcceptLoss, global: &Global) -> Outcome {
+    let location = args.storage.of_one_store()?.location();
+    let Location::Directory(directory) = &location else {
+        bail!(UsageError("accept-loss is for a data directory, not for etcd".to_owned()));
+    };
+    let loss = Store::accept_loss(directory)?;
+    let checked = read_each_record(&Backup::take(&location)?)?;
+    global.print(
+        || json!({ "store_identity": checked.identity, "reservations": checked.reservations, "accepted": loss.is_some() }),
+        || {
+            let holds = format!("{location} holds {}", counted(checked.reservations, "reservation"));
+            printable(&match &loss {
+                Some(evidence) => format!("The loss is accepted: {evidence}. {holds}."),
+                None => format!("{holds}, and shows no loss. Nothing was changed."),
+            })
+        },
+    )
+}
+
+/// Fails on a record that cannot be read, and warns of lesser faults.
+fn read_each_record(backup: &Backup) -> anyhow::Result<Checked> {
+    let checked = crm_daemon::check(backup, &Config::default())?;
+    output::warn(checked.findings.iter().take(MAX_LISTED));
+    Ok(checked)
 }
 
 fn read(path: &Path) -> anyhow::Result<Backup> {

@@ -74,6 +74,8 @@ pub(crate) enum Command {
     Restore(backup::Restore),
     /// Audit a store or a backup, with no daemon
     Check(backup::Check),
+    /// Go on with what is left of a data directory that holds less than was confirmed
+    AcceptLoss(backup::AcceptLoss),
     /// Make a token for a client
     Token,
     /// Send a stream of requests to a daemon, and measure the answers
@@ -125,6 +127,7 @@ impl Command {
             Self::Backup(args) => backup::take(args, global),
             Self::Restore(args) => backup::restore(args, global),
             Self::Check(args) => backup::check(args, global),
+            Self::AcceptLoss(args) => backup::accept_loss(args, global),
             Self::Token => token::run(global),
             Self::Load(args) => as_client(global, async |client| load::run(args, client, global).await),
             Self::Simulate(args) => simulate::run(*args, global),

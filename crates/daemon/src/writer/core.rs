@@ -46,6 +46,7 @@ impl Core {
         now: Time,
     ) -> Result<Self, StartError> {
         let (records, mut layout) = store.load()?;
+        store.warnings().iter().for_each(|warning| warn!("{warning}"));
         if !config.sensors.learns_topology() && !layout.sensed.learned.nodes.is_empty() {
             warn!("BGP-LS is configured no longer, so what was learned over it is forgotten");
             layout.sensed.learned = Arc::default();
