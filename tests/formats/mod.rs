@@ -4,6 +4,7 @@
 //! backup, and as the keys of etcd; and what that release printed for it. Together, the sites of a format use every
 //! kind of record and every field.
 
+mod edits;
 mod records;
 
 use std::fs;

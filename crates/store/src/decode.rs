@@ -8,29 +8,28 @@ use crm_ledger::{
 use crm_proto::v1;
 use crm_routing::{Bounds, Sla, Totals, Traffic};
 use crm_topology::Name;
-use crm_topology::formats::{ReadOptions, read};
 use crm_topology::units::{Bandwidth, Ratio, Span, Time};
 use prost::Message;
 
+use crate::edit_text::read_edit;
 use crate::protobuf::{Fields, Reader};
-use crate::{Edit, SensorState, TopologyState, format};
+use crate::{SensorState, TopologyState, format};
 
 pub(crate) type Decoded<T> = Result<T, Box<dyn Error>>;
 
 pub(crate) fn topology_state(
     site: format::TopologyState,
     sensed: SensorState,
+    warnings: &mut Vec<String>,
 ) -> Decoded<(Outages, TopologyState)> {
     let (mut outages, mut layout) = (Outages::new(), TopologyState { sensed, ..TopologyState::default() });
     for outage in site.outages {
         outages.insert(element(&outage.element)?, outage.state.parse()?);
     }
     for edit in site.edits {
-        let topology = |text: Option<String>| {
-            text.map(|text| read(text.as_bytes(), &ReadOptions::default()).map(|file| file.topology))
-        };
-        let (in_file, edited) = (topology(edit.in_file).transpose()?, topology(edit.edited).transpose()?);
-        layout.edits.insert(element(&edit.element)?, Edit { in_file, edited });
+        let element = element(&edit.element)?;
+        let edit = read_edit(&element, [edit.in_file, edit.edited], warnings);
+        layout.edits.extend(edit.map(|edit| (element, edit)));
     }
     layout.parallel.extend(site.parallel.into_iter().map(|group| (group.name, group.count)));
     Ok((outages, layout))

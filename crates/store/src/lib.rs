@@ -5,6 +5,7 @@
 //!
 //! - `store`: commits, recovery, and the snapshots that keep the journal short.
 //! - `format`, `encode`, `decode`: the records. `protobuf` is their wire format.
+//! - `topology_state`: what is stored of the topology. `edit_text` and `sensor_records` are its records.
 //! - `replay`: the last record under each key.
 //! - `journal`: what must hold them. `sqlite` is a data directory, and [`etcd`] a cluster that several daemons share.
 //! - `backup`: a copy of either, which can be restored to either.
@@ -13,12 +14,15 @@ pub mod etcd;
 
 mod backup;
 mod decode;
+mod edit_text;
 mod encode;
 mod error;
 mod format;
 mod journal;
 mod protobuf;
 mod replay;
+#[cfg(test)]
+mod round_trip;
 mod sensor_records;
 mod sqlite;
 mod store;

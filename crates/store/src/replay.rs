@@ -102,8 +102,8 @@ impl Replay {
     }
 
     /// The reservations come in the order of their serials.
-    pub(crate) fn finish(self) -> Decoded<(Records, TopologyState)> {
-        let (outages, layout) = decode::topology_state(self.topology, self.sensed)?;
+    pub(crate) fn finish(self, warnings: &mut Vec<String>) -> Decoded<(Records, TopologyState)> {
+        let (outages, layout) = decode::topology_state(self.topology, self.sensed, warnings)?;
         let (mut live, mut ended) = (Vec::with_capacity(self.latest.len()), Vec::new());
         for Entry { serial, place, is_live, .. } in self.latest {
             if is_live { &mut live } else { &mut ended }.push((serial, place));
@@ -179,7 +179,7 @@ mod tests {
         for row in records.chunks(3) {
             replay.apply(&Batch { records: row.to_vec() }.encode_to_vec())?;
         }
-        Ok(replay.finish()?.0)
+        Ok(replay.finish(&mut Vec::new())?.0)
     }
 
     fn serials(records: &Records) -> Vec<u64> {

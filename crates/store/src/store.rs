@@ -23,7 +23,9 @@ const GROWTH: usize = 3;
 /// callers would wait for it.
 const STEPS_WHEN_BUSY: usize = 8;
 const STEPS_WHEN_IDLE: usize = 256;
+/// A row ends at this many records, or once it has this many bytes. SQLite takes no value over 1 GB.
 const RECORDS_PER_ROW: usize = 4_096;
+const BYTES_PER_ROW: usize = 16 << 20;
 const TRIMMED_WHEN_BUSY: u64 = 16;
 const TRIMMED_WHEN_IDLE: u64 = 1_024;
 
@@ -107,7 +109,9 @@ impl Store {
         (self.record_count, self.snapshot, self.network, self.has_failed) =
             (replay.record_count, None, Weak::new(), false);
         self.warnings = Vec::from_iter(self.journal.doubt());
-        let loaded = replay.finish().map_err(|problem| StoreError::damaged(self.journal.place(), problem));
+        let loaded = replay
+            .finish(&mut self.warnings)
+            .map_err(|problem| StoreError::damaged(self.journal.place(), problem));
         loaded.inspect(|(_, layout)| self.sensed = layout.sensed.clone())
     }
 
@@ -214,24 +218,27 @@ impl Store {
 struct Rows {
     /// The first stays between commits, for its capacity.
     buffers: Vec<Vec<u8>>,
+    /// How many records they hold, and how many of those are in the last.
     count: usize,
+    count_in_last: usize,
 }
 
 impl Rows {
     fn clear(&mut self) {
         self.buffers.truncate(1);
         self.buffers.iter_mut().for_each(Vec::clear);
-        self.count = 0;
+        (self.count, self.count_in_last) = (0, 0);
     }
 
     /// The row to which one more record is to be appended.
     fn next_record(&mut self) -> &mut Vec<u8> {
-        let row = self.count / RECORDS_PER_ROW;
-        if row == self.buffers.len() {
+        let is_full = |row: &Vec<u8>| self.count_in_last == RECORDS_PER_ROW || row.len() >= BYTES_PER_ROW;
+        if self.buffers.last().is_none_or(is_full) {
             self.buffers.push(Vec::with_capacity(self.buffers.last().map_or(0, Vec::len)));
+            self.count_in_last = 0;
         }
-        self.count += 1;
-        &mut self.buffers[row]
+        (self.count, self.count_in_last) = (self.count + 1, self.count_in_last + 1);
+        self.buffers.last_mut().expect("there is a row")
     }
 
     fn push(&mut self, record: Record) {
@@ -239,6 +246,22 @@ impl Rows {
     }
 
     fn encoded(&self) -> &[Vec<u8>] {
-        &self.buffers[..self.count.div_ceil(RECORDS_PER_ROW)]
+        if self.count == 0 { &[] } else { &self.buffers }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_row_ends_at_its_limit_of_records_or_of_bytes() {
+        let mut rows = Rows::default();
+        (0..=RECORDS_PER_ROW).for_each(|_| rows.next_record().push(0));
+        (0..3).for_each(|_| rows.next_record().extend(vec![0; BYTES_PER_ROW / 2]));
+        let lengths = Vec::from_iter(rows.encoded().iter().map(Vec::len));
+        assert_eq!(lengths, [RECORDS_PER_ROW, 1 + BYTES_PER_ROW, BYTES_PER_ROW / 2]);
+        rows.clear();
+        assert!(rows.encoded().is_empty());
     }
 }

@@ -105,17 +105,20 @@ impl Builder {
     }
 
     /// Adds one direction. Adding the opposite one under the same name makes the link two-way.
+    ///
+    /// Of two limits on one class, only the first is kept.
     pub fn one_way(
         &mut self,
         name: Name,
         from: NodeId,
         to: NodeId,
-        properties: Properties,
+        mut properties: Properties,
     ) -> Result<(), BuildError> {
         let fail = |problem: &str| Err(BuildError(format!("link {} {problem}", quoted(&name))));
         if let Err(problem) = check(&properties) {
             return fail(&problem);
         }
+        properties.drop_repeated_limits();
         if from == to {
             return fail("begins and ends at the same node");
         }

@@ -1,5 +1,6 @@
 //! One direction of a link, and what it offers.
 
+use std::collections::BTreeSet;
 use std::net::IpAddr;
 
 use crate::units::{Bandwidth, Ratio, Span};
@@ -91,6 +92,17 @@ impl Properties {
             class_limits: Vec::new(),
             interface: Interface::default(),
         }
+    }
+
+    /// Keeps only the first limit of each class, and gives the first class that had more. Case does not matter.
+    pub(crate) fn drop_repeated_limits(&mut self) -> Option<Name> {
+        let (mut classes, mut repeated) = (BTreeSet::new(), None);
+        self.class_limits.retain(|(class, _)| {
+            let is_first = classes.insert(class.to_ascii_lowercase());
+            repeated = repeated.take().or_else(|| (!is_first).then(|| class.clone()));
+            is_first
+        });
+        repeated
     }
 
     /// The time that light takes through this much fibre, at 5 microseconds a kilometre.

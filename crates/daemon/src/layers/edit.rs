@@ -63,7 +63,11 @@ impl TopologyLayers {
             }
             match fragment(&layers.base.topology, &element) {
                 in_file if in_file == edited => layers.layout.edits.remove(&element),
-                in_file => layers.layout.edits.insert(element, Edit { in_file, edited }),
+                in_file => {
+                    let edit = Edit { in_file, edited };
+                    edit.check_storable()?;
+                    layers.layout.edits.insert(element, edit)
+                }
             };
         }
         if layers.layout.edits.len() > MAX_EDITS {

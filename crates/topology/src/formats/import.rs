@@ -36,6 +36,8 @@ pub(super) fn finish(
     if draft.nodes.is_empty() {
         return Err(Fault::whole(format!("this {format} file has no nodes or links")).into());
     }
+    let repeated = repeated_limits(&mut draft);
+    draft.warnings.extend(repeated);
     let mut import = Importer {
         builder: Builder::default(),
         assumed: Assumed::default(),
@@ -58,6 +60,18 @@ pub(super) fn finish(
         warnings.push(format!("the network is in {components} separate parts, with no path between them"));
     }
     Ok(Import { topology, format, warnings, assumed })
+}
+
+/// Drops each limit on a class that its link has limited already, and warns of them.
+fn repeated_limits(draft: &mut Draft) -> Option<String> {
+    let edges = draft.edges.iter_mut();
+    let mut repeats = edges.filter_map(|edge| Some((edge.line, edge.properties.drop_repeated_limits()?)));
+    let (line, class) = repeats.next()?;
+    Some(format!(
+        "a class is limited twice, as {} is on line {line}, so only the first limit counts: {}",
+        quoted(&class),
+        counted(1 + repeats.count(), "link"),
+    ))
 }
 
 /// Warns if a list of circuits has one from both of its ends, which would double its capacity.

@@ -3,7 +3,7 @@
 use crm_topology::formats::{write_dot, write_graphml, write_toml};
 use crm_topology::units::{Bandwidth, Ratio, Span};
 use crm_topology::{Builder, LABELS, Name, Node, NodeId, Position, Properties, Srgb, Topology};
-use proptest::collection::{btree_map, btree_set, vec};
+use proptest::collection::{btree_map, vec};
 use proptest::option;
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
@@ -15,33 +15,38 @@ fn name(pattern: &'static str) -> impl Strategy<Value = Name> {
 }
 
 fn awkward() -> impl Strategy<Value = Name> {
-    name("None|[a-c0-1 \"'<>&#=,;\\\\\u{e9}\u{6771}-]{1,6}")
+    name("None|nan|[\"'\\\\]{1,7}|\\PC{1,4}|x{255}|[a-c0-1 \u{feff}\"'<>&#=,;\\\\\u{e9}\u{6771}-]{1,6}")
 }
 
 fn tag() -> impl Strategy<Value = Name> {
-    name("[a-c0-1 \"<&.\u{e9}]{1,4}")
+    name("EF|ef|[a-c0-1 \"'\\\\{}<&.\u{e9}]{1,4}")
+}
+
+/// Zero and `most` are likely, and so is each order of magnitude between them.
+fn up_to(most: u64) -> impl Strategy<Value = u64> {
+    prop_oneof![Just(0), Just(most), (0..=most, 0..50).prop_map(|(number, shift)| number >> shift)].boxed()
 }
 
 fn ratio(most: u64) -> impl Strategy<Value = Ratio> {
-    (0..=most).prop_map(Ratio::from_trillionths)
+    up_to(most).prop_map(Ratio::from_trillionths)
 }
 
 prop_compose! {
     fn properties()(
-        capacity in 1..=400_000_000_000u64,
-        reservable in option::of(ratio(3_000_000_000_000)),
-        (delay, jitter) in (prop_oneof![Just(0), 0..90_000_000u64], 0..5_000u64),
-        (loss, metric) in (ratio(1_000_000_000), any::<u32>()),
-        (affinities, srlgs) in (btree_set(tag(), 0..3), btree_set(tag(), 0..3)),
-        limits in btree_map(tag(), ratio(1_000_000_000_000), 0..3),
+        capacity in up_to(999_999_999_999_999).prop_map(|bps| bps + 1),
+        reservable in option::of(ratio(100_000_000_000_000)),
+        (delay, jitter) in (up_to(3_600_000_000_000), up_to(3_600_000_000_000)),
+        (loss, metric) in (ratio(999_999_999_999), any::<u32>()),
+        (affinities, srlgs) in (vec(tag(), 0..3), vec(tag(), 0..3)),
+        limits in vec((tag(), ratio(1_000_000_000_000)), 0..4),
         (name, sid, ends) in (option::of(awkward()), option::of(LABELS), 0..4u8),
         (igp_metric, ids) in (option::of(prop_oneof![Just(1), any::<u32>()]), any::<[Option<u32>; 2]>()),
     ) -> Properties {
         let mut link = Properties::new(Bandwidth::from_bps(capacity));
         (link.reservable, link.loss, link.metric) = (reservable, loss, metric);
         (link.delay, link.jitter) = (Span::from_nanos(delay), Span::from_nanos(jitter));
-        (link.affinities, link.srlgs) = (Vec::from_iter(affinities), Vec::from_iter(srlgs));
-        link.class_limits = Vec::from_iter(limits);
+        (link.affinities, link.srlgs) = (affinities, srlgs);
+        link.class_limits = limits;
         (link.interface.name, link.interface.adjacency_sid) = (name, sid);
         link.interface.local_address = (ends & 1 != 0).then(|| [192, 0, 2, 1].into());
         link.interface.remote_address = (ends & 2 != 0).then(|| [192, 0, 2, 2].into());
@@ -55,6 +60,7 @@ fn position() -> impl Strategy<Value = Position> {
         (-90.0..90.0, -180.0..180.0)
             .prop_map(|(latitude, longitude)| Position::Globe { latitude, longitude }),
         (-1e4..1e4, -1e4..1e4).prop_map(|(x, y)| Position::Plane { x, y }),
+        any::<(f64, f64)>().prop_map(|(x, y)| Position::Plane { x, y }),
     ]
 }
 
@@ -105,6 +111,13 @@ proptest! {
     fn graphml_loses_nothing(topology in topology()) {
         prop_assert_eq!(load(write_graphml(&topology)).topology, topology);
     }
+}
+
+#[test]
+fn a_class_that_is_limited_twice_keeps_its_first_limit_with_a_warning() {
+    let import = load("from,to,capacity,class_limits\nA,B,1G,EF=30%|AF1=5%|ef=20%|EF=10%\n");
+    assert_eq!(import.topology, load("from,to,capacity,class_limits\nA,B,1G,EF=30%|AF1=5%\n").topology);
+    crate::assert_says(&import.warnings.join("\n"), &["limited twice", "line 2"]);
 }
 
 #[test]

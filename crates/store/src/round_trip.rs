@@ -1,0 +1,241 @@
+//! Seeded property tests: each kind of record is read back as it was written, with any names and any numbers.
+
+use std::net::IpAddr;
+use std::sync::Arc;
+
+use crm_ledger::{
+    Constraints, Element, Ended, Key, LinkState, Origin, Priority, Records, Request, Setup, SignalState,
+    Signaling, Stored, StoredRoute, Terms,
+};
+use crm_routing::{Bounds, Codec, Disjoint, Sla, Totals, Traffic};
+use crm_topology::learned::{Circuit, CircuitKey, Learned, Router, Way};
+use crm_topology::units::{Bandwidth, Ratio, Span, Time};
+use crm_topology::{Builder, Name, Node, Properties, Topology};
+use proptest::array::{uniform2, uniform4, uniform5, uniform8};
+use proptest::collection::{btree_map, btree_set, vec};
+use proptest::option;
+use proptest::prelude::*;
+use proptest::sample::select;
+use proptest::test_runner::RngSeed;
+use prost::Message;
+
+use crate::format::{Batch, Record};
+use crate::replay::Replay;
+use crate::{DetectedFailure, Edit, SensorState, TopologyState, encode, sensor_records};
+
+fn text() -> BoxedStrategy<String> {
+    prop_oneof![Just(String::new()), ".{1,8}", "[\\x00-\\x7f]{120,140}"].boxed()
+}
+
+fn name() -> BoxedStrategy<Name> {
+    let texts = prop_oneof![4 => "[a\"'\\\\#=, \u{301}\u{feff}]{1,5}", 4 => "\\PC{1,6}", 1 => "x{255}"];
+    texts.prop_filter_map("a valid name", |text| Name::new(&text).ok()).boxed()
+}
+
+/// The least and the greatest are likely, and so is each length of a varint.
+fn number() -> BoxedStrategy<u64> {
+    let any_length = (any::<u64>(), 0..64).prop_map(|(bits, shift)| bits >> shift);
+    prop_oneof![Just(0), Just(u64::MAX), any_length].boxed()
+}
+
+fn small_number() -> BoxedStrategy<u32> {
+    number().prop_map(|number| number as u32).boxed()
+}
+
+fn key() -> impl Strategy<Value = Key> {
+    (option::of(name()), name()).prop_map(|(owner, name)| Key { owner, name })
+}
+
+fn traffic() -> impl Strategy<Value = Traffic> {
+    let rate = || number().prop_map(Bandwidth::from_bps);
+    prop_oneof![
+        rate().prop_map(Traffic::Rate),
+        (small_number(), select(Codec::ALL), any::<bool>()).prop_map(
+            |(count, codec, silence_suppression)| Traffic::Calls { count, codec, silence_suppression }
+        ),
+        // The ledger admits no empty burst.
+        (rate(), 1..=u32::MAX, small_number()).prop_map(|(rate, burst_bytes, packet_bytes)| {
+            Traffic::Bursty { rate, burst_bytes, packet_bytes }
+        }),
+    ]
+}
+
+prop_compose! {
+    fn constraints()(
+        lists in uniform8(vec(name(), 0..2)),
+        (two_way, protection, max_metric) in (any::<bool>(), option::of(select(Disjoint::ALL)), option::of(small_number())),
+    ) -> Constraints {
+        let mut rules = Constraints::default();
+        [
+            rules.include_any, rules.include_all, rules.exclude_any, rules.exclude_nodes,
+            rules.exclude_links, rules.exclude_srlgs, rules.path_nodes, rules.path_links,
+        ] = lists;
+        (rules.two_way, rules.protection, rules.max_metric) = (two_way, protection, max_metric);
+        rules
+    }
+}
+
+prop_compose! {
+    fn request()(
+        (key, [source, destination], class) in (key(), uniform2(name()), option::of(name())),
+        (traffic, hops) in (traffic(), option::of(small_number())),
+        [latency, jitter, loss, start, duration] in uniform5(option::of(number())),
+        [one, other] in uniform2(0..8u32),
+        constraints in option::of(constraints()),
+        (origin, setup) in (select(Origin::ALL), option::of(select(Setup::ALL))),
+    ) -> Request {
+        let [latency, jitter, duration] = [latency, jitter, duration].map(|nanos| nanos.map(Span::from_nanos));
+        let bounds = Bounds { latency, jitter, loss: loss.map(Ratio::from_trillionths), hops };
+        let mut request = Request::new(key, source, destination, Sla { traffic, bounds });
+        (request.start, request.duration, request.class) = (start.map(Time::from_nanos), duration, class);
+        request.priority = Priority::new(Some(one.max(other)), Some(one.min(other))).unwrap();
+        (request.constraints, request.origin, request.setup) = (constraints.map(Arc::new), origin, setup);
+        request
+    }
+}
+
+prop_compose! {
+    fn route()(links in vec(name(), 0..4), [bandwidth, delay, jitter, attenuation, slowest] in uniform5(number())) -> StoredRoute {
+        let ([delay, jitter], slowest) = ([delay, jitter].map(Span::from_nanos), Bandwidth::from_bps(slowest));
+        let totals = Totals { hops: links.len() as u32, delay, jitter, attenuation, slowest };
+        StoredRoute { links, bandwidth: Bandwidth::from_bps(bandwidth), totals }
+    }
+}
+
+prop_compose! {
+    fn signaling()(
+        (state, setup) in (select(SignalState::ALL), option::of(select(Setup::ALL))),
+        (problem, lsp_name) in (option::of(text()), option::of(name())),
+        [color, binding_sid] in uniform2(option::of(small_number())),
+    ) -> Signaling {
+        let mut signaling = Signaling::default();
+        (signaling.state, signaling.setup, signaling.problem) = (state, setup, problem.map(Into::into));
+        (signaling.lsp_name, signaling.color, signaling.binding_sid) = (lsp_name, color, binding_sid);
+        signaling
+    }
+}
+
+prop_compose! {
+    fn reservation()(
+        (first, amended) in (request().boxed(), option::of(request().boxed())),
+        [serial, created, end, policer_bytes] in uniform4(number()),
+        (has_started, trouble, signaling) in (any::<bool>(), option::of(text()), option::of(signaling())),
+        (class, working, backup) in (name(), option::of(route()), option::of(route())),
+    ) -> Stored {
+        let mut terms = Terms::new(first, serial, Time::from_nanos(created));
+        if let Some(mut amended) = amended {
+            amended.key = terms.request.key.clone();
+            terms.amend(amended);
+        }
+        (terms.end, terms.policer_bytes, terms.has_started) = (Time::from_nanos(end), policer_bytes, has_started);
+        (terms.trouble, terms.signaling) = (trouble.map(Into::into), signaling.map(Arc::new));
+        Stored { terms, class, working, backup }
+    }
+}
+
+fn element() -> impl Strategy<Value = Element> {
+    prop_oneof![name().prop_map(Element::Link), name().prop_map(Element::Node)]
+}
+
+/// A topology of one link. The topology crate tests the TOML of every property.
+fn one_link() -> impl Strategy<Value = Topology> {
+    let limits = vec((select(&["EF", "ef", "\"'"][..]), 0..=Ratio::ONE.trillionths()), 0..4);
+    (name(), uniform2(name()), number(), limits).prop_filter_map(
+        "a valid link",
+        |(name, ends, capacity, limits)| {
+            let (mut builder, mut link) =
+                (Builder::default(), Properties::new(Bandwidth::from_bps(capacity >> 15 | 1)));
+            let limit = |(class, share)| (Name::literal(class), Ratio::from_trillionths(share));
+            link.class_limits = limits.into_iter().map(limit).collect();
+            let [from, to] = ends.map(|end| builder.node(Node::new(end)).ok());
+            builder.two_way(name, from?, to?, link).ok()?;
+            Some(builder.build())
+        },
+    )
+}
+
+prop_compose! {
+    fn way()(
+        [local_address, remote_address] in any::<[Option<IpAddr>; 2]>(),
+        [local_id, remote_id, metric, adjacency_sid] in uniform4(option::of(small_number())),
+        [capacity, reservable, delay, jitter, loss] in uniform5(option::of(number())),
+        (affinities, srlgs) in (vec(name(), 0..3), vec(small_number(), 0..3)),
+    ) -> Way {
+        let [capacity, reservable] = [capacity, reservable].map(|bps| bps.map(Bandwidth::from_bps));
+        let [delay, jitter] = [delay, jitter].map(|nanos| nanos.map(Span::from_nanos));
+        let loss = loss.map(Ratio::from_trillionths);
+        Way {
+            local_address, remote_address, local_id, remote_id, capacity, reservable, delay, jitter, loss, metric,
+            affinities, srlgs, adjacency_sid,
+        }
+    }
+}
+
+fn sensor_state() -> impl Strategy<Value = SensorState> {
+    let router =
+        (vec(text(), 0..3), any::<Option<IpAddr>>(), option::of(small_number()), any::<Option<u8>>())
+            .prop_map(|(identities, router_id, node_sid, max_sid_depth)| Router {
+                identities,
+                router_id,
+                node_sid,
+                max_sid_depth,
+            });
+    let key = (uniform2(name()), small_number()).prop_map(|(ends, ordinal)| CircuitKey { ends, ordinal });
+    let circuit = (uniform2(option::of(way().boxed())), vec(any::<IpAddr>(), 0..3), any::<bool>())
+        .prop_map(|(ways, peers, is_withdrawn)| Circuit { ways, peers, is_withdrawn });
+    let failure = (select(LinkState::ALL), any::<bool>(), btree_set(name(), 0..3))
+        .prop_map(|(ordered, is_withdrawn, down_at)| DetectedFailure { ordered, is_withdrawn, down_at });
+    (btree_map(name(), router, 0..3), btree_map(key, circuit, 0..3), btree_map(name(), failure, 0..3))
+        .prop_map(|(nodes, links, failures)| SensorState {
+            learned: Learned { nodes, links }.into(),
+            holds: failures.into(),
+        })
+}
+
+fn row(records: Vec<Record>) -> Vec<u8> {
+    Batch { records }.encode_to_vec()
+}
+
+fn replay(rows: &[Vec<u8>]) -> (Records, TopologyState) {
+    let (mut replay, mut warnings) = (Replay::default(), Vec::new());
+    rows.iter().for_each(|row| replay.apply(row).unwrap());
+    let loaded = replay.finish(&mut warnings).unwrap();
+    assert_eq!(warnings, [""; 0]);
+    loaded
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig { cases: 300, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Default::default() })]
+
+    #[test]
+    fn a_reservation_comes_back(stored in reservation()) {
+        prop_assert_eq!(replay(&[encode::stored(&stored)]).0.reservations, [stored]);
+    }
+
+    #[test]
+    fn an_ended_name_comes_back(key in key(), [fingerprint, at] in uniform2(number()), has_expired in any::<bool>()) {
+        let (ended, mut row) = (Ended { key, fingerprint, at: Time::from_nanos(at), has_expired }, Vec::new());
+        encode::ended(&mut row, &ended);
+        prop_assert_eq!(replay(&[row]).0.ended, [ended]);
+    }
+
+    #[test]
+    fn outages_and_edits_come_back(
+        outages in btree_map(element(), select(LinkState::ALL), 0..3),
+        edits in btree_map(element(), (option::of(one_link()), option::of(one_link())), 0..3),
+        parallel in btree_map(text(), small_number(), 0..3),
+    ) {
+        let edits = edits.into_iter().map(|(element, (in_file, edited))| (element, Edit { in_file, edited })).collect();
+        let state = TopologyState { edits, parallel, ..TopologyState::default() };
+        state.edits.values().for_each(|edit| edit.check_storable().unwrap());
+        let (records, stored) = replay(&[row(vec![encode::topology_state(&outages, &state)])]);
+        prop_assert_eq!((records.outages, stored), (outages, state));
+    }
+
+    #[test]
+    fn what_the_sensors_last_said_comes_back(old in sensor_state(), new in sensor_state()) {
+        let changes = |old, new| row(sensor_records::changes(old, new, false));
+        let nothing = SensorState::default();
+        prop_assert_eq!(&replay(&[changes(&nothing, &old), changes(&old, &new)]).1.sensed, &new);
+    }
+}
