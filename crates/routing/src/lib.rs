@@ -4,12 +4,14 @@
 //! [`Room`] that the links have.
 //!
 //! - `sla`, `sizing`: what a client asks for, and the effective bandwidth of that on a path.
-//! - `query`, `risk`, `miss`: a request, what its two paths must not share, and the ways in which it can fail.
+//! - `query`, `stop`, `risk`, `miss`: a request, what its path must pass, what its two paths must not share, and the
+//!   ways in which it can fail.
 //! - `adjacency`, `heap`, `distance_bounds`, `graph`: the flat network, a queue for its nodes, and cached lower bounds
 //!   on distances in it.
 //! - `budget`: the work that one command may do.
 //! - `hierarchy`, `load`: distances in the network as it is loaded, which steer searches and prove refusals.
-//! - `search`: whether a path fits, the cheapest that does, the published search, and disjoint pairs.
+//! - `search`: whether a path fits, the cheapest that does, the published search, disjoint pairs, and paths through
+//!   stops.
 //! - `schemes`: the ways to choose a path, central and localized.
 //! - `explain`, `cut`, `offer`: why a request found no path, the links that keep it out, and what would have one.
 //! - `router`: the entry point.
@@ -33,6 +35,7 @@ mod schemes;
 mod search;
 mod sizing;
 mod sla;
+mod stop;
 mod totals;
 
 pub use budget::{Budget, Mode};
@@ -44,4 +47,5 @@ pub use router::{Effort, Router, Settings};
 pub use schemes::{SCHEMES, SchemeInfo, SchemeSpec};
 pub use sizing::{Model, Need, Sizer, Sizing};
 pub use sla::{Bound, Bounds, Codec, NamedSla, Sla, Traffic};
+pub use stop::Stop;
 pub use totals::Totals;

@@ -13,7 +13,7 @@ use crate::offer::Offers;
 use crate::schemes::{self, Choice, PathRequest, Scheme};
 use crate::search::{Found, Search};
 use crate::{
-    Ask, Budget, Cost, Disjoint, Miss, Mode, Need, Room, Route, SchemeSpec, Sizer, Sizing, Sla, Totals,
+    Ask, Budget, Cost, Disjoint, Miss, Mode, Need, Room, Route, SchemeSpec, Sizer, Sizing, Sla, Stop, Totals,
 };
 
 /// How paths are found and sized.
@@ -195,6 +195,29 @@ impl Router {
         let links =
             self.search.optimal(&self.graph, ask, room, Objective::Weights(&|link, _| weights(link))).ok()?;
         self.end_call(self.mode(), room, self.along(ask, room, links)).ok()
+    }
+
+    /// A route that fits, and that passes the stops in order and no node twice.
+    ///
+    /// It has the least sum of `weights`, each of which is at least 1; with none it is the cheapest. If there are stops
+    /// and that route breaks a bound, it may be any that fits. With stops the search is held to the `search_limit`.
+    pub fn through(
+        &mut self,
+        ask: &Ask,
+        room: &Room,
+        stops: &[Stop],
+        weights: Option<&dyn Fn(LinkId) -> f64>,
+    ) -> Result<Route, Miss> {
+        self.start_call()?;
+        let weigh = |link, _| weights.map_or(1.0, |weights| weights(link));
+        let objective =
+            if weights.is_some() { Objective::Weights(&weigh) } else { Objective::Cost(self.cost) };
+        let found = match stops {
+            [] => self.search.optimal(&self.graph, ask, room, objective),
+            _ => self.search.through((&self.graph, ask, room), objective, stops).map_err(Some),
+        };
+        let route = self.finish(ask, room, found);
+        self.end_call(self.mode(), room, route)
     }
 
     /// The route along the given links, if it fits.

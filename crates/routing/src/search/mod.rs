@@ -11,6 +11,7 @@ mod optimal;
 mod pair;
 mod published;
 mod shortest;
+mod through;
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;

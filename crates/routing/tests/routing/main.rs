@@ -9,6 +9,7 @@ mod loaded;
 mod oracle;
 mod schemes;
 mod sizing;
+mod stops;
 
 use std::sync::Arc;
 
