@@ -5,6 +5,7 @@ mod loopback;
 #[path = "../../crates/routers/tests/pcep/router.rs"]
 mod router;
 mod standby;
+mod tls;
 mod tshark;
 
 use std::io::{ErrorKind, Read, Write};

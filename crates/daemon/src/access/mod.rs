@@ -30,7 +30,7 @@ use clients::ClientList;
 pub use clients::new_token;
 pub(crate) use denied::{Denied, Limit, Role};
 pub(crate) use hosts::{Hosts, Peer};
-pub(crate) use tls::{Tls, certified_names};
+pub(crate) use tls::{Tls, certified_names, mutual_acceptor};
 
 use crate::{Config, StartError, input};
 

@@ -30,31 +30,8 @@ impl Tls {
         client_ca: Option<&Path>,
         old: Option<&Self>,
     ) -> Result<Self, Faults> {
-        let chain = certificates(certificate)?;
-        let secret = input::read(key, |bytes| {
-            Ok(PrivateKeyDer::from_pem_slice(bytes)
-                .map_err(|_| Fault::whole("it has no unencrypted private key as PEM"))?)
-        })?;
-        let authorities = client_ca.map(certificates).transpose()?.unwrap_or_default();
-        let verifier = match client_ca {
-            // A probe, or a client with a token, needs no certificate. The gate asks for one or the other.
-            Some(path) => {
-                let mut roots = RootCertStore::empty();
-                authorities
-                    .iter()
-                    .try_for_each(|root| roots.add(root.clone()))
-                    .map_err(|problem| fault(path, problem))?;
-                let builder = WebPkiClientVerifier::builder_with_provider(roots.into(), provider());
-                builder.allow_unauthenticated().build().map_err(|problem| fault(path, problem))?
-            }
-            None => WebPkiClientVerifier::no_client_auth(),
-        };
-        let mut config = ServerConfig::builder_with_provider(provider())
-            .with_safe_default_protocol_versions()
-            .and_then(|builder| builder.with_client_cert_verifier(verifier).with_single_cert(chain, secret))
-            .map_err(|problem| {
-                fault(key, format_args!("it is not the key of {}: {problem}", certificate.display()))
-            })?;
+        // A probe, or a client with a token, needs no certificate. The gate asks for one or the other.
+        let (mut config, authorities) = server_config(certificate, key, client_ca, false)?;
         config.alpn_protocols = vec![b"h2".into(), b"http/1.1".into()];
         let distrusted = match old {
             Some(old) if old.authorities.iter().all(|root| authorities.contains(root)) => {
@@ -67,6 +44,50 @@ impl Tls {
         };
         Ok(Self { acceptor: Arc::new(config).into(), authorities: authorities.into(), distrusted })
     }
+}
+
+/// An acceptor for peers that must each have a certificate from one of the authorities in `client_ca`.
+pub(crate) fn mutual_acceptor(
+    certificate: &Path,
+    key: &Path,
+    client_ca: &Path,
+) -> Result<TlsAcceptor, Faults> {
+    Ok(Arc::new(server_config(certificate, key, Some(client_ca), true)?.0).into())
+}
+
+/// Gives the authorities of `client_ca` too.
+fn server_config(
+    certificate: &Path,
+    key: &Path,
+    client_ca: Option<&Path>,
+    needs_certificate: bool,
+) -> Result<(ServerConfig, Vec<CertificateDer<'static>>), Faults> {
+    let chain = certificates(certificate)?;
+    let secret = input::read(key, |bytes| {
+        Ok(PrivateKeyDer::from_pem_slice(bytes)
+            .map_err(|_| Fault::whole("it has no unencrypted private key as PEM"))?)
+    })?;
+    let authorities = client_ca.map(certificates).transpose()?.unwrap_or_default();
+    let verifier = match client_ca {
+        Some(path) => {
+            let mut roots = RootCertStore::empty();
+            authorities
+                .iter()
+                .try_for_each(|root| roots.add(root.clone()))
+                .map_err(|problem| fault(path, problem))?;
+            let builder = WebPkiClientVerifier::builder_with_provider(roots.into(), provider());
+            let builder = if needs_certificate { builder } else { builder.allow_unauthenticated() };
+            builder.build().map_err(|problem| fault(path, problem))?
+        }
+        None => WebPkiClientVerifier::no_client_auth(),
+    };
+    let config = ServerConfig::builder_with_provider(provider())
+        .with_safe_default_protocol_versions()
+        .and_then(|builder| builder.with_client_cert_verifier(verifier).with_single_cert(chain, secret))
+        .map_err(|problem| {
+            fault(key, format_args!("it is not the key of {}: {problem}", certificate.display()))
+        })?;
+    Ok((config, authorities))
 }
 
 #[expect(

@@ -2,7 +2,7 @@
 
 use std::net::IpAddr;
 use std::ops::RangeInclusive;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use crm_routers::pcep;
 use crm_topology::text::{Fields, quoted};
@@ -19,6 +19,23 @@ pub(crate) struct Settings {
     /// Whether a router that the topology knows may connect without being listed.
     admits_unlisted: bool,
     pub(crate) pce: pcep::Settings,
+    pub(crate) tls: Option<TlsFiles>,
+}
+
+/// The PEM files for PCEP over TLS.
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) struct TlsFiles {
+    pub(crate) certificate: PathBuf,
+    pub(crate) key: PathBuf,
+    /// The authorities that sign routers' certificates.
+    pub(crate) client_ca: PathBuf,
+}
+
+/// The subject alternative names of which a router's certificate must have one.
+pub(crate) struct CertificateNames {
+    /// A DNS name or a URI.
+    pub(crate) name: String,
+    pub(crate) addresses: Vec<IpAddr>,
 }
 
 #[derive(Debug, Clone, PartialEq)]
@@ -27,6 +44,10 @@ pub(crate) struct Router {
     /// Where it connects from.
     pub(crate) address: IpAddr,
     pub(crate) md5_key: Option<Secret>,
+    /// Whether it does without TLS, though other routers must use it.
+    is_exempt_from_tls: bool,
+    /// The name that its certificate must have, in place of those by which the topology knows it.
+    certificate: Option<String>,
 }
 
 impl Default for Settings {
@@ -36,6 +57,7 @@ impl Default for Settings {
             routers: Vec::new(),
             admits_unlisted: true,
             pce: pcep::Settings::default(),
+            tls: None,
         }
     }
 }
@@ -47,6 +69,8 @@ impl Settings {
         settings.colors = fields.get_with("colors", colors).unwrap_or(settings.colors);
         fields.update("setup_type", &mut pce.setup);
         fields.update("class_types", &mut pce.sends_class_types);
+        fields.update("node_nais", &mut pce.sends_node_nais);
+        settings.tls = TlsFiles::read(fields.table("tls"), directory);
         pce.patience = fields.within("timeout", Span::from_secs(1)..=Span::from_secs(3_600), pce.patience);
         for (key, least, limit) in
             [("max_removals", 0, &mut pce.max_removals), ("max_lsps", 1, &mut pce.max_lsps)]
@@ -56,6 +80,15 @@ impl Settings {
         for mut router in fields.tables("routers") {
             let (node, address) = (router.require::<Name>("node"), router.require::<IpAddr>("address"));
             let (setup, md5_key) = (router.get("setup_type"), tcp_md5::read_key(&mut router, directory));
+            let (uses_tls, certificate) = (router.get("tls"), router.get::<String>("certificate"));
+            if settings.tls.is_none() && (uses_tls == Some(true) || certificate.is_some()) {
+                router.fault(
+                    if certificate.is_some() { "certificate" } else { "tls" },
+                    "it needs the table [pcep.tls]",
+                );
+            } else if uses_tls == Some(false) && certificate.is_some() {
+                router.fault("certificate", "it would never be checked, since tls is false");
+            }
             let (Some(node), Some(address)) = (node, address.map(|address| address.to_canonical())) else {
                 continue;
             };
@@ -63,7 +96,13 @@ impl Settings {
                 router.fault("address", format!("{address} is listed twice"));
             }
             pce.setups.extend(setup.map(|setup| (node.clone(), setup)));
-            settings.routers.push(Router { node, address, md5_key: md5_key.or(shared_key.clone()) });
+            settings.routers.push(Router {
+                node,
+                address,
+                md5_key: md5_key.or(shared_key.clone()),
+                is_exempt_from_tls: uses_tls == Some(false),
+                certificate,
+            });
         }
         // Otherwise a router could do without its key by connecting from another of its addresses.
         let has_keys = settings.routers.iter().any(|router| router.md5_key.is_some());
@@ -72,6 +111,25 @@ impl Settings {
             fields.fault("routers", "with an MD5 key for all, each router must be listed, with its address");
         }
         settings
+    }
+
+    /// What the certificate of the node that connects from this address must say. None if it does without TLS.
+    pub(crate) fn certificate_names(
+        &self,
+        node: &Name,
+        address: IpAddr,
+        topology: &Topology,
+    ) -> Option<CertificateNames> {
+        let listed = self.routers.iter().find(|router| router.address == address);
+        if self.tls.is_none() || listed.is_some_and(|router| router.is_exempt_from_tls) {
+            return None;
+        }
+        if let Some(name) = listed.and_then(|router| router.certificate.clone()) {
+            return Some(CertificateNames { name, addresses: Vec::new() });
+        }
+        let router_id = topology.find_node(node).and_then(|node| topology.node(node).router_id);
+        let addresses = [address].into_iter().chain(router_id.filter(|&id| id != address)).collect();
+        Some(CertificateNames { name: node.into(), addresses })
     }
 
     /// The node that may connect from this address.
@@ -101,6 +159,20 @@ impl Settings {
                 Err(format!("node {} is listed with another address", quoted(&node.name)))
             }
             node => Ok(node.name.clone()),
+        }
+    }
+}
+
+impl TlsFiles {
+    fn read(mut fields: Fields<'_>, directory: &Path) -> Option<Self> {
+        let keys = ["cert", "key", "client_ca"];
+        match keys.map(|key| fields.get::<PathBuf>(key).map(|path| directory.join(path))) {
+            [Some(certificate), Some(key), Some(client_ca)] => Some(Self { certificate, key, client_ca }),
+            _ => {
+                let given = keys.into_iter().find(|key| fields.has(key))?;
+                fields.fault(given, "PCEP over TLS needs all of cert, key and client_ca");
+                None
+            }
         }
     }
 }

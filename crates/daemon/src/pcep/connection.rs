@@ -2,6 +2,7 @@
 //!
 //! It reads no more until the writer has taken what it read, so a router that talks fast is slowed by TCP.
 
+use std::convert::Infallible;
 use std::net::IpAddr;
 use std::sync::Arc;
 use std::time::Duration;
@@ -17,7 +18,10 @@ use tracing::{info, warn};
 
 use super::Handles;
 use super::pce::SessionChannel;
+use super::stream::{self, Stream};
+use super::tls::Tls;
 use crate::clock;
+use crate::config::pcep::CertificateNames;
 use crate::sessions::{self, Protocol, SessionState};
 use crate::writer::Core;
 
@@ -26,50 +30,48 @@ const READ_BYTES: usize = 16_384;
 const QUEUED_MESSAGES: usize = 4_096;
 /// A router that takes no bytes for this long is given up.
 const WRITE_TIME: Duration = Duration::from_secs(60);
-const CLOSE_TIME: Duration = Duration::from_secs(1);
 
 pub(super) struct Connection {
     handles: Arc<Handles>,
     node: Name,
     address: IpAddr,
-    stream: TcpStream,
+    /// Tells the session from an earlier one with the same router.
     number: u64,
     session: Session,
+    /// Whether it runs over TLS.
+    is_secured: bool,
     /// From the writer, once the session is up.
     outputs: Option<mpsc::Receiver<Output>>,
 }
 
 impl Connection {
-    pub(super) fn new(
-        handles: Arc<Handles>,
-        node: Name,
-        address: IpAddr,
-        stream: TcpStream,
-        number: u64,
-    ) -> Self {
-        let _ = stream.set_nodelay(true);
-        Self {
-            handles,
-            node,
-            address,
-            stream,
-            number,
-            session: Session::new(number as u8, clock::steady()),
-            outputs: None,
-        }
+    pub(super) fn new(handles: Arc<Handles>, node: Name, address: IpAddr, number: u64) -> Self {
+        let session = Session::new(number as u8, clock::steady());
+        Self { handles, node, address, number, session, is_secured: false, outputs: None }
     }
 
-    /// Gives its node when the session is over.
-    pub(super) async fn run(mut self, probe: Arc<Notify>) -> Name {
-        let handles = self.handles.clone();
+    /// Gives its node when the session is over. `tls` is given if the router must use it.
+    pub(super) async fn run(
+        mut self,
+        socket: TcpStream,
+        tls: Option<(Arc<Tls>, CertificateNames)>,
+        probe: Arc<Notify>,
+    ) -> Name {
+        let (handles, mut stream) = (self.handles.clone(), None);
+        let serve = async {
+            let opened = self.open(socket, tls).await?;
+            self.run_session(stream.insert(opened), &probe).await
+        };
         let why = tokio::select! {
             biased;
             () = handles.stopping.cancelled() => "the daemon is shutting down".to_owned(),
             () = handles.sessions.until_active_is(false) => "this daemon no longer leads".to_owned(),
-            Err(why) = self.run_session(&probe) => why,
+            Err(why) = serve => why,
         };
-        self.session.close(&why);
-        let _ = timeout(CLOSE_TIME, self.close_gracefully()).await;
+        if let Some(stream) = &mut stream {
+            self.session.close(&why);
+            stream::close(stream, &self.session.take_outgoing()).await;
+        }
         warn!(router = &*self.node, why, "PCEP session down");
         self.update_view(|session| (session.state, session.problem) = (SessionState::Down, why));
         let (node, number, signaller) = (self.node.clone(), self.number, self.handles.signaller.clone());
@@ -82,22 +84,28 @@ impl Connection {
         self.node
     }
 
-    /// To close with bytes unread would reset the connection, and the router might never see why.
-    async fn close_gracefully(&mut self) -> std::io::Result<u64> {
-        self.stream.write_all(&self.session.take_outgoing()).await?;
-        self.stream.shutdown().await?;
-        tokio::io::copy(&mut (&mut self.stream).take(1 << 20), &mut tokio::io::sink()).await
+    async fn open(
+        &mut self,
+        socket: TcpStream,
+        tls: Option<(Arc<Tls>, CertificateNames)>,
+    ) -> Result<Box<dyn Stream>, String> {
+        let _ = socket.set_nodelay(true);
+        let Some((tls, names)) = tls else { return Ok(Box::new(socket)) };
+        let stream = tls.accept(socket, &names).await?;
+        // OpenWait begins only now (RFC 8253, section 3.3).
+        (self.session, self.is_secured) = (Session::new(self.number as u8, clock::steady()), true);
+        Ok(Box::new(stream))
     }
 
-    async fn run_session(&mut self, probe: &Notify) -> Result<std::convert::Infallible, String> {
+    async fn run_session(&mut self, stream: &mut impl Stream, probe: &Notify) -> Result<Infallible, String> {
         let mut buffer = vec![0; READ_BYTES];
         loop {
-            self.write().await?;
+            self.write(stream).await?;
             let (wait, outputs) = ((self.session.next_timer() - clock::steady()).into(), &mut self.outputs);
             tokio::select! {
                 biased;
                 Some(output) = async { Some(outputs.as_mut()?.recv().await) } => self.take(output),
-                read = self.stream.read(&mut buffer) => match read.map_err(|problem| problem.to_string())? {
+                read = stream.read(&mut buffer) => match read.map_err(|problem| problem.to_string())? {
                     0 => return Err("the router hung up".to_owned()),
                     length => self.session.receive(&buffer[..length], clock::steady()),
                 },
@@ -125,8 +133,10 @@ impl Connection {
         }
     }
 
-    async fn write(&mut self) -> Result<(), String> {
-        let written = timeout(WRITE_TIME, self.stream.write_all(&self.session.take_outgoing())).await;
+    async fn write(&mut self, stream: &mut impl Stream) -> Result<(), String> {
+        let bytes = self.session.take_outgoing();
+        let written =
+            timeout(WRITE_TIME, async { stream.write_all(&bytes).await.and(stream.flush().await) }).await;
         written
             .map_err(|_| format!("the router read nothing for {WRITE_TIME:?}"))?
             .map_err(|problem| problem.to_string())
@@ -160,7 +170,8 @@ impl Connection {
     }
 
     async fn begin(&mut self, capabilities: Capabilities) -> Result<(), String> {
-        let ((sender, outputs), detail) = (mpsc::channel(QUEUED_MESSAGES), describe(capabilities));
+        let ((sender, outputs), detail) =
+            (mpsc::channel(QUEUED_MESSAGES), describe(capabilities, self.is_secured));
         info!(router = &*self.node, address = %self.address, detail, "PCEP session up");
         self.update_view(|session| {
             (session.state, session.detail, session.problem) =
@@ -191,7 +202,7 @@ impl Connection {
     }
 }
 
-fn describe(capabilities: Capabilities) -> String {
+fn describe(capabilities: Capabilities, is_secured: bool) -> String {
     let abilities = match capabilities {
         Capabilities { is_stateful: false, .. } => "stateless",
         Capabilities { can_initiate: true, can_update: true, .. } => "initiate and update",
@@ -200,6 +211,11 @@ fn describe(capabilities: Capabilities) -> String {
         _ => "reports only",
     };
     let segments = capabilities.sid_depth.map(|depth| format!("segment routing to depth {depth}"));
-    let parts = [capabilities.has_rsvp.then(|| "RSVP-TE".to_owned()), segments, Some(abilities.to_owned())];
+    let parts = [
+        capabilities.has_rsvp.then(|| "RSVP-TE".to_owned()),
+        segments,
+        Some(abilities.to_owned()),
+        is_secured.then(|| "over TLS".to_owned()),
+    ];
     parts.into_iter().flatten().collect::<Vec<_>>().join(", ")
 }

@@ -15,6 +15,7 @@ use tracing::warn;
 
 use super::Handles;
 use super::connection::Connection;
+use super::tls::Tls;
 use crate::config::pcep::Settings;
 use crate::sessions::Protocol;
 use crate::tcp_md5;
@@ -26,14 +27,16 @@ const WARNING_INTERVAL: Duration = Duration::from_secs(5);
 pub(crate) struct Listener {
     pub(crate) address: SocketAddr,
     socket: TcpListener,
+    tls: Option<Arc<Tls>>,
 }
 
 impl Listener {
     pub(crate) fn bind(address: Address, settings: &Settings) -> Result<Self, StartError> {
+        let tls = settings.tls.as_ref().map(Tls::read).transpose()?.map(Arc::new);
         let keys =
             settings.routers.iter().filter_map(|router| Some((router.address, router.md5_key.as_ref()?)));
         let bound = tcp_md5::listen(address.0, keys)
-            .and_then(|socket| Ok(Self { address: socket.local_addr()?, socket }));
+            .and_then(|socket| Ok(Self { address: socket.local_addr()?, socket, tls }));
         bound.map_err(|problem| StartError::Listen { address, problem, flag: "--pcep" })
     }
 
@@ -62,7 +65,8 @@ impl Listener {
                 tokio::time::sleep(Duration::from_millis(100)).await;
                 continue;
             };
-            match handles.config.pce.node_at(address, handles.view.snapshot().network.topology()) {
+            let topology = handles.view.snapshot().network.topology().clone();
+            match handles.config.pce.node_at(address, &topology) {
                 // A standby hangs up, and the router tries its next PCE.
                 _ if !handles.sessions.is_active() => {}
                 Ok(node) if probes.contains_key(&node) => {
@@ -72,7 +76,11 @@ impl Listener {
                 Ok(node) => {
                     count += 1;
                     let probe = probes.entry(node.clone()).or_default().clone();
-                    tasks.spawn(Connection::new(handles.clone(), node, address, stream, count).run(probe));
+                    let tls =
+                        self.tls.clone().zip(handles.config.pce.certificate_names(&node, address, &topology));
+                    tasks.spawn(
+                        Connection::new(handles.clone(), node, address, count).run(stream, tls, probe),
+                    );
                 }
                 Err(problem) if last_warning.is_none_or(|at| at.elapsed() > WARNING_INTERVAL) => {
                     last_warning = Some(clock::stopwatch());

@@ -1,11 +1,14 @@
 //! PCEP's sockets. What is said on them is decided in [`crm_routers::pcep`].
 //!
 //! - `listener`, `connection`: a task for each router, which holds its session.
+//! - `stream`, `tls`: a session's bytes, and how they are secured.
 //! - `pce`: the PCE on the writer, whose messages leave only after the commit.
 
 mod connection;
 mod listener;
 mod pce;
+mod stream;
+mod tls;
 
 use std::sync::Arc;
 

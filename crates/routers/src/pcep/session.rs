@@ -258,6 +258,10 @@ impl Session {
             (_, Kind::CLOSE, [Object::Close(reason), ..]) => {
                 self.end(format!("the router closed it, for reason {reason}"))
             }
+            (State::Opening { peer_capabilities: None, .. }, Kind::START_TLS, _) => {
+                self.refuse(ErrorCode::TLS_NOT_IN_USE, "")
+            }
+            (_, Kind::START_TLS, _) => self.refuse(ErrorCode::LATE_START_TLS, ""),
             (State::Opening { .. }, ..) => self.open(message, now),
             (_, Kind::KEEPALIVE | Kind::NOTIFICATION, _) => {}
             (State::Up(Capabilities { is_stateful: false, .. }), Kind::REPORT, _) => {

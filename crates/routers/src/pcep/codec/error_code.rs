@@ -56,6 +56,10 @@ codes! {
     UNACCEPTABLE_PARAMETERS = 24/1: "the LSP's parameters are unacceptable",
     INTERNAL = 24/2: "the router had an internal error",
     SIGNALING = 24/3: "signalling failed",
+    LATE_START_TLS = 25/1: "StartTLS came after other messages",
+    NOT_START_TLS = 25/2: "the first message is no StartTLS",
+    TLS_NOT_IN_USE = 25/4: "the session can be had only without TLS",
+    NO_START_TLS = 25/5: "no StartTLS came in time",
 }
 
 impl fmt::Display for ErrorCode {

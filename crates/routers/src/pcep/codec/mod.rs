@@ -52,6 +52,7 @@ impl Kind {
     pub const REPORT: Self = Self(10);
     pub const UPDATE: Self = Self(11);
     pub const INITIATE: Self = Self(12);
+    pub const START_TLS: Self = Self(13);
 }
 
 /// One message. Its length has 16 bits, so none is over 65,535 bytes.

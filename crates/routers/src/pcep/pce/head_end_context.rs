@@ -76,7 +76,7 @@ impl HeadEndContext<'_> {
 
     /// The ERO of these hops, in the router's dialect.
     pub(super) fn ero(&self, hops: &[Hop]) -> Object {
-        Object::Ero(match self.dialect().needs_node_nais {
+        Object::Ero(match self.dialect().needs_node_nais || self.shared.settings.sends_node_nais {
             true => self.shared.addresses.with_node_nais(&self.head_end.node, hops),
             false => hops.to_vec(),
         })

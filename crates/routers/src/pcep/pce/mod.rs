@@ -61,6 +61,9 @@ pub struct Settings {
     pub setups: BTreeMap<Name, Setup>,
     /// Whether RSVP-TE LSPs are sent with their class type, which a router without DiffServ-aware TE refuses.
     pub sends_class_types: bool,
+    /// Whether every router's segments name the nodes that they lead to, and not only those of routers that are known
+    /// to need it.
+    pub sends_node_nais: bool,
     /// How long a router gets to carry out a PCInitiate or PCUpd, to leave an old path, or to report an LSP after a
     /// PCRep.
     pub patience: Span,
@@ -76,6 +79,7 @@ impl Default for Settings {
             setup: Setup::SegmentRouting,
             setups: BTreeMap::new(),
             sends_class_types: false,
+            sends_node_nais: false,
             patience: Span::from_secs(30),
             max_removals: 10,
             max_lsps: 200_000,
