@@ -35,3 +35,15 @@ fn an_edited_file_resizes_and_what_shrinks_makes_room_first() {
     daemon.run("apply demands.csv").assert_says(1, &["demands.csv:3: unknown node \"Z\""]);
     assert_eq!(column(&daemon.json("list"), "bandwidth_bps"), json!([4_000_000_000u64, 6_000_000_000u64]));
 }
+
+#[test]
+fn the_plan_knows_the_names_that_have_just_ended() {
+    let daemon = Daemon::start(ONE_LINK, "");
+    daemon.site.write("demands.csv", "name,from,to,bandwidth\nx,A,B,1G\n");
+    daemon.json("apply demands.csv");
+    daemon.json("release x");
+    for command in ["apply demands.csv --dry-run", "apply demands.csv"] {
+        let ran = daemon.run(command);
+        assert!(ran.code == 1 && ran.out.contains("late retry"), "{command}: {}", ran.out);
+    }
+}

@@ -7,6 +7,7 @@ mod router;
 mod standby;
 mod tls;
 mod tshark;
+mod withheld;
 
 use std::io::{ErrorKind, Read, Write};
 use std::net::{IpAddr, SocketAddr, TcpStream};

@@ -38,7 +38,14 @@ pub fn check(backup: &Backup, config: &Config) -> Result<Checked, StartError> {
     // A ledger cannot be recovered from duplicates.
     if serials.len() == records.reservations.len() && config.has_network() {
         let file = config.topology.load()?.topology.into();
-        let core = Core::load(&mut store, file, config, Arc::new(Counters::new()), None, clock::now())?;
+        let core = Core::load(
+            &mut store,
+            file,
+            (config, Arc::default()),
+            Arc::new(Counters::new()),
+            None,
+            clock::now(),
+        )?;
         let forced = Event::condensed(core.ledger.events())
             .into_iter()
             .filter(|event| event.cause == Some(Cause::Topology) && event.change != Change::Updated);

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use crm_ledger::{Denial, Fault, Flags, Granted, Key, Ledger, Request, Reservation};
+use crm_ledger::{Actor, Deferred, Denial, Fault, Flags, Granted, Key, Ledger, Plan, Request, Reservation};
 use crm_routing::Traffic;
 use crm_topology::named_variants;
 use crm_topology::units::{Span, Time};
@@ -36,19 +36,52 @@ impl Command {
         matches!(self, Self::Reserve(_, flags) | Self::Resize(_, _, flags) if flags.dry_run)
     }
 
-    /// Runs it to its end, however long that takes.
-    pub(crate) fn run(self, ledger: &mut Ledger, now: Time) -> Answer {
-        match self {
+    /// Runs it within the ledger's budget. After [`Deferred::Search`], `plan` is what that search made.
+    #[inline]
+    pub(crate) fn attempt(
+        &self,
+        ledger: &mut Ledger,
+        by: Actor,
+        plan: Option<&Plan>,
+        now: Time,
+    ) -> Result<Answer, Deferred> {
+        Ok(match self {
             Self::Reserve(request, flags) => {
-                Answer::Decided(Operation::Reserve, ledger.reserve(request, flags, now))
+                Answer::Decided(Operation::Reserve, ledger.try_reserve(request, *flags, by, plan, now)?)
             }
             Self::Renew(key, duration) => {
-                Answer::Decided(Operation::Renew, ledger.renew(&key, duration, now))
+                Answer::Decided(Operation::Renew, ledger.try_renew(key, *duration, by, plan, now)?)
             }
             Self::Resize(key, traffic, flags) => {
-                Answer::Decided(Operation::Resize, ledger.resize(&key, traffic, flags, now))
+                Answer::Decided(Operation::Resize, ledger.try_resize(key, *traffic, *flags, by, plan, now)?)
             }
-            Self::Release(key) => Answer::Released(ledger.release(&key, now)),
+            Self::Release(key) => Answer::Released(ledger.release(key, now)),
+        })
+    }
+
+    /// Takes the same steps as the writer, one after another, until the command and its victims are settled.
+    pub(crate) fn run(&self, ledger: &mut Ledger, by: Actor, now: Time) -> Answer {
+        let answer = until_done(ledger, |ledger, plan| self.attempt(ledger, by, plan, now));
+        if let Some(mut repair) = ledger.take_repair() {
+            while !repair.is_done() {
+                until_done(ledger, |ledger, plan| ledger.repair(&mut repair, plan, now));
+            }
+        }
+        answer
+    }
+}
+
+/// Repeats a step on a ledger that nothing else changes, where it can wait only for the calendar.
+fn until_done<T>(
+    ledger: &mut Ledger,
+    mut step: impl FnMut(&mut Ledger, Option<&Plan>) -> Result<T, Deferred>,
+) -> T {
+    let mut plan = None;
+    loop {
+        match step(ledger, plan.as_ref()) {
+            Ok(done) => return done,
+            Err(Deferred::Search(search)) => plan = Some(search.run()),
+            Err(Deferred::Wait(_)) => drop(ledger.upkeep()),
         }
     }
 }

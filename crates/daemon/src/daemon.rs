@@ -90,7 +90,7 @@ impl Daemon {
         let core = Core::load(
             &mut store,
             loaded.topology.into(),
-            &config,
+            (&config, access.tenants()),
             counters.clone(),
             subscriber,
             clock::now(),

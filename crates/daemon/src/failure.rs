@@ -1,6 +1,6 @@
 //! Every error of the API, and its gRPC status.
 
-use crm_ledger::Fault;
+use crm_ledger::{Fault, OverLimit};
 use crm_proto::v1;
 use crm_store::StoreError;
 use crm_topology::text::Faults;
@@ -67,8 +67,13 @@ impl Failure {
             Self::Denied(Denied::Anonymous | Denied::UnknownToken | Denied::UnknownCertificate(_)) => {
                 Code::Unauthenticated
             }
-            Self::Denied(Denied::Role(_) | Denied::Owner(_) | Denied::Priority(_)) => Code::PermissionDenied,
-            Self::Denied(Denied::Quota { .. } | Denied::Limit(..)) => Code::ResourceExhausted,
+            Self::Denied(
+                Denied::Role(_)
+                | Denied::Owner(_)
+                | Denied::Removed
+                | Denied::OverLimit(OverLimit::Priority(_)),
+            ) => Code::PermissionDenied,
+            Self::Denied(Denied::OverLimit(_) | Denied::Limit(..)) => Code::ResourceExhausted,
         }
     }
 
@@ -84,7 +89,7 @@ impl Failure {
             "class" => "traffic_class".to_owned(),
             "calls" | "codec" => format!("traffic.{field}"),
             "latency" | "jitter" | "loss" | "max_hops" => format!("bounds.{field}"),
-            _ if ["include_", "exclude_", "path_", "two_way", "protection"]
+            _ if ["include_", "exclude_", "path_", "two_way", "protection", "max_metric"]
                 .iter()
                 .any(|rule| field.starts_with(rule)) =>
             {

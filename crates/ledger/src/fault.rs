@@ -2,7 +2,7 @@
 
 use crm_topology::units::Span;
 
-use crate::Key;
+use crate::{Key, OverLimit};
 
 /// A command that is wrong, whatever the links have free.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
@@ -43,6 +43,9 @@ pub enum Fault {
     /// There are as many reservations as the policy allows.
     #[error("{0}, or release some")]
     Full(String),
+    /// The owner may not have it.
+    #[error(transparent)]
+    OverLimit(#[from] OverLimit),
 }
 
 impl Fault {

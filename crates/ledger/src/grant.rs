@@ -2,9 +2,6 @@
 
 use std::sync::Arc;
 
-use crm_routing::Route;
-use crm_topology::units::Bandwidth;
-
 use crate::Reservation;
 
 /// How a request or a resize is to be answered.
@@ -14,13 +11,6 @@ pub struct Flags {
     pub dry_run: bool,
     /// With a refusal, look for a counter-offer.
     pub offer: bool,
-}
-
-impl Flags {
-    /// Those of a dry run, if the route needs more than `most`.
-    pub(crate) fn within(self, most: Bandwidth, working: &Route) -> Self {
-        Self { dry_run: self.dry_run || working.bandwidth > most, ..self }
-    }
 }
 
 /// A command that succeeded.

@@ -4,10 +4,11 @@
 //!
 //! Each line imports only from those above it.
 //!
-//! - `key`, `fault`, `constraints`, `request`, `signaling`, `window`, `reservation`, `event`, `denial`, `grant`: what goes
+//! - `key`, `tenant`, `fault`, `constraints`, `request`, `signaling`, `window`, `reservation`, `event`, `denial`, `grant`: what goes
 //!   in and comes out.
-//! - `classes`, `policy`, `network`, `rules`: the operator's rules, and the links under them.
+//! - `classes`, `policy`, `network`: the operator's settings, and the links under them.
 //! - `books`, `index`, `ended`: what each link has booked, and the reservations by key.
+//! - `rules`: whether a request is sound, and whether a route may be booked.
 //! - `plan`: where a request would go, whom it would preempt, and what could be offered in its place.
 //! - `ledger`: the commands, which alone change the books.
 //! - `audit`: an independent check of the books.
@@ -31,6 +32,7 @@ mod request;
 mod reservation;
 mod rules;
 mod signaling;
+mod tenant;
 mod window;
 
 pub use audit::audit;
@@ -43,10 +45,11 @@ pub use fault::Fault;
 pub use grant::{Flags, Granted};
 pub use key::Key;
 pub use ledger::Ledger;
+pub use ledger::copy::RehearsalState;
 pub use ledger::defer::{Deferred, Plan, Search, Wait};
 pub use ledger::recover::{Records, Stored, StoredRoute};
 pub use ledger::repair::Repair;
-pub use ledger::routers::{ReportedPath, Withheld};
+pub use ledger::routers::{ReportedPath, RouterLimits, Withheld};
 pub use ledger::topology_change::TopologyChange;
 pub use ledger::walk::Cursor;
 pub use ledger::what_if::{Damage, Ranking, WhatIf};
@@ -55,3 +58,4 @@ pub use policy::Policy;
 pub use request::{Origin, Priority, Request, Setup};
 pub use reservation::{Reservation, State, Terms};
 pub use signaling::{SignalState, Signaling};
+pub use tenant::{Actor, OverLimit, TenantLimits, Tenants};

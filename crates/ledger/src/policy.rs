@@ -1,13 +1,14 @@
 //! The operator's rules, and their keys in a TOML file.
 
 use std::ops::RangeInclusive;
+use std::sync::Arc;
 
 use crm_routing::Settings;
 use crm_topology::Name;
 use crm_topology::text::Fields;
 use crm_topology::units::{Count, Ratio, Real, Span};
 
-use crate::{Class, Classes};
+use crate::{Class, Classes, Tenants};
 
 /// All that a ledger is configured with, beside its topology.
 #[derive(Debug, Clone, PartialEq)]
@@ -27,6 +28,8 @@ pub struct Policy {
     pub writer_steps: u64,
     /// The colours that reservations are given, if head-ends are to set them up.
     pub colors: Option<RangeInclusive<u32>>,
+    /// The limits of owners.
+    pub tenants: Arc<Tenants>,
 }
 
 impl Default for Policy {
@@ -39,6 +42,7 @@ impl Default for Policy {
             max_reservations: 2_000_000,
             writer_steps: 150_000,
             colors: None,
+            tenants: Arc::default(),
         }
     }
 }

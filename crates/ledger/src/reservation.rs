@@ -44,6 +44,8 @@ pub struct Terms {
     pub has_started: bool,
     /// Why it is down.
     pub trouble: Option<Arc<str>>,
+    /// While it is down: what it counted against its owner's quota before, and still does, so that it can return.
+    pub last_bandwidth: Bandwidth,
     /// None if no router is to be told of it.
     pub signaling: Option<Arc<Signaling>>,
 }
@@ -61,6 +63,7 @@ impl Terms {
             end: Time::NEVER,
             has_started: true,
             trouble: None,
+            last_bandwidth: Bandwidth::ZERO,
             signaling: None,
         }
     }
@@ -125,6 +128,12 @@ impl Reservation {
         self.working.as_ref().map_or(Bandwidth::ZERO, |route| route.bandwidth)
     }
 
+    /// What it counts against its owner's quota: the larger of its routes, since either may come to carry the traffic.
+    #[inline]
+    pub(crate) fn counted_bandwidth(&self) -> Bandwidth {
+        self.routes().map(|route| route.bandwidth).max().unwrap_or(self.terms.last_bandwidth)
+    }
+
     /// Whether it asked for a backup and has none.
     pub fn lacks_backup(&self) -> bool {
         self.backup.is_none() && self.terms.present().protection().is_some()
@@ -184,7 +193,8 @@ impl Reservation {
 
     /// The same reservation on other routes.
     pub(crate) fn on(&self, working: Option<Route>, backup: Option<Route>) -> Self {
-        let mut terms = Terms { trouble: None, ..self.terms.clone() };
+        let last_bandwidth = if working.is_none() { self.counted_bandwidth() } else { Bandwidth::ZERO };
+        let mut terms = Terms { trouble: None, last_bandwidth, ..self.terms.clone() };
         let course =
             |route: &Option<Route>| route.as_ref().map(|route| (route.links.clone(), route.bandwidth));
         if let Some(signaling) = &mut terms.signaling

@@ -54,7 +54,7 @@ pub(crate) fn ended(record: &[u8]) -> Decoded<Ended> {
 }
 
 /// The fields of a reservation's record, up to its greatest tag.
-type LiveFields<'a> = Fields<'a, 30>;
+type LiveFields<'a> = Fields<'a, 31>;
 
 fn request(fields: &LiveFields<'_>) -> Decoded<Request> {
     let bounds = Bounds {
@@ -95,6 +95,7 @@ pub(crate) fn live(record: &[u8]) -> Decoded<Stored> {
     terms.policer_bytes = fields.number(15)?;
     terms.end = Time::from_nanos(fields.number(10)?);
     terms.has_started = !fields.flag(21)?;
+    terms.last_bandwidth = Bandwidth::from_bps(fields.number(31)?);
     terms.trouble = fields.optional_text(25)?.map(Into::into);
     if let Some(state) = fields.bytes(28)? {
         terms.signaling = Some(signaling(Message::decode(state)?)?.into());

@@ -61,6 +61,7 @@ fn live_fields<'a>(
     if !std::ptr::eq(terms.present(), &terms.request) {
         out.message(30, |out| request(out, terms.present()));
     }
+    out.number(31, terms.last_bandwidth.bps());
 }
 
 /// The fields of a reservation's record that hold a request. The key comes first, since a replay indexes by it.

@@ -26,7 +26,7 @@ pub(crate) struct Batch {
 
 #[derive(Clone, PartialEq, Message)]
 pub(crate) struct Record {
-    #[prost(oneof = "Kind", tags = "1, 2, 3, 4, 5, 6")]
+    #[prost(oneof = "Kind", tags = "1, 2, 3, 4, 5, 6, 20, 21")]
     pub(crate) kind: Option<Kind>,
 }
 
@@ -44,6 +44,10 @@ pub(crate) enum Kind {
     LearnedLink(Box<LearnedLink>),
     #[prost(message, tag = "6")]
     FailedLink(FailedLink),
+    #[prost(message, tag = "20")]
+    Withheld(Withheld),
+    #[prost(message, tag = "21")]
+    SidDepth(SidDepth),
 }
 
 /// Declares messages with a line for each field: its name, its Rust type, and its prost attributes.
@@ -91,6 +95,20 @@ messages! {
         signaling: Option<Signaling> = [message, optional, tag = "28"],
         constraints: Option<v1::Constraints> = [message, optional, tag = "29"],
         amended: Option<Box<Live>> = [message, optional, boxed, tag = "30"],
+        last_bandwidth: u64 = [uint64, tag = "31"],
+    }
+
+    /// The room of one direction of a link that is kept for routers. It takes the place of the one before it.
+    Withheld {
+        link: String = [string, tag = "1"],
+        from: String = [string, tag = "2"],
+        bandwidth: u64 = [uint64, tag = "3"],
+    }
+
+    /// What a head-end last said that it can push; no depth if it signals by RSVP-TE.
+    SidDepth {
+        node: String = [string, tag = "1"],
+        depth: Option<u32> = [uint32, optional, tag = "2"],
     }
 
     Signaling {

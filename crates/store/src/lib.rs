@@ -23,6 +23,7 @@ mod protobuf;
 mod replay;
 #[cfg(test)]
 mod round_trip;
+mod router_limits;
 mod sensor_records;
 mod sqlite;
 mod store;

@@ -6,7 +6,7 @@
 use std::hash::BuildHasher;
 use std::ops::Range;
 
-use crm_ledger::Records;
+use crm_ledger::{Records, RouterLimits};
 use foldhash::fast::RandomState;
 use hashbrown::HashTable;
 use prost::Message;
@@ -15,7 +15,7 @@ use rayon::prelude::*;
 use crate::decode::{self, Decoded};
 use crate::format::{self, ENDED_TAG, Kind, LIVE_TAG, RECORDS_TAG, Record};
 use crate::protobuf::{Malformed, Reader};
-use crate::{SensorState, TopologyState};
+use crate::{SensorState, TopologyState, router_limits};
 
 /// Fewer records are decoded sooner than threads are started.
 const MIN_FOR_THREADS: usize = 10_000;
@@ -54,6 +54,7 @@ pub(crate) struct Replay {
     hasher: RandomState,
     topology: format::TopologyState,
     sensed: SensorState,
+    pub(crate) router_limits: RouterLimits,
     pub(crate) record_count: usize,
 }
 
@@ -96,6 +97,10 @@ impl Replay {
             Some(Kind::LearnedNode(record)) => self.sensed.replay_node(record)?,
             Some(Kind::LearnedLink(record)) => self.sensed.replay_link(*record)?,
             Some(Kind::FailedLink(record)) => self.sensed.replay_failure(record)?,
+            Some(Kind::Withheld(record)) => router_limits::replay_withheld(&mut self.router_limits, &record)?,
+            Some(Kind::SidDepth(record)) => {
+                router_limits::replay_sid_depth(&mut self.router_limits, &record)?
+            }
             Some(Kind::Live(_) | Kind::Ended(_)) | None => return Err("a record is of no known kind".into()),
         }
         Ok(())

@@ -6,7 +6,7 @@
 use std::path::Path;
 use std::sync::{Arc, Weak};
 
-use crm_ledger::{Change, Cursor, Ended, Ledger, Network, Records};
+use crm_ledger::{Change, Cursor, Ended, Ledger, Network, Records, RouterLimits};
 use crm_topology::units::Time;
 use prost::Message;
 use tracing::info;
@@ -14,7 +14,7 @@ use tracing::info;
 use crate::format::{Batch, Record};
 use crate::journal::{Journal, Write};
 use crate::sqlite::{self, Sqlite};
-use crate::{SensorState, StoreError, TopologyState, encode, sensor_records};
+use crate::{SensorState, StoreError, TopologyState, encode, router_limits, sensor_records};
 
 /// A snapshot begins when the journal has this many records, and [`GROWTH`] times as many as are live.
 const MIN_RECORDS: usize = 20_000;
@@ -45,6 +45,8 @@ pub struct Store {
     network: Weak<Network>,
     /// What was last written of the sensors.
     sensed: SensorState,
+    /// As they were loaded.
+    router_limits: Box<RouterLimits>,
     rows: Rows,
     warnings: Vec<String>,
     has_failed: bool,
@@ -96,6 +98,7 @@ impl Store {
             snapshot: None,
             network: Weak::new(),
             sensed: SensorState::default(),
+            router_limits: Box::default(),
             rows: Rows::default(),
             warnings: Vec::new(),
             has_failed: false,
@@ -105,7 +108,8 @@ impl Store {
     /// All that is stored. After a failed commit, this must come before the next.
     pub fn load(&mut self) -> Result<(Records, TopologyState), StoreError> {
         self.rows.clear();
-        let replay = self.journal.replay()?;
+        let mut replay = self.journal.replay()?;
+        *self.router_limits = std::mem::take(&mut replay.router_limits);
         (self.record_count, self.snapshot, self.network, self.has_failed) =
             (replay.record_count, None, Weak::new(), false);
         self.warnings = Vec::from_iter(self.journal.doubt());
@@ -118,6 +122,11 @@ impl Store {
     /// What the last [`Self::load`] found wrong, and did not fail for.
     pub fn warnings(&self) -> &[String] {
         &self.warnings
+    }
+
+    /// The rest of what [`Self::load`] found: the limits that routers had set.
+    pub fn router_limits(&self) -> &RouterLimits {
+        &self.router_limits
     }
 
     /// Made with the store, and kept by a restore.
@@ -171,6 +180,10 @@ impl Store {
         sensor_records::changes(&written, &layout.sensed, begins_snapshot)
             .into_iter()
             .for_each(|record| rows.push(record));
+        let all_limits = begins_snapshot.then(|| ledger.router_limits());
+        for limits in [ledger.changed_router_limits()].into_iter().chain(&all_limits) {
+            router_limits::records(limits).for_each(|record| rows.push(record));
+        }
         for event in ledger.events() {
             if event.change.is_end() {
                 let ended = Ended::of(&event.reservation, now, event.change == Change::Expired);

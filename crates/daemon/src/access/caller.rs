@@ -3,30 +3,20 @@
 use std::net::IpAddr;
 use std::sync::Arc;
 
-use crm_ledger::{Key, Request};
+use crm_ledger::{Actor, Denial, Fault, Key, TenantLimits};
 use crm_topology::Name;
-use crm_topology::units::Bandwidth;
 use tokio_util::sync::CancellationToken;
 
 use super::account::Account;
 use super::denied::{Denied, Role};
 use crate::command::{Answer, Command};
 
-/// The most that a tenant may hold.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
-pub(crate) struct Quota {
-    pub(crate) bandwidth: Option<Bandwidth>,
-    pub(crate) reservations: Option<usize>,
-}
-
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub(super) struct Rights {
     /// None where there is no authentication. A tenant's name is the owner of its reservations.
     pub(super) name: Option<Name>,
     pub(super) role: Role,
-    pub(super) quota: Quota,
-    /// The least number that it may give as a setup or hold priority.
-    pub(super) highest_priority: u8,
+    pub(super) limits: TenantLimits,
 }
 
 /// What one token or certificate stands for, until a reload says otherwise.
@@ -44,8 +34,7 @@ impl Grant {
 
     /// For a daemon with no authentication.
     pub(super) fn unlimited(account: Account) -> Arc<Self> {
-        let rights =
-            Rights { name: None, role: Role::Operator, quota: Quota::default(), highest_priority: 0 };
+        let rights = Rights { name: None, role: Role::Operator, limits: TenantLimits::default() };
         Self::new(rights, account.into())
     }
 }
@@ -75,9 +64,9 @@ impl Caller {
         self.name().filter(|_| self.role() == Role::Tenant)
     }
 
-    /// None unless it is a tenant that has one.
-    pub(crate) fn quota(&self) -> Option<(&Name, Quota)> {
-        self.tenant().zip(Some(self.grant.rights.quota).filter(|quota| *quota != Quota::default()))
+    /// Who it is to the ledger, which holds a tenant to its limits.
+    pub(crate) fn actor(&self) -> Actor {
+        if self.role() == Role::Tenant { Actor::Owner } else { Actor::Operator }
     }
 
     /// Is cancelled when a reload takes these rights away or changes them.
@@ -99,17 +88,10 @@ impl Caller {
         }
     }
 
-    fn bind(&self, request: &mut Request) -> Result<(), Denied> {
-        self.own(&mut request.key.owner)?;
-        // Hold priority is never lower than setup priority.
-        let highest = self.grant.rights.highest_priority;
-        if request.priority.hold() < highest { Err(Denied::Priority(highest)) } else { Ok(()) }
-    }
-
-    /// Binds a command to what this caller owns, and checks its priority. Any role may rehearse what this passes.
+    /// Binds a command to what this caller owns. Any role may rehearse what this passes.
     pub(crate) fn confine(&self, command: &mut Command) -> Result<(), Denied> {
         match command {
-            Command::Reserve(request, _) => self.bind(request),
+            Command::Reserve(request, _) => self.own(&mut request.key.owner),
             Command::Release(key) | Command::Renew(key, _) | Command::Resize(key, ..) => {
                 self.own(&mut key.owner)
             }
@@ -126,11 +108,14 @@ impl Caller {
         }
     }
 
-    /// Takes out of an answer what belongs to others.
-    pub(crate) fn redact(&self, mut answer: Answer) -> Answer {
-        if let Answer::Decided(_, Ok(granted)) = &mut answer {
-            granted.preempted.retain(|victim| self.may_see(victim.key()));
+    /// Takes out of an answer what belongs to others, and makes a denial of one that is past the caller's limits.
+    #[inline]
+    pub(crate) fn screen(&self, mut answer: Answer) -> Result<Answer, Denied> {
+        match &mut answer {
+            Answer::Decided(_, Ok(granted)) => granted.preempted.retain(|victim| self.may_see(victim.key())),
+            Answer::Decided(_, Err(Denial::Fault(Fault::OverLimit(limit)))) => return Err((*limit).into()),
+            _ => {}
         }
-        answer
+        Ok(answer)
     }
 }

@@ -9,7 +9,7 @@ use std::str::FromStr;
 use std::sync::Arc;
 
 use base64::prelude::{BASE64_URL_SAFE_NO_PAD, Engine};
-use crm_ledger::Key;
+use crm_ledger::{Key, TenantLimits, Tenants};
 use crm_topology::Name;
 use crm_topology::text::{Document, Faults, Fields, decode, quoted};
 use crm_topology::units::Count;
@@ -17,7 +17,7 @@ use ring::digest::{SHA256, digest};
 use ring::rand::{SystemRandom, generate};
 
 use super::account::Account;
-use super::caller::{Grant, Quota, Rights};
+use super::caller::{Grant, Rights};
 use super::denied::Role;
 use crate::config::limits::{Limits, count};
 use crate::input;
@@ -62,6 +62,7 @@ pub fn new_token() -> (String, String) {
 pub(super) struct ClientList {
     grants: BTreeMap<Credential, Arc<Grant>>,
     accounts: BTreeMap<Name, Arc<Account>>,
+    pub(super) tenants: Arc<Tenants>,
 }
 
 impl ClientList {
@@ -100,6 +101,9 @@ impl ClientList {
         let account = kept.unwrap_or_else(|| Account::new(limits, rate, 1).into());
         if self.accounts.insert(name.clone(), account.clone()).is_some() {
             fields.fault("name", format_args!("there is a client {} already", quoted(&name)));
+        }
+        if rights.role == Role::Tenant {
+            Arc::make_mut(&mut self.tenants).insert(name, rights.limits);
         }
         for (key, credential) in tokens.chain(names) {
             let is_same =
@@ -140,10 +144,11 @@ fn certificate(name: String) -> Credential {
 
 fn rights(fields: &mut Fields<'_>) -> Option<Rights> {
     let (name, role) = (fields.require::<Name>("name"), fields.require::<Role>("role"));
-    let reservations = count(fields, "max_reservations").map(|count| count as usize);
-    let quota = Quota { bandwidth: fields.get("quota"), reservations };
+    let mut limits = TenantLimits::default();
+    limits.max_reservations = count(fields, "max_reservations").map(|count| count as usize);
+    limits.quota = fields.get("quota");
     let unless_given = if role == Some(Role::Tenant) { 7 } else { 0 };
-    let highest_priority =
+    limits.highest_priority =
         fields.within("highest_priority", Count(0)..=Count(7), Count(unless_given)).0 as u8;
     if name.as_ref().is_some_and(|name| name.starts_with(Key::ROUTER_PREFIX)) {
         fields.fault(
@@ -156,5 +161,5 @@ fn rights(fields: &mut Fields<'_>) -> Option<Rights> {
             fields.fault(key, "is only for a tenant");
         }
     }
-    Some(Rights { name: Some(name?), role: role?, quota, highest_priority })
+    Some(Rights { name: Some(name?), role: role?, limits })
 }

@@ -1,7 +1,7 @@
 //! The roles and the limits, and the reasons for which a caller is turned away.
 
+use crm_ledger::OverLimit;
 use crm_topology::text::quoted;
-use crm_topology::units::Bandwidth;
 use crm_topology::{Name, named_variants};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -58,10 +58,10 @@ pub(crate) enum Denied {
     Role(Role),
     #[error("a tenant has only its own reservations; leave the owner out, or give {}", quoted(.0))]
     Owner(Name),
-    #[error("the highest priority that this tenant may ask for is {0}")]
-    Priority(u8),
-    #[error("it needs {needed:#}, and only {left:#} is left of this tenant's quota of {quota:#}")]
-    Quota { needed: Bandwidth, left: Bandwidth, quota: Bandwidth },
+    #[error("this tenant is no longer in the access file")]
+    Removed,
+    #[error(transparent)]
+    OverLimit(#[from] OverLimit),
     #[error("the limit of {1} {unit} is reached", unit = .0.unit())]
     Limit(Limit, u64),
 }

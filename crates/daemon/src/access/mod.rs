@@ -19,13 +19,14 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::time::Duration;
 
+use crm_ledger::{OverLimit, Tenants};
 use crm_topology::text::{Fault, Faults};
 use parking_lot::{Mutex, RwLock};
 use tokio_util::sync::CancellationToken;
 use tracing::{error, info};
 
 pub(crate) use audit::{AuditBatch, AuditLog};
-pub(crate) use caller::{Caller, Quota};
+pub(crate) use caller::Caller;
 use clients::ClientList;
 pub use clients::new_token;
 pub(crate) use denied::{Denied, Limit, Role};
@@ -40,6 +41,7 @@ const LOOK_INTERVAL: Duration = Duration::from_millis(500);
 pub(crate) struct Access {
     /// None if anyone may do anything.
     clients: RwLock<Option<ClientList>>,
+    no_tenants: Arc<Tenants>,
     tls: RwLock<Option<Tls>>,
     /// The contents of the files. This lock also serialises reloads.
     files: Mutex<FileContents>,
@@ -80,6 +82,7 @@ impl Access {
         };
         Ok(Self {
             clients: clients.into(),
+            no_tenants: Arc::default(),
             tls: tls.into(),
             files: Mutex::new(FileContents { at_last_reload: contents.clone(), at_last_poll: contents }),
             audit: AuditLog::open(config)?,
@@ -92,6 +95,11 @@ impl Access {
 
     pub(crate) fn tls(&self) -> Option<Tls> {
         self.tls.read().clone()
+    }
+
+    /// The limits of each tenant. It is the same value until the access file is read again.
+    pub(crate) fn tenants(&self) -> Arc<Tenants> {
+        self.clients.read().as_ref().map_or(&self.no_tenants, |clients| &clients.tenants).clone()
     }
 
     /// A token decides if there is one, and otherwise the certificate.
@@ -112,7 +120,9 @@ impl Access {
         let counter = match &denied {
             Denied::Anonymous | Denied::UnknownToken | Denied::UnknownCertificate(_) => &self.unauthenticated,
             Denied::Limit(limit, _) => &self.limited[*limit as usize],
-            Denied::Quota { .. } => &self.limited[Limit::Quota as usize],
+            Denied::OverLimit(OverLimit::Quota { .. } | OverLimit::Reservations(_)) => {
+                &self.limited[Limit::Quota as usize]
+            }
             _ => &self.denied,
         };
         counter.fetch_add(1, Relaxed);

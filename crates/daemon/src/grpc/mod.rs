@@ -144,8 +144,9 @@ impl Api {
             caller.account().copies.take().map_err(|denied| self.handles.access.record_denial(denied))?;
         let place = self.copies.take()?;
         let withheld = self.withheld().await.inspect_err(|failure| self.handles.count(failure))?;
-        let (Snapshot { network, by_serial, .. }, policy) =
+        let (Snapshot { network, by_serial, .. }, mut policy) =
             (self.handles.view.snapshot(), self.handles.config.policy.clone());
+        policy.tenants = self.handles.access.tenants();
         blocking(move || {
             (Ledger::copy(network, policy, by_serial.values().cloned(), &withheld), [place, share])
         })

@@ -18,7 +18,6 @@ use super::{Failure, Permits, bulk, unreadable};
 use crate::access::Caller;
 use crate::clock;
 use crate::command::Answer;
-use crate::writer::QuotaUsage;
 
 /// A client that neither sends nor reads for this long gives its copy up.
 const IDLE_TIMEOUT: Duration = Duration::from_secs(30);
@@ -33,8 +32,7 @@ pub(super) fn serve(
 ) -> BoxStream<'static, Result<RehearseResponse, Status>> {
     let (sender, responses) = mpsc::channel(UNREAD_ANSWERS);
     let rehearse = async move {
-        let (_held, mut usage, mut interrupted) =
-            (places, QuotaUsage::default(), std::pin::pin!(handles.interruption(&caller)));
+        let (_held, mut interrupted) = (places, std::pin::pin!(handles.interruption(&caller)));
         loop {
             let idle = |_| Err(Status::deadline_exceeded("the rehearsal was idle for too long"));
             let next = tokio::select! {
@@ -44,8 +42,7 @@ pub(super) fn serve(
             };
             let Some(request) = next.transpose() else { return };
             let response = request.map(|request| {
-                let answer = run(request.request.unwrap_or_default(), &caller, &mut ledger, &mut usage);
-                usage.settle(&ledger);
+                let answer = run(request.request.unwrap_or_default(), &caller, &mut ledger);
                 ledger.drain_events();
                 RehearseResponse { response: Some(bulk::response(answer)) }
             });
@@ -59,14 +56,9 @@ pub(super) fn serve(
     ReceiverStream::new(responses).boxed()
 }
 
-fn run(
-    message: BulkRequest,
-    caller: &Caller,
-    ledger: &mut Ledger,
-    usage: &mut QuotaUsage,
-) -> Result<Answer, Failure> {
+fn run(message: BulkRequest, caller: &Caller, ledger: &mut Ledger) -> Result<Answer, Failure> {
     caller.account().spend()?;
     let (mut command, now) = (bulk::check(message)?, clock::now());
     caller.confine(&mut command)?;
-    Ok(caller.redact(usage.run(caller, command, ledger, now)?))
+    Ok(caller.screen(command.run(ledger, caller.actor(), now))?)
 }

@@ -11,6 +11,7 @@ use tonic::{Request, Response, Status, Streaming};
 use super::filter::Filter;
 use super::{Api, Failure, Permits, Reply, bulk, caller, commands, listing, rehearse, reply, watch};
 use crate::access::Caller;
+use crate::blocking::blocking;
 
 impl Api {
     async fn command(&self, caller: &Caller, asked: Asked) -> Result<Answered, Failure> {
@@ -79,7 +80,14 @@ impl ReservationService for Api {
         request: Request<Streaming<v1::RehearseRequest>>,
     ) -> Reply<Self::RehearseStream> {
         let caller = caller(&request);
-        let (ledger, places) = self.copy(&caller).await?;
+        let (mut ledger, places) = self.copy(&caller).await?;
+        let state = self.handles.queue.run(|core, _| core.ledger.rehearsal_state()).await;
+        let state = state.map_err(Failure::from).inspect_err(|failure| self.handles.count(failure))?;
+        let ledger = blocking(move || {
+            ledger.restore_rehearsal_state(state);
+            ledger
+        })
+        .await?;
         Ok(Response::new(rehearse::serve(self.handles.clone(), caller, ledger, request.into_inner(), places)))
     }
 

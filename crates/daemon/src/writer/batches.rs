@@ -54,6 +54,7 @@ impl Writer {
                 scheduler.wait(TICK.min(next_timer).min(self.runner.background.longest_sleep()));
             }
             let now = clock::now();
+            self.runner.follow_tenants();
             // More may expire than the last batch had commands, so that expiry keeps up with any rate of admission.
             let most_timers = self.limits().0 + last_commands;
             self.runner.core.ledger.advance_some(most_timers, now);

@@ -37,9 +37,8 @@ impl ClosedBatch {
     /// Drains the ledger's events, which the store must have encoded by now.
     pub(super) fn take(runner: &mut Runner, jobs: Vec<Box<dyn Job>>, now: Time) -> Self {
         let audit_batch = runner.take_audit_batch(now);
-        let Runner { core, usage, .. } = runner;
+        let core = &mut runner.core;
         core.count_effort();
-        usage.settle(&core.ledger);
         Self {
             now,
             jobs,

@@ -3,19 +3,22 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use crm_ledger::{Deferred, Element, Fault, Ledger, LinkState, Plan, Repair, TopologyChange};
+use crm_ledger::{Actor, Deferred, Element, Fault, Ledger, LinkState, Plan, Repair, Tenants, TopologyChange};
 use crm_routing::Effort;
 use crm_store::Store;
-use crm_topology::units::{Bandwidth, Time};
+use crm_topology::units::{Bandwidth, Span, Time};
 use crm_topology::{Name, Topology};
 use tracing::{info, warn};
 
 use super::subscriber::Subscriber;
 use crate::StartError;
-use crate::command::{Answer, Command, Operation};
+use crate::command::{Answer, Command};
 use crate::counters::Counters;
 use crate::layers::{LayerChange, PreparedChange, TopologyLayers};
 use crate::notice::Notice;
+
+/// Time for the two polls that a first measurement takes, at the usual intervals.
+const TIME_TO_MEASURE: Span = Span::from_secs(120);
 
 /// The load that no booking accounts for, by node and link. The ledger forgets it when the topology changes.
 #[derive(Default)]
@@ -40,7 +43,7 @@ impl Core {
     pub(crate) fn load(
         store: &mut Store,
         file: Arc<Topology>,
-        config: &crate::Config,
+        (config, tenants): (&crate::Config, Arc<Tenants>),
         counters: Arc<Counters>,
         subscriber: Option<Arc<dyn Subscriber>>,
         now: Time,
@@ -52,7 +55,15 @@ impl Core {
             layout.sensed.learned = Arc::default();
         }
         let (layers, warnings) = TopologyLayers::new(file, config.topology.capacity, layout);
-        let ledger = Ledger::recover(layers.topology()?, config.policy.clone(), records, now)?;
+        let mut policy = config.policy.clone();
+        policy.tenants = tenants;
+        let ledger = Ledger::recover_within(
+            layers.topology()?,
+            policy,
+            records,
+            (store.router_limits(), now + time_to_report(config)),
+            now,
+        )?;
         subscriber.iter().for_each(|subscriber| subscriber.loaded(&ledger, store.identity()));
         let (unbooked, counted) = (UnbookedLoads::default(), Effort::default());
         let mut core = Self {
@@ -71,28 +82,16 @@ impl Core {
         Ok(core)
     }
 
-    /// Runs a command within the writer's budget. One whose path needs more than `most` is answered, and not booked.
+    /// Runs a command within the writer's budget.
     pub(crate) fn execute(
         &mut self,
         command: &Command,
-        most: Bandwidth,
+        by: Actor,
         plan: Option<&Plan>,
         now: Time,
     ) -> Result<Answer, Deferred> {
-        let ledger = &mut self.ledger;
-        self.subscriber.iter().for_each(|subscriber| subscriber.before_command(ledger, now));
-        Ok(match command {
-            Command::Reserve(request, flags) => {
-                Answer::Decided(Operation::Reserve, ledger.try_reserve(request, *flags, most, plan, now)?)
-            }
-            Command::Renew(key, duration) => {
-                Answer::Decided(Operation::Renew, ledger.try_renew(key, *duration, plan, now)?)
-            }
-            Command::Resize(key, traffic, flags) => {
-                Answer::Decided(Operation::Resize, ledger.try_resize(key, *traffic, *flags, most, plan, now)?)
-            }
-            Command::Release(key) => Answer::Released(ledger.release(key, now)),
-        })
+        self.subscriber.iter().for_each(|subscriber| subscriber.before_command(&mut self.ledger, now));
+        command.attempt(&mut self.ledger, by, plan, now)
     }
 
     pub(crate) fn set_state(
@@ -161,4 +160,11 @@ impl Core {
         self.follow_sensors(now);
         Some(repair)
     }
+}
+
+/// How long after a start the room that was withheld stays so, while routers and sensors say again what they carry.
+fn time_to_report(config: &crate::Config) -> Span {
+    let by_pcep = config.pcep.map(|_| config.pce.pce.patience);
+    let by_snmp = config.sensors.limits_admission().then_some(TIME_TO_MEASURE);
+    by_pcep.max(by_snmp).unwrap_or_default()
 }

@@ -58,7 +58,14 @@ fn load(
     subscriber: Option<Arc<dyn Subscriber>>,
     handles: &Handles,
 ) -> Result<Core, StartError> {
-    let core = Core::load(store, file, &handles.config, handles.counters.clone(), subscriber, clock::now())?;
+    let core = Core::load(
+        store,
+        file,
+        (&handles.config, handles.access.tenants()),
+        handles.counters.clone(),
+        subscriber,
+        clock::now(),
+    )?;
     handles.view.reset(&core.ledger, core.layers.layout.edits.len());
     store.identity().clone_into(&mut handles.status.store_identity.lock());
     *handles.status.store_error.lock() = None;

@@ -3,7 +3,7 @@
 //! - `job`, `queue`, `scheduler`: the way in, and whose turn it is.
 //! - `tasks`, `background`, `topology_editor`, `sensor_reports`: what is done in a turn.
 //! - `planners`: the threads for long searches.
-//! - `core`, `runner`, `quota`: what a job works on.
+//! - `core`, `runner`: what a job works on.
 //! - `subscriber`: how another part of the daemon follows the ledger.
 //! - `batches`, `commit`: the loop that runs jobs, commits them and publishes what they did.
 //! - `lifecycle`: getting the ledger back after a failed commit, or from another daemon.
@@ -16,7 +16,6 @@ mod job;
 mod lifecycle;
 mod planners;
 mod queue;
-mod quota;
 mod runner;
 mod scheduler;
 mod sensor_reports;
@@ -30,7 +29,6 @@ pub(crate) use self::core::Core;
 pub(crate) use self::job::SequenceId;
 pub(crate) use self::lifecycle::start;
 pub(crate) use self::queue::Queue;
-pub(crate) use self::quota::QuotaUsage;
 pub(crate) use self::sensor_reports::Observation;
 pub(crate) use self::subscriber::Subscriber;
 pub(crate) use self::tasks::Effects;
@@ -46,7 +44,7 @@ use crate::view::View;
 /// What the writer publishes to.
 pub(crate) struct Handles {
     pub(crate) config: Arc<Config>,
-    /// For its audit log.
+    /// For its audit log, and the tenants' limits.
     pub(crate) access: Arc<Access>,
     pub(crate) counters: Arc<Counters>,
     pub(crate) notices: Notices,

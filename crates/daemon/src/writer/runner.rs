@@ -1,13 +1,13 @@
-//! Runs work on the core for a caller: within its quota, and with a line in the audit log.
+//! Runs work on the core for a caller: within its limits, and with a line in the audit log.
 
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use crm_ledger::{Deferred, Plan, Wait};
-use crm_topology::units::{Bandwidth, Time};
+use crm_ledger::{Deferred, Plan};
+use crm_topology::units::Time;
 
+use super::Core;
 use super::Handles;
-use super::{Core, QuotaUsage};
 use crate::access::{AuditBatch, Caller, Denied};
 use crate::clock;
 use crate::command::{Answer, Command};
@@ -32,7 +32,6 @@ impl Background {
 pub(super) struct Runner {
     pub(super) core: Core,
     pub(super) handles: Arc<Handles>,
-    pub(super) usage: QuotaUsage,
     pub(super) background: Background,
     /// None if there is no audit log.
     audit_batch: Option<AuditBatch>,
@@ -40,14 +39,8 @@ pub(super) struct Runner {
 
 impl Runner {
     pub(super) fn new(core: Core, handles: Arc<Handles>) -> Self {
-        let mut usage = QuotaUsage::default();
-        // Counting takes as long as there are reservations, so it is not left to a tenant's first request.
-        if handles.config.access.is_some() {
-            usage.start(&core.ledger);
-        }
         Self {
             core,
-            usage,
             background: Background::default(),
             audit_batch: handles.access.audit.audit_batch(),
             handles,
@@ -63,28 +56,20 @@ impl Runner {
         now: Time,
     ) -> Result<Result<Answer, Failure>, Deferred> {
         let started = clock::stopwatch();
-        let allowed = match self.usage.check(caller, command, &self.core.ledger, now) {
-            Ok(allowed) => allowed,
-            Err(denied) => return self.over_quota(denied),
-        };
-        let most = allowed.map_or(Bandwidth::MAX, |allowed| allowed.most());
-        let answer = self.core.execute(command, most, plan, now)?;
-        if let Some(denied) = allowed.and_then(|allowed| allowed.check_answer(&answer).err()) {
-            return self.over_quota(denied);
+        // The ledger has no limits for a tenant that has left the access file since it sent the command.
+        if caller.tenant().is_some_and(|tenant| !self.core.ledger.policy().tenants.contains_key(tenant)) {
+            return Ok(Err(Denied::Removed.into()));
         }
-        if let (Answer::Decided(operation, decision), false) = (&answer, command.is_dry_run()) {
+        let answer = caller.screen(self.core.execute(command, caller.actor(), plan, now)?);
+        if let (Ok(Answer::Decided(operation, decision)), false) = (&answer, command.is_dry_run()) {
             self.handles.counters.decided(*operation, decision, started.elapsed());
         }
-        Ok(Ok(if caller.tenant().is_some() { caller.redact(answer) } else { answer }))
+        Ok(answer.map_err(Failure::from))
     }
 
-    /// Reservations that are due to end may yet free some of the quota.
-    fn over_quota(&self, denied: Denied) -> Result<Result<Answer, Failure>, Deferred> {
-        if self.core.ledger.is_over(Wait::Timers) {
-            Ok(Err(denied.into()))
-        } else {
-            Err(Deferred::Wait(Wait::Timers))
-        }
+    /// Gives the ledger the tenants' limits, if the access file has changed.
+    pub(super) fn follow_tenants(&mut self) {
+        self.core.ledger.set_tenants(&self.handles.access.tenants());
     }
 
     /// Puts all that `work` changes down to the caller, or with none to the daemon.
@@ -94,6 +79,7 @@ impl Runner {
         now: Time,
         work: impl FnOnce(&mut Self) -> T,
     ) -> T {
+        self.follow_tenants();
         self.note(None, now);
         let result = work(self);
         self.note(caller, now);

@@ -2,12 +2,14 @@
 //!
 //! - `holders`: by whom.
 //! - `calendar`, `timeline`: at what times.
+//! - `withheld`: the room that is kept from new bookings.
 //! - `per_link`: amounts that snapshots share.
 
 mod calendar;
 mod holders;
 mod per_link;
 mod timeline;
+mod withheld;
 
 use std::sync::Arc;
 
@@ -22,19 +24,9 @@ use calendar::{Calendar, LinkCalendar};
 use holders::Holders;
 pub(crate) use holders::{Hold, Slots};
 use per_link::PerLink;
+pub(crate) use withheld::{WithheldRoom, direction};
 
 const PRIORITIES: usize = 8;
-
-/// What one link carries that the ledger did not admit.
-#[derive(Debug, Clone, Copy, Default)]
-pub(crate) struct UnadmittedLoad {
-    /// The part of what is booked that routers only reported. It alone can overcommit the link.
-    reported: Bandwidth,
-    /// Measured load that has no booking.
-    pub(crate) measured: Bandwidth,
-    /// LSPs that have moved or ended in the books, and not yet in their routers.
-    pub(crate) awaiting_removal: Bandwidth,
-}
 
 /// A clone is a snapshot for planning on another thread, and costs as much as there are links, whatever is booked.
 /// Its amounts stay as they were; its lists of holders are shared, and go on changing.
@@ -49,8 +41,10 @@ pub(crate) struct Books {
     by_priority: PerLink<[Bandwidth; PRIORITIES - 1]>,
     /// What a new request may have now: the rest of the reservable bandwidth, or zero if the link is not up.
     free: Vec<Bandwidth>,
+    /// The part of what is booked that routers only reported, by class. It alone can overcommit a link.
+    reported: PerLink<[Bandwidth; MAX_CLASSES]>,
     /// Empty until some link has any.
-    unadmitted: Vec<UnadmittedLoad>,
+    withheld: Vec<WithheldRoom>,
     holders: Arc<RwLock<Holders>>,
     /// Covers every link whenever a reservation has a future start.
     calendar: Option<Calendar>,
@@ -68,7 +62,8 @@ impl Books {
             by_class: PerLink::default(),
             by_priority: PerLink::default(),
             free: vec![Bandwidth::ZERO; links],
-            unadmitted: Vec::new(),
+            reported: PerLink::default(),
+            withheld: Vec::new(),
             holders: RwLock::new(Holders::new(links)).into(),
             calendar: None,
             scheduled: 0,
@@ -80,7 +75,7 @@ impl Books {
     }
 
     /// Takes a changed topology. `sources` has the old number of each link that keeps its bookings; the others start
-    /// empty. What was withheld is forgotten.
+    /// empty. Each link inherits what was withheld of the one with its name and direction.
     pub(crate) fn renumber(&mut self, network: Arc<Network>, sources: &[Option<LinkId>]) {
         fn moved<T: Copy + Default>(old: &[T], sources: &[Option<LinkId>]) -> Vec<T> {
             sources.iter().map(|source| source.map_or_else(T::default, |link| old[link.index()])).collect()
@@ -99,11 +94,8 @@ impl Books {
         let mut holders = std::mem::take(&mut *self.holders.write());
         holders.renumber(sources);
         self.holders = RwLock::new(holders).into();
-        if !self.unadmitted.is_empty() {
-            let reported =
-                |old: UnadmittedLoad| UnadmittedLoad { reported: old.reported, ..UnadmittedLoad::default() };
-            self.unadmitted = moved(&self.unadmitted, sources).into_iter().map(reported).collect();
-        }
+        self.withheld = withheld::inherited(&self.withheld, self.network.topology(), network.topology());
+        self.reported = self.reported.renumbered(sources);
         self.booked = moved(&self.booked, sources);
         (self.by_class, self.by_priority) =
             (self.by_class.renumbered(sources), self.by_priority.renumbered(sources));
@@ -159,32 +151,35 @@ impl Books {
     /// What new requests may not have, beyond what is booked.
     #[inline]
     pub(crate) fn withheld(&self, link: LinkId) -> Bandwidth {
-        self.unadmitted
-            .get(link.index())
-            .map_or(Bandwidth::ZERO, |unadmitted| unadmitted.measured + unadmitted.awaiting_removal)
+        self.withheld.get(link.index()).map_or(Bandwidth::ZERO, WithheldRoom::total)
     }
 
-    pub(crate) fn unadmitted(&self) -> impl Iterator<Item = (LinkId, UnadmittedLoad)> {
-        (0..).map(LinkId).zip(self.unadmitted.iter().copied())
+    /// The links of which any room is withheld.
+    pub(crate) fn all_withheld(&self) -> impl Iterator<Item = (LinkId, WithheldRoom)> {
+        (0..)
+            .map(LinkId)
+            .zip(self.withheld.iter().copied())
+            .filter(|(_, room)| room.total() > Bandwidth::ZERO)
     }
 
-    pub(crate) fn change_unadmitted(&mut self, link: LinkId, change: impl FnOnce(&mut UnadmittedLoad)) {
-        self.unadmitted.resize(self.free.len(), UnadmittedLoad::default());
-        change(&mut self.unadmitted[link.index()]);
+    pub(crate) fn change_withheld(&mut self, link: LinkId, change: impl FnOnce(&mut WithheldRoom)) {
+        self.withheld.resize(self.free.len(), WithheldRoom::default());
+        change(&mut self.withheld[link.index()]);
         self.refresh(link);
     }
 
-    /// For a refusal.
+    /// What routers' own LSPs, which the ledger cannot move, have of the link.
+    #[inline]
+    pub(crate) fn reported(&self, link: LinkId) -> Bandwidth {
+        self.reported.get(link).into_iter().flatten().copied().sum()
+    }
+
+    /// For a refusal: the link's load that the ledger did not admit.
     pub(crate) fn describe_unadmitted(&self, link: LinkId) -> impl Iterator<Item = String> {
-        let UnadmittedLoad { reported, measured, awaiting_removal } =
-            self.unadmitted.get(link.index()).copied().unwrap_or_default();
-        let parts = [
-            (reported, "is taken by routers' own LSPs"),
-            (measured, "is taken by measured load that has no booking"),
-            (awaiting_removal, "is held until routers confirm that LSPs have left"),
-        ];
-        parts
+        let withheld = self.withheld.get(link.index()).copied().unwrap_or_default();
+        [(self.reported(link), "is taken by routers' own LSPs")]
             .into_iter()
+            .chain(withheld.parts())
             .filter(|(amount, _)| *amount > Bandwidth::ZERO)
             .map(|(amount, what)| format!("{amount:#} {what}"))
     }
@@ -268,8 +263,7 @@ impl Books {
         if limit.classes == u8::MAX {
             return self.booked[link.index()];
         }
-        let by_class = self.by_class.get(link).into_iter().flatten().enumerate();
-        by_class.filter(|&(class, _)| limit.covers(class)).map(|(_, &booked)| booked).sum()
+        under(limit, self.by_class.get(link))
     }
 
     /// What a class can book on the link for the whole window, whatever the link's state.
@@ -278,6 +272,15 @@ impl Books {
             return self.network.reservable(link).saturating_sub(self.booked[link.index()]);
         }
         let left = |limit: Limit| limit.most.saturating_sub(self.peak(link, limit, window));
+        self.network.limits(link, class).map(left).min().unwrap_or_default()
+    }
+
+    /// The same if the LSPs that routers only reported were not there. Those never end, so they count at every instant.
+    pub(crate) fn room_among_admitted(&self, link: LinkId, class: usize, window: Window) -> Bandwidth {
+        let left = |limit: Limit| {
+            let admitted = self.peak(link, limit, window) - under(limit, self.reported.get(link));
+            limit.most.saturating_sub(admitted)
+        };
         self.network.limits(link, class).map(left).min().unwrap_or_default()
     }
 
@@ -293,7 +296,8 @@ impl Books {
     pub(crate) fn has_room_for(&self, reservation: &Reservation) -> bool {
         let mut has_room = true;
         self.network.for_each_hold(reservation, |link, bandwidth| {
-            has_room &= self.room(link, reservation.class.index, reservation.window()) >= bandwidth;
+            has_room &=
+                self.room_among_admitted(link, reservation.class.index, reservation.window()) >= bandwidth;
         });
         has_room
     }
@@ -308,7 +312,7 @@ impl Books {
         let (window, class) = (reservation.window(), reservation.class.index);
         let priority = usize::from(reservation.terms.present().priority.hold());
         self.priority_counts[priority] = self.priority_counts[priority].strict_add_signed(SIGN);
-        let Self { network, booked, by_class, by_priority, free, unadmitted, calendar, .. } = self;
+        let Self { network, booked, by_class, by_priority, free, reported, withheld, calendar, .. } = self;
         if let Some(calendar) = calendar {
             calendar.changes_since_use += 1;
             network.for_each_hold(reservation, |link, bandwidth| {
@@ -318,9 +322,6 @@ impl Books {
         if window.is_future() {
             self.scheduled = self.scheduled.strict_add_signed(SIGN);
             return;
-        }
-        if reservation.is_pinned() {
-            unadmitted.resize(free.len(), UnadmittedLoad::default());
         }
         network.for_each_hold(reservation, |link, bandwidth| {
             let change =
@@ -334,12 +335,14 @@ impl Books {
                 change(&mut by_priority.get_mut(link)[priority]);
             }
             if reservation.is_pinned() {
-                change(&mut unadmitted[link.index()].reported);
+                change(&mut reported.get_mut(link)[class]);
             }
-            let unadmitted = unadmitted.get(link.index()).copied().unwrap_or_default();
-            assert!(*booked - unadmitted.reported <= network.reservable(link), "a link is overbooked");
-            free[link.index()] =
-                free_on(network, link, *booked + unadmitted.measured + unadmitted.awaiting_removal);
+            let is_sound = |most| {
+                *booked <= most || *booked - reported.get(link).into_iter().flatten().copied().sum() <= most
+            };
+            assert!(is_sound(network.reservable(link)), "a link is overbooked");
+            let withheld = withheld.get(link.index()).map_or(Bandwidth::ZERO, WithheldRoom::total);
+            free[link.index()] = free_on(network, link, *booked + withheld);
         });
     }
 
@@ -347,6 +350,12 @@ impl Books {
         self.free[link.index()] =
             free_on(&self.network, link, self.booked[link.index()] + self.withheld(link));
     }
+}
+
+/// The sum over the classes that a limit covers.
+fn under(limit: Limit, by_class: Option<&[Bandwidth; MAX_CLASSES]>) -> Bandwidth {
+    let by_class = by_class.into_iter().flatten().enumerate();
+    by_class.filter(|&(class, _)| limit.covers(class)).map(|(_, &amount)| amount).sum()
 }
 
 #[inline]

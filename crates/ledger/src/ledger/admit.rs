@@ -6,32 +6,31 @@ use std::sync::Arc;
 use crm_topology::units::{Bandwidth, Time};
 
 use crate::ledger::defer::{NotApplied, Problem};
+use crate::ledger::repair::Removed;
 use crate::plan::{Goal, Placement};
 use crate::rules::Rules;
 use crate::window::Window;
 use crate::{
-    Cause, Change, Class, Deferred, Denial, Fault, Flags, Granted, Ledger, Plan, Repair, Request,
+    Actor, Change, Class, Deferred, Denial, Fault, Flags, Granted, Ledger, Plan, Repair, Request,
     Reservation, Terms,
 };
 
 impl Ledger {
     /// Finds a path for the request, and books it.
     pub fn reserve(&mut self, request: Request, flags: Flags, now: Time) -> Result<Granted, Denial> {
-        self.admit(Cow::Owned(request), flags, Bandwidth::MAX, None, now).map_err(NotApplied::into_denial)
+        self.admit(Cow::Owned(request), flags, Actor::Owner, None, now).map_err(NotApplied::into_denial)
     }
 
     /// [`Self::reserve`] within a budget. After [`Deferred::Search`], `plan` is what that search made.
-    ///
-    /// If the working path needs more than `most`, the request is answered as a dry run.
     pub fn try_reserve(
         &mut self,
         request: &Request,
         flags: Flags,
-        most: Bandwidth,
+        by: Actor,
         plan: Option<&Plan>,
         now: Time,
     ) -> Result<Result<Granted, Denial>, Deferred> {
-        self.attempt(|ledger| ledger.admit(Cow::Borrowed(request), flags, most, plan, now))
+        self.attempt(|ledger| ledger.admit(Cow::Borrowed(request), flags, by, plan, now))
     }
 
     #[inline]
@@ -39,7 +38,7 @@ impl Ledger {
         &mut self,
         request: Cow<'_, Request>,
         flags: Flags,
-        most: Bandwidth,
+        by: Actor,
         plan: Option<&Plan>,
         now: Time,
     ) -> Result<Granted, NotApplied> {
@@ -51,10 +50,11 @@ impl Ledger {
         let (end, class) = self.check(&request, now)?;
         let signaling = self.first_signaling(&request)?;
         let window = Window { start: request.start.filter(|&start| start > now).unwrap_or(Time::ZERO), end };
-        let wanted = self.resolve_request(&request, request.sla, class.index, window)?;
+        let mut wanted = self.resolve_request(&request, request.sla, class.index, window)?;
+        wanted.entitlement = self.entitlement(&request.key, None, by);
+        wanted.check_entitlement().map_err(Fault::from)?;
         let problem = Problem { wanted: &wanted, goal: Goal::Admit(now, flags), replaced: None };
         let Placement { working, backup, victims } = self.plan(&problem, plan)??;
-        let flags = flags.within(most, &working);
         let terms = Terms {
             traffic: request.sla.traffic,
             policer_bytes: wanted.ask.need.policer_bytes(),
@@ -63,6 +63,7 @@ impl Ledger {
             end,
             has_started: !window.is_future(),
             trouble: None,
+            last_bandwidth: Bandwidth::ZERO,
             signaling,
             amended: None,
             request: request.into_owned(),
@@ -99,7 +100,7 @@ impl Ledger {
         let reservation = self.commit(reservation, change, None);
         if !victims.is_empty() {
             let mut repair = Repair::default();
-            self.rebook_or_reroute(victims.clone(), Cause::Preemption, &mut repair);
+            self.rebook_or_reroute(Removed::victims_of(&reservation, victims.clone()), &mut repair);
             match self.allowance {
                 Some(_) => self.for_victims.append(repair),
                 None => drop(self.finish(repair)),
@@ -112,7 +113,10 @@ impl Ledger {
     #[inline]
     fn check_not_late(&self, request: &Request, now: Time) -> Result<bool, Fault> {
         match self.ended.get(&request.key) {
-            Some(ended) if ended.fingerprint == request.fingerprint() => {
+            Some(ended)
+                if now < ended.at + self.policy.retry_window
+                    && ended.fingerprint == request.fingerprint() =>
+            {
                 Err(Fault::LateRetry(request.key.clone(), ended.at + self.policy.retry_window - now))
             }
             ended => Ok(ended.is_some()),

@@ -3,17 +3,17 @@
 use std::sync::Arc;
 
 use crm_routing::Traffic;
-use crm_topology::units::{Bandwidth, Span, Time};
+use crm_topology::units::{Span, Time};
 
 use crate::ledger::defer::{NotApplied, Problem};
 use crate::plan::{Goal, Placement};
 use crate::request::{check_traffic, end_after};
-use crate::{Change, Deferred, Denial, Fault, Flags, Granted, Key, Ledger, Origin, Plan, Reservation};
+use crate::{Actor, Change, Deferred, Denial, Fault, Flags, Granted, Key, Ledger, Origin, Plan, Reservation};
 
 impl Ledger {
     /// Makes a reservation end `duration` from now; with none, it stays until it is released.
     pub fn renew(&mut self, key: &Key, duration: Option<Span>, now: Time) -> Result<Granted, Denial> {
-        self.change_end(key, duration, None, now).map_err(NotApplied::into_denial)
+        self.change_end(key, duration, Actor::Owner, None, now).map_err(NotApplied::into_denial)
     }
 
     /// [`Self::renew`] within a budget. After [`Deferred::Search`], `plan` is what that search made.
@@ -21,16 +21,18 @@ impl Ledger {
         &mut self,
         key: &Key,
         duration: Option<Span>,
+        by: Actor,
         plan: Option<&Plan>,
         now: Time,
     ) -> Result<Result<Granted, Denial>, Deferred> {
-        self.attempt(|ledger| ledger.change_end(key, duration, plan, now))
+        self.attempt(|ledger| ledger.change_end(key, duration, by, plan, now))
     }
 
     fn change_end(
         &mut self,
         key: &Key,
         duration: Option<Span>,
+        by: Actor,
         plan: Option<&Plan>,
         now: Time,
     ) -> Result<Granted, NotApplied> {
@@ -44,10 +46,14 @@ impl Ledger {
             return Err(Fault::invalid("duration", problem).into());
         }
         if old.working.is_none() {
+            if let Some(entitlement) = self.entitlement(key, Some(&old), by) {
+                let priority = new.terms.present().priority;
+                entitlement.check(priority, old.counted_bandwidth(), new.terms.end).map_err(Fault::from)?;
+            }
             self.remove(&old);
             return Ok(self.grant(new, Vec::new(), Change::Renewed, Flags::default()));
         }
-        self.amend(&old, new, (Change::Renewed, Flags::default()), Bandwidth::MAX, plan)
+        self.amend(&old, new, (Change::Renewed, Flags::default()), by, plan)
     }
 
     /// Changes a reservation's traffic. It stays on its path if that has room, and otherwise moves.
@@ -58,22 +64,20 @@ impl Ledger {
         flags: Flags,
         now: Time,
     ) -> Result<Granted, Denial> {
-        self.change_traffic(key, traffic, flags, Bandwidth::MAX, None, now).map_err(NotApplied::into_denial)
+        self.change_traffic(key, traffic, flags, Actor::Owner, None, now).map_err(NotApplied::into_denial)
     }
 
     /// [`Self::resize`] within a budget. After [`Deferred::Search`], `plan` is what that search made.
-    ///
-    /// If the working path needs more than `most`, the resize is answered as a dry run.
     pub fn try_resize(
         &mut self,
         key: &Key,
         traffic: Traffic,
         flags: Flags,
-        most: Bandwidth,
+        by: Actor,
         plan: Option<&Plan>,
         now: Time,
     ) -> Result<Result<Granted, Denial>, Deferred> {
-        self.attempt(|ledger| ledger.change_traffic(key, traffic, flags, most, plan, now))
+        self.attempt(|ledger| ledger.change_traffic(key, traffic, flags, by, plan, now))
     }
 
     fn change_traffic(
@@ -81,7 +85,7 @@ impl Ledger {
         key: &Key,
         traffic: Traffic,
         flags: Flags,
-        most: Bandwidth,
+        by: Actor,
         plan: Option<&Plan>,
         now: Time,
     ) -> Result<Granted, NotApplied> {
@@ -91,7 +95,7 @@ impl Ledger {
         let mut new = Arc::unwrap_or_clone(self.network().renumber(&old));
         new.terms.amend(old.terms.present().with_traffic(traffic));
         new.terms.policer_bytes = self.router.need(&new.sla()).policer_bytes();
-        self.amend(&old, new, (Change::Resized, flags), most, plan)
+        self.amend(&old, new, (Change::Resized, flags), by, plan)
     }
 
     fn require_of_client(&self, key: &Key) -> Result<Arc<Reservation>, Fault> {
@@ -108,14 +112,17 @@ impl Ledger {
         old: &Arc<Reservation>,
         new: Reservation,
         (change, flags): (Change, Flags),
-        most: Bandwidth,
+        by: Actor,
         plan: Option<&Plan>,
     ) -> Result<Granted, NotApplied> {
-        let (wanted, goal) =
+        let (mut wanted, goal) =
             (self.resolve_reservation(&new)?, Goal::Amend(self.network().renumber(old), flags));
+        wanted.entitlement = self.entitlement(old.key(), Some(old), by);
+        if change == Change::Resized {
+            wanted.check_entitlement().map_err(Fault::from)?;
+        }
         let Placement { working, backup, victims } =
             self.plan(&Problem { wanted: &wanted, goal, replaced: Some(old) }, plan)??;
-        let flags = flags.within(most, &working);
         if !flags.dry_run {
             self.remove(old);
         }

@@ -7,11 +7,12 @@
 use std::mem::{Discriminant, discriminant};
 use std::sync::{Arc, Weak};
 
-use crm_routing::{Effort, Mode, Route, Router, Sla};
+use crm_routing::{Effort, Miss, Mode, Route, Router, Sla};
 use crm_topology::units::Bandwidth;
 
 use crate::books::Books;
-use crate::plan::{Goal, Outcome, Placement, Planner, ResolvedRequest, Retry, Unplaced, refit};
+use crate::plan::{Goal, Outcome, Placement, Planner, ResolvedRequest, Retry, Unplaced};
+use crate::rules::{Breach, Entitlement, Prior, judge};
 use crate::window::Window;
 use crate::{Denial, Fault, Ledger, Network, Policy, Request, Reservation};
 
@@ -71,6 +72,7 @@ pub struct Search {
     sla: Sla,
     class: usize,
     window: Window,
+    entitlement: Option<Entitlement>,
     books: Books,
     router: Router,
     policy: Arc<Policy>,
@@ -86,10 +88,11 @@ pub struct Plan {
 impl Search {
     /// Plans the command, within the policy's `search_limit`.
     pub fn run(self) -> Plan {
-        let Self { basis, goal, request, sla, class, window, books, mut router, policy } = self;
+        let Self { basis, goal, request, sla, class, window, entitlement, books, mut router, policy } = self;
         let wanted =
             ResolvedRequest::new(&request, sla, (class, window), (books.network(), &policy), &mut router);
         let mut wanted = wanted.expect("its ends were found before, in the same network");
+        wanted.entitlement = entitlement;
         wanted.replaces = basis.replaced.as_ref().map(|replaced| replaced.terms.serial);
         let outcome = Planner::new(&books, &mut router, &policy, goal.mode(), None).solve(&wanted, &goal);
         Plan { basis, outcome, effort: router.effort() }
@@ -129,7 +132,7 @@ impl From<Deferred> for NotApplied {
 
 impl From<Unplaced> for NotApplied {
     fn from(unplaced: Unplaced) -> Self {
-        Self::Denied(Denial::Refused(unplaced.refusal.expect("a client's command is refused with a reason")))
+        Self::Denied(unplaced.denial().expect("a client's command is refused with a reason"))
     }
 }
 
@@ -149,6 +152,23 @@ pub(crate) struct Problem<'a> {
     pub(crate) goal: Goal,
     /// The reservation that the placement would replace, as it is booked.
     pub(crate) replaced: Option<&'a Arc<Reservation>>,
+}
+
+impl Problem<'_> {
+    /// Whether a placement keeps the rules, in books that hold neither what it replaces nor its victims.
+    #[inline]
+    fn judge(&self, books: &Books, placement: &Placement) -> Result<(), Breach> {
+        placement.routes().try_for_each(|route| judge(books, self.wanted.booking(), route, self.goal.prior()))
+    }
+
+    /// Whether the head-end can still set up each route of a plan that is new to the reservation.
+    fn suits(&self, books: &Books, placement: &Placement) -> bool {
+        let is_own = |route| match self.goal.prior() {
+            Prior::Booked { reservation, .. } => reservation.routes().any(|own| own == route),
+            _ => false,
+        };
+        placement.routes().all(|route| is_own(route) || self.wanted.suits(books, route))
+    }
 }
 
 impl Ledger {
@@ -179,6 +199,10 @@ impl Ledger {
     ) -> Result<Result<T, Denial>, Deferred> {
         match self.within_budget(command) {
             Ok(granted) => Ok(Ok(granted)),
+            // Reservations that are due to end may yet free some of the quota.
+            Err(NotApplied::Denied(Denial::Fault(Fault::OverLimit(_)))) if self.timers.is_behind => {
+                Err(Deferred::Wait(Wait::Timers))
+            }
             Err(NotApplied::Denied(denial)) => Ok(Err(denial)),
             Err(NotApplied::Deferred(deferred)) => Err(deferred),
         }
@@ -220,13 +244,25 @@ impl Ledger {
 
     /// None if the budget ends first.
     #[inline]
-    fn plan_here(&mut self, Problem { wanted, goal, replaced }: &Problem<'_>) -> Option<Outcome> {
+    fn plan_here(&mut self, problem: &Problem<'_>) -> Option<Outcome> {
+        let Problem { wanted, goal, replaced } = problem;
         if self.allowance == Some(0) {
             return None;
         }
         let Self { books, router, policy, allowance, .. } = self;
         let outcome = books.without(replaced.map_or(&[], std::slice::from_ref), |books| {
-            Planner::new(books, router, policy, goal.mode(), *allowance).solve(wanted, goal)
+            let placement =
+                Planner::new(books, router, policy, goal.mode(), *allowance).solve(wanted, goal)?;
+            match books.without(&placement.victims, |books| problem.judge(books, &placement)) {
+                Ok(()) => Ok(placement),
+                Err(Breach::Tenant(limit)) => Err(Unplaced::over(limit)),
+                Err(breach) => {
+                    let mut planner = Planner::new(books, router, policy, goal.mode(), None);
+                    let mut refusal = planner.refusal(wanted, Miss::Declined("its path breaks a rule"));
+                    refusal.notes.push(format!("it takes {}", breach.describe(books.network().topology())));
+                    Err(Unplaced { refusal: Some(refusal), ..Unplaced::default() })
+                }
+            }
         });
         *allowance = allowance.map(|left| left.saturating_sub(router.steps() + STEPS_PER_PLAN));
         (!router.is_interrupted()).then_some(outcome)
@@ -267,6 +303,7 @@ impl Ledger {
             sla: wanted.sla,
             class: wanted.class,
             window: wanted.window,
+            entitlement: wanted.entitlement,
             books: self.books.without(replaced.map_or(&[], std::slice::from_ref), |books| books.clone()),
             router: self.router.fork(),
             policy: self.policy.clone(),
@@ -302,10 +339,10 @@ impl Ledger {
         };
         let victims: Vec<_> =
             std::mem::take(&mut placement.victims).into_iter().filter_map(present).collect();
-        let Self { books, router, .. } = self;
-        books.without(problem.replaced.map_or(&[], std::slice::from_ref), |books| {
-            let fits =
-                |books: &mut Books| placement.routes().all(|route| route_fits(books, router, problem, route));
+        self.books.without(problem.replaced.map_or(&[], std::slice::from_ref), |books| {
+            let fits = |books: &mut Books| {
+                problem.suits(books, &placement) && problem.judge(books, &placement).is_ok()
+            };
             if fits(books) {
                 return Some(Ok(placement));
             }
@@ -321,7 +358,9 @@ impl Ledger {
     ) -> Option<Wait> {
         let lacks_room = match outcome {
             Ok(placement) => !placement.victims.is_empty(),
-            Err(unplaced) => unplaced.refusal.as_ref().is_some_and(|refusal| refusal.may_be_for_room()),
+            Err(Unplaced { refusal, over_limit, .. }) => {
+                over_limit.is_some() || refusal.as_ref().is_some_and(|refusal| refusal.may_be_for_room())
+            }
         };
         if lacks_room && self.timers.is_behind {
             return Some(Wait::Timers);
@@ -363,25 +402,5 @@ impl Basis {
 
     fn owns_headroom(&self, headroom: &Weak<Headroom>) -> bool {
         self.headroom.as_ref().is_some_and(|own| Arc::as_ptr(own) == headroom.as_ptr())
-    }
-}
-
-/// Whether a route from a plan can be booked now. One that the reservation has already may stay on a drained link.
-fn route_fits(
-    books: &Books,
-    router: &Router,
-    Problem { wanted, goal, .. }: &Problem<'_>,
-    route: &Route,
-) -> bool {
-    match goal {
-        Goal::Protect(old) | Goal::Drain(old) if old.routes().any(|own| own == route) => true,
-        Goal::Amend(old, _) if old.routes().any(|own| own == route) => {
-            refit(books, router, wanted, route, false).is_some()
-        }
-        _ => {
-            wanted.suits(books, route)
-                && wanted
-                    .with_room(books, |room| route.links.iter().all(|&link| room.on(link) >= route.bandwidth))
-        }
     }
 }

@@ -5,10 +5,11 @@
 //! - `outage`, `topology_change`, `repair`: changes to the network, and the moves that follow from them.
 //! - `routers`: what routers have of our LSPs, their own LSPs, and load that has no booking.
 //! - `recover`, `walk`: from stored records, and back to them.
-//! - `what_if`: failures that are tried on a copy.
+//! - `copy`, `what_if`: commands and failures that are tried on a copy.
 
 mod admit;
 mod amend;
+pub(crate) mod copy;
 pub(crate) mod defer;
 mod outage;
 pub(crate) mod recover;
@@ -22,22 +23,23 @@ pub(crate) mod what_if;
 use std::sync::{Arc, Weak};
 
 use crm_routing::{Effort, Mode, Router, Sla};
-use crm_topology::Topology;
 use crm_topology::units::{Bandwidth, Span, Time};
+use crm_topology::{Name, Topology};
 
 use self::defer::Headroom;
 use self::repair::Healing;
-use self::routers::ColorsInUse;
+use self::routers::{ColorsInUse, RouterLimits};
 use self::timers::Timers;
 use self::topology_change::{Rebooking, Renumbering};
 use crate::books::Books;
 use crate::ended::RecentEnds;
 use crate::index::Index;
 use crate::plan::{Planner, ResolvedRequest};
+use crate::rules::{Entitlement, QuotaUsage};
 use crate::window::Window;
 use crate::{
-    Cause, Change, Ended, Event, Fault, Key, Network, Origin, Outages, Policy, Repair, Request, Reservation,
-    SignalState, Wait,
+    Actor, Cause, Change, Ended, Event, Fault, Key, Network, Origin, Outages, Policy, Repair, Request,
+    Reservation, SignalState, TenantLimits, Tenants, Wait,
 };
 
 /// How many holds one call of [`Ledger::upkeep`] enters in the calendar, and how many reservations it renumbers.
@@ -59,7 +61,11 @@ pub struct Ledger {
     timers: Timers,
     healing: Healing,
     colors: ColorsInUse,
+    usage: QuotaUsage,
     ended: RecentEnds,
+    /// The last instant at which links keep the withheld room that they have inherited, if they have any.
+    inherited_until: Option<Time>,
+    changed_limits: RouterLimits,
     next_serial: u64,
     events: Vec<Event>,
     /// The steps that the present command has left, if it is one that can be deferred.
@@ -78,6 +84,8 @@ impl Ledger {
     }
 
     fn on(network: Arc<Network>, policy: Policy) -> Self {
+        let mut usage = QuotaUsage::default();
+        usage.follow(&policy.tenants);
         Self {
             router: network.router(&policy),
             policy: policy.into(),
@@ -86,7 +94,10 @@ impl Ledger {
             timers: Timers::default(),
             healing: Healing::default(),
             colors: ColorsInUse::default(),
+            usage,
             ended: RecentEnds::default(),
+            inherited_until: None,
+            changed_limits: RouterLimits::default(),
             next_serial: 1,
             events: Vec::new(),
             allowance: None,
@@ -100,6 +111,20 @@ impl Ledger {
     /// The rules.
     pub fn policy(&self) -> &Policy {
         &self.policy
+    }
+
+    /// Takes other limits for owners. No reservation ends by it, and one that is down for want of quota may return.
+    ///
+    /// If an owner gets its first quota, this goes once over all reservations.
+    pub fn set_tenants(&mut self, tenants: &Arc<Tenants>) {
+        if Arc::ptr_eq(tenants, &self.policy.tenants) {
+            return;
+        }
+        Arc::make_mut(&mut self.policy).tenants = tenants.clone();
+        if self.usage.follow(tenants) {
+            self.timers.ends.values().for_each(|reservation| self.usage.count(reservation));
+        }
+        self.healing.note_room();
     }
 
     /// The topology and its outages. It is another value after each change to them.
@@ -135,6 +160,7 @@ impl Ledger {
     /// Takes the events.
     pub fn drain_events(&mut self) -> std::vec::Drain<'_, Event> {
         self.renumbering.done.clear();
+        self.changed_limits = RouterLimits::default();
         self.events.drain(..)
     }
 
@@ -177,6 +203,7 @@ impl Ledger {
         if self.policy.retry_window > Span::ZERO {
             self.ended.push(Ended::of(&reservation, now, change == Change::Expired));
         }
+        self.usage.forget(&reservation);
         self.healing.note_room();
         self.events.push(Event { change, cause: None, reservation });
     }
@@ -204,6 +231,7 @@ impl Ledger {
             self.router.booked(terms.serial, &route.links, latency);
         }
         let slots = self.books.book(&reservation);
+        self.usage.count(&reservation);
         self.healing.add(&reservation);
         self.colors.add(&reservation);
         self.timers.add(&reservation);
@@ -258,11 +286,30 @@ impl Ledger {
         )
     }
 
-    /// Resolves a reservation as it stands; a fault if one of its ends has left the topology.
+    /// Resolves a reservation as it stands, for a move that the ledger makes by itself. That keeps to the owner's
+    /// quota, and to the priority that was granted. It is a fault if one of its ends has left the topology.
     fn resolve_reservation<'a>(
         &mut self,
         reservation: &'a Reservation,
     ) -> Result<ResolvedRequest<'a>, Fault> {
-        ResolvedRequest::of(reservation, (self.books.network(), &self.policy), &mut self.router)
+        let mut wanted =
+            ResolvedRequest::of(reservation, (self.books.network(), &self.policy), &mut self.router)?;
+        wanted.entitlement = self.limits_of(reservation.key()).map(|(owner, limits)| {
+            self.usage.entitlement(owner, TenantLimits { highest_priority: 0, ..limits }, Some(reservation))
+        });
+        Ok(wanted)
+    }
+
+    /// What the owner's limits leave for a command on `own`, or for a new reservation; none if they do not apply.
+    #[inline]
+    fn entitlement(&self, key: &Key, own: Option<&Reservation>, by: Actor) -> Option<Entitlement> {
+        let (owner, limits) = self.limits_of(key).filter(|_| by == Actor::Owner)?;
+        Some(self.usage.entitlement(owner, limits, own))
+    }
+
+    #[inline]
+    fn limits_of<'a>(&self, key: &'a Key) -> Option<(&'a Name, TenantLimits)> {
+        let owner = key.owner.as_ref()?;
+        Some((owner, *self.policy.tenants.get(owner)?))
     }
 }

@@ -7,8 +7,10 @@ use crm_topology::units::{Bandwidth, Time};
 use crm_topology::{Name, Topology};
 use rayon::prelude::*;
 
+use crate::ledger::repair::Removed;
 use crate::{
-    Cause, Change, Ended, Event, Fault, Ledger, Network, Outages, Policy, Repair, Reservation, Terms,
+    Cause, Change, Ended, Event, Fault, Ledger, Network, Origin, Outages, Policy, Repair, Reservation,
+    RouterLimits, Terms,
 };
 
 /// Fewer records than this are not worth another thread.
@@ -74,10 +76,22 @@ impl Ledger {
         records: Records,
         now: Time,
     ) -> Result<Self, Fault> {
+        Self::recover_within(topology, policy, records, (&RouterLimits::default(), now), now)
+    }
+
+    /// [`Self::recover`] within the limits that routers had set. Their room stays withheld until the time given.
+    pub fn recover_within(
+        topology: Arc<Topology>,
+        policy: Policy,
+        records: Records,
+        (limits, until): (&RouterLimits, Time),
+        now: Time,
+    ) -> Result<Self, Fault> {
         let Records { reservations, mut ended, outages } = records;
         let mut ledger = Self::on(Network::new(topology, &policy, outages)?.into(), policy);
         ended.sort_by_key(|ended| ended.at);
         ended.into_iter().for_each(|ended| ledger.ended.push(ended));
+        ledger.inherit(limits, until);
         ledger.take_in(reservations, now)?;
         Ok(ledger)
     }
@@ -103,10 +117,19 @@ impl Ledger {
                     reservation: reservation.clone(),
                 });
             }
+            // Format 1 did not store what a reservation that is down counts against a quota.
+            if reservation.working.is_none()
+                && reservation.terms.last_bandwidth == Bandwidth::ZERO
+                && reservation.terms.present().origin == Origin::Client
+            {
+                let least = self.router.need(&reservation.sla()).bandwidth(&Totals::EMPTY);
+                Arc::make_mut(&mut reservation).terms.last_bandwidth = least.unwrap_or_default();
+            }
+            self.usage.count(&reservation);
             live.push(reservation);
         }
         let mut repair = Repair::default();
-        self.rebook_or_reroute(live, Cause::Topology, &mut repair);
+        self.rebook_or_reroute(Removed::by(Cause::Topology, live), &mut repair);
         repair.then_heal(&mut self.healing);
         self.finish(repair);
         self.blame_topology(0);

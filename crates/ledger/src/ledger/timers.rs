@@ -73,6 +73,7 @@ impl Ledger {
     #[inline]
     pub fn advance_some(&mut self, most: usize, now: Time) -> bool {
         self.books.close_idle_calendar();
+        self.end_inherited_withholding(now);
         if now >= self.timers.quiet_until {
             self.run_timers(most, now);
         }

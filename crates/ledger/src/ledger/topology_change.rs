@@ -8,7 +8,7 @@ use std::ops::Bound;
 use std::sync::{Arc, Weak};
 
 use crm_routing::{Route, Router};
-use crm_topology::units::Time;
+use crm_topology::units::{Span, Time};
 use crm_topology::{LinkId, Topology};
 
 use crate::{Cause, Fault, Ledger, LinkState, Network, Policy, Repair, Reservation};
@@ -76,6 +76,7 @@ impl Ledger {
         let change = TopologyChange::new(self.network().clone(), topology, &self.policy)?;
         let repair = self.change_topology(change, now);
         self.finish(repair);
+        self.end_inherited_withholding(now + Span::from_nanos(1));
         self.renumbering.next = Some(Bound::Unbounded);
         self.renumber_some(usize::MAX);
         Ok(())
@@ -113,6 +114,8 @@ impl Ledger {
         }
         self.books.renumber(network, &sources);
         self.router = router;
+        // The caller says again what is withheld before any later command. The moves until then must not take it.
+        self.inherited_until = self.inherited_until.max(Some(now));
 
         let (rebooking, first_event) = (self.rebooking.follow(&sources), self.events.len());
         // Those that are settled together need not wait for themselves.

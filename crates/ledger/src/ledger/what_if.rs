@@ -2,14 +2,13 @@
 
 use std::cmp::Reverse;
 use std::collections::BTreeMap;
-use std::sync::Arc;
 
 use crm_routing::{Disjoint, Risk};
 use crm_topology::units::Bandwidth;
 use crm_topology::{LinkId, Name};
 
 use crate::index::Index;
-use crate::{Change, Element, Event, Fault, Ledger, LinkState, Network, Policy, Reservation, Withheld};
+use crate::{Change, Element, Event, Fault, Ledger, LinkState};
 
 /// What one failure would do.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -43,24 +42,6 @@ pub struct Ranking {
 pub struct WhatIf {
     ledger: Ledger,
     before: Index,
-}
-
-impl Ledger {
-    /// A ledger with all the reservations of one moment on this network. Its scheme has learnt nothing.
-    pub fn copy(
-        network: Arc<Network>,
-        policy: Policy,
-        reservations: impl Iterator<Item = Arc<Reservation>>,
-        withheld: &Withheld,
-    ) -> Self {
-        let mut ledger = Self::on(network, policy);
-        for reservation in reservations {
-            ledger.next_serial = ledger.next_serial.max(reservation.terms.serial + 1);
-            ledger.insert(reservation);
-        }
-        ledger.withhold(withheld);
-        ledger
-    }
 }
 
 impl WhatIf {

@@ -188,6 +188,10 @@ impl Network {
         Some(changed)
     }
 
+    pub(crate) fn said_sid_depths(&self) -> &BTreeMap<Name, Option<u8>> {
+        &self.depths
+    }
+
     /// The longest segment list that a head-end takes, as it last said or as the topology has it, if that is less.
     pub(crate) fn sid_depth(&self, node: NodeId) -> Option<u8> {
         let node = self.topology().node(node);

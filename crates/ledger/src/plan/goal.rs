@@ -5,7 +5,9 @@ use std::sync::Arc;
 use crm_routing::{Budget, Miss, Mode, Route};
 use crm_topology::units::Time;
 
+use super::place::sized_in_place;
 use super::{Method, Outcome, Placement, Planner, ResolvedRequest, Unplaced, refit};
+use crate::rules::{Breach, Prior, judge};
 use crate::{Flags, LinkState, Network, Offer, Reservation};
 
 /// What is to be planned. A reservation in it is numbered in the present topology, and is out of the books.
@@ -34,6 +36,16 @@ impl Goal {
             _ => Mode::Live,
         }
     }
+
+    /// What the reservation may keep.
+    pub(crate) fn prior(&self) -> Prior<'_> {
+        match self {
+            Self::Admit(..) | Self::Reroute | Self::RerouteInFreeRoom => Prior::Nothing,
+            Self::Amend(old, _) | Self::Protect(old) | Self::Drain(old) | Self::Reoptimize(old) => {
+                Prior::booked(old)
+            }
+        }
+    }
 }
 
 impl Network {
@@ -44,23 +56,46 @@ impl Network {
 }
 
 impl Planner<'_> {
+    /// If the routes that are found first need more than the owner may have, it looks for some that need less.
     #[inline]
     pub(crate) fn solve(&mut self, wanted: &ResolvedRequest<'_>, goal: &Goal) -> Outcome {
+        let placement = self.search(wanted, goal)?;
+        let Some(entitlement) = &wanted.entitlement else { return Ok(placement) };
+        let needed = placement.routes().map(|route| route.bandwidth).max().unwrap_or_default();
+        let Err(limit) = entitlement.check(wanted.request.priority, needed, wanted.window.end) else {
+            return Ok(placement);
+        };
+        self.search(&wanted.capped(), goal).map_err(|_| Unplaced::over(limit))
+    }
+
+    #[inline]
+    fn search(&mut self, wanted: &ResolvedRequest<'_>, goal: &Goal) -> Outcome {
         match goal {
             Goal::Admit(now, flags) => {
-                self.place_or_preempt(wanted, Method::Scheme(*now, goal.mode())).map_err(|miss| {
+                // A scheme that learns is asked only once for each request.
+                let method =
+                    if wanted.cap.is_some() { Method::Exact } else { Method::Scheme(*now, goal.mode()) };
+                self.place_or_preempt(wanted, method).map_err(|miss| {
                     self.refuse(wanted, miss, *flags, |planner| planner.offer_for_request(wanted, *now))
                 })
             }
             Goal::Amend(old, flags) => {
                 let in_place = self.in_place(wanted, old, wanted.sla.traffic != old.terms.traffic);
                 in_place.map_or_else(|| self.place_or_preempt(wanted, Method::keeping(old)), Ok).map_err(
-                    |miss| self.refuse(wanted, miss, *flags, |planner| planner.offer_for_resize(wanted, old)),
+                    |miss| {
+                        let mut unplaced = self
+                            .refuse(wanted, miss, *flags, |planner| planner.offer_for_resize(wanted, old));
+                        if let Some(refusal) = &mut unplaced.refusal {
+                            refusal.notes.extend(self.note_drain(wanted, old));
+                        }
+                        unplaced
+                    },
                 )
             }
             Goal::Reroute => self.reroute(wanted, Self::place_or_preempt).map_err(|miss| Unplaced {
                 retry: self.retry_of_path(wanted, &miss),
                 refusal: Some(self.refusal(wanted, miss)),
+                over_limit: None,
             }),
             Goal::RerouteInFreeRoom => self.reroute(wanted, Self::place).map_err(|_| Unplaced::default()),
             Goal::Protect(old) => self.protect(wanted, old).ok_or_else(|| {
@@ -71,7 +106,7 @@ impl Planner<'_> {
                 let lacks_room = self
                     .protect(&ResolvedRequest { ignores_bookings: true, ..wanted.clone() }, old)
                     .is_some();
-                Unplaced { refusal: None, retry: self.retry_of_backup(wanted, old, lacks_room) }
+                Unplaced { retry: self.retry_of_backup(wanted, old, lacks_room), ..Unplaced::default() }
             }),
             Goal::Drain(old) => self.drain(wanted, old).ok_or_else(Unplaced::default),
             Goal::Reoptimize(old) => self.reoptimize(wanted, old).ok_or_else(Unplaced::default),
@@ -85,7 +120,7 @@ impl Planner<'_> {
         flags: Flags,
         offer: impl FnOnce(&mut Self) -> Offer,
     ) -> Unplaced {
-        let wants_offer = flags.offer && miss != Miss::SearchLimit;
+        let wants_offer = flags.offer && wanted.cap.is_none() && miss != Miss::SearchLimit;
         let mut refusal = self.refusal(wanted, miss);
         if wants_offer {
             refusal.offer = offer(self);
@@ -100,13 +135,23 @@ impl Planner<'_> {
         old: &Reservation,
         is_resized: bool,
     ) -> Option<Placement> {
-        let refit = |route| refit(self.books, self.router, wanted, route, is_resized);
+        let refit = |route| refit(self.books, self.router, wanted, (route, Prior::booked(old)), is_resized);
         let working = refit(old.working.as_ref()?)?;
         let backup = match &old.backup {
             Some(backup) => Some(refit(backup)?),
             None => None,
         };
         Some(Placement::new(working, backup))
+    }
+
+    /// Says so if a drained link is what keeps a reservation from growing where it is.
+    fn note_drain(&self, wanted: &ResolvedRequest<'_>, old: &Reservation) -> Option<String> {
+        let resized =
+            old.routes().filter_map(|route| sized_in_place(self.books, self.router, wanted, route, true));
+        let breach = resized
+            .filter_map(|route| judge(self.books, wanted.booking(), &route, Prior::booked(old)).err())
+            .find(|breach| matches!(breach, Breach::Drained(_)))?;
+        Some(format!("it cannot grow on {}", breach.describe(self.books.network().topology())))
     }
 
     /// A reservation is better up with no backup than down.

@@ -23,7 +23,7 @@ use crm_routing::{Budget, Mode, Route, Router};
 use crm_topology::units::Time;
 
 use crate::books::Books;
-use crate::{Policy, Refusal, Reservation};
+use crate::{Denial, OverLimit, Policy, Refusal, Reservation};
 pub(crate) use goal::Goal;
 pub(crate) use place::{metric, refit};
 pub(crate) use resolved_request::ResolvedRequest;
@@ -75,8 +75,22 @@ impl Placement {
 pub(crate) struct Unplaced {
     /// For the goals whose failure somebody is told of.
     pub(crate) refusal: Option<Box<Refusal>>,
+    /// Set in its place if a path fits, and the owner's limits do not allow it.
+    pub(crate) over_limit: Option<OverLimit>,
     /// For the goals that are tried again.
     pub(crate) retry: Retry,
+}
+
+impl Unplaced {
+    /// Any release or shrinking by the same owner may help, and each of those frees room too.
+    pub(crate) fn over(limit: OverLimit) -> Self {
+        Self { refusal: None, over_limit: Some(limit), retry: Retry::OnAnyRoom }
+    }
+
+    /// What a client is told, or why a reservation is down.
+    pub(crate) fn denial(self) -> Option<Denial> {
+        self.over_limit.map(|limit| Denial::Fault(limit.into())).or(self.refusal.map(Denial::Refused))
+    }
 }
 
 pub(crate) type Outcome = Result<Placement, Unplaced>;

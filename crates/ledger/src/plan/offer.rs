@@ -1,4 +1,4 @@
-//! Counter-offers. Each value that is offered fits with no preemption.
+//! Counter-offers. Each value that is offered fits with no preemption, and within its owner's quota.
 
 use crm_routing::{Bounds, Miss, Mode, Sla, Traffic};
 use crm_topology::units::{Bandwidth, Span, Time};
@@ -14,6 +14,8 @@ type Fitting = (Option<u64>, Option<Span>);
 
 impl Planner<'_> {
     pub(super) fn offer_for_request(&mut self, wanted: &ResolvedRequest<'_>, now: Time) -> Offer {
+        // Another scheme might choose otherwise in the capped room than it will when the offer is taken up.
+        let wanted = &if self.router.scheme_is_exact() { wanted.capped() } else { wanted.clone() };
         let is_one_exact_path = self.router.scheme_is_exact()
             && wanted
                 .request
@@ -27,7 +29,10 @@ impl Planner<'_> {
         let fitting = direct.flatten().unwrap_or_else(|| {
             by_bisection(wanted.sla, true, |sla| {
                 let wanted = wanted.with_sla(sla, self.router);
-                self.place(&wanted, Method::Scheme(now, Mode::Trial))
+                let most = wanted.capped().cap.unwrap_or(Bandwidth::MAX);
+                let placement = self.place(&wanted, Method::Scheme(now, Mode::Trial))?;
+                let is_allowed = placement.routes().all(|route| route.bandwidth <= most);
+                is_allowed.then_some(placement).ok_or(Miss::Declined("it is over the quota"))
             })
         });
         offer(wanted.sla.traffic, fitting)
@@ -35,7 +40,7 @@ impl Planner<'_> {
 
     pub(super) fn offer_for_resize(&mut self, wanted: &ResolvedRequest<'_>, old: &Reservation) -> Offer {
         let fitting = by_bisection(wanted.sla, false, |sla| {
-            let wanted = wanted.with_sla(sla, self.router);
+            let wanted = wanted.with_sla(sla, self.router).capped();
             self.in_place(&wanted, old, true).map_or_else(|| self.place(&wanted, Method::keeping(old)), Ok)
         });
         offer(wanted.sla.traffic, fitting)

@@ -7,6 +7,7 @@ use crm_topology::{LinkId, NodeId, Topology};
 use super::{Method, Placement, Planner, ResolvedRequest};
 use crate::LinkState;
 use crate::books::Books;
+use crate::rules::{Prior, judge};
 
 /// A link's weight in a search for the least metric. No hop is free.
 pub(crate) fn metric(topology: &Topology, link: LinkId) -> f64 {
@@ -71,24 +72,36 @@ impl Planner<'_> {
     }
 }
 
-/// A route that is not booked just now, if it can stay where it is. A drained link may keep it.
+/// A route that is not booked just now, if it keeps the request's terms and the rules let it stay where it is.
 ///
 /// Unless `is_resized` or its links have changed, it keeps the bandwidth that it was given.
 pub(crate) fn refit(
     books: &Books,
     router: &Router,
     wanted: &ResolvedRequest<'_>,
+    (route, prior): (&Route, Prior<'_>),
+    is_resized: bool,
+) -> Option<Route> {
+    sized_in_place(books, router, wanted, route, is_resized)
+        .filter(|route| judge(books, wanted.booking(), route, prior).is_ok())
+}
+
+/// The route with the bandwidth that the request needs on it, if it keeps the request's terms, whatever room it has.
+pub(super) fn sized_in_place(
+    books: &Books,
+    router: &Router,
+    wanted: &ResolvedRequest<'_>,
     route: &Route,
     is_resized: bool,
 ) -> Option<Route> {
-    let room = |link| books.room(link, wanted.class, wanted.window);
-    wanted.with_links(books, LinkState::Drained, &room, |room| {
+    wanted.with_links(books, LinkState::Down, &|_| Bandwidth::MAX, |room| {
         if is_resized || router.totals(&route.links, wanted.ask.two_way) != route.totals {
             return router
                 .along(&wanted.ask, room, route.links.clone())
                 .ok()
                 .filter(|new| wanted.suits(books, new));
         }
-        route.links.iter().all(|&link| room.on(link) >= route.bandwidth).then(|| route.clone())
+        let is_allowed = route.links.iter().all(|&link| room.is_allowed(link));
+        (is_allowed && wanted.keeps_metric(books.network().topology(), route)).then(|| route.clone())
     })
 }

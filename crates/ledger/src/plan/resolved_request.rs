@@ -8,8 +8,9 @@ use crm_topology::{LinkId, NodeId, Topology};
 use foldhash::HashMap;
 
 use crate::books::Books;
+use crate::rules::{Booking, Entitlement};
 use crate::window::Window;
-use crate::{Fault, LinkState, Network, Policy, Request, Reservation, Setup};
+use crate::{Fault, LinkState, Network, OverLimit, Policy, Request, Reservation, Setup};
 
 #[derive(Clone)]
 pub(crate) struct ResolvedRequest<'a> {
@@ -23,6 +24,10 @@ pub(crate) struct ResolvedRequest<'a> {
     pub(crate) depth: Option<u8>,
     /// The serial of the reservation that the placement would replace, if there is one.
     pub(crate) replaces: Option<u64>,
+    /// What its owner's limits leave for it; none if they do not apply.
+    pub(crate) entitlement: Option<Entitlement>,
+    /// The most that a route may need, if the search must keep within the entitlement.
+    pub(super) cap: Option<Bandwidth>,
     /// Whether every open link counts as empty, to see if room is what the request lacks.
     pub(super) ignores_bookings: bool,
 }
@@ -44,7 +49,18 @@ impl<'a> ResolvedRequest<'a> {
         let depth = policy.colors.as_ref().and_then(|_| sid_depth(network, request, [source, destination]));
         let need = router.need(&Sla { bounds: within_depth(sla.bounds, depth), ..sla });
         let ask = Ask { source, destination, need, two_way: request.is_two_way() };
-        Ok(Self { request, sla, ask, class, window, depth, replaces: None, ignores_bookings: false })
+        Ok(Self {
+            request,
+            sla,
+            ask,
+            class,
+            window,
+            depth,
+            replaces: None,
+            entitlement: None,
+            cap: None,
+            ignores_bookings: false,
+        })
     }
 
     /// That of a reservation as it stands, whose own bookings are to be replaced.
@@ -56,6 +72,31 @@ impl<'a> ResolvedRequest<'a> {
         let (terms, booking) = (&reservation.terms, (reservation.class.index, reservation.window()));
         let wanted = Self::new(terms.present(), reservation.sla(), booking, rules, router)?;
         Ok(Self { replaces: Some(terms.serial), ..wanted })
+    }
+
+    /// What the rules judge its routes by.
+    #[inline]
+    pub(crate) fn booking(&self) -> Booking<'_> {
+        let Self { request, class, window, .. } = *self;
+        Booking { request, class, window, entitlement: self.entitlement.as_ref() }
+    }
+
+    /// Fails if its owner may not have it, even on the shortest of paths.
+    #[inline]
+    pub(crate) fn check_entitlement(&self) -> Result<(), OverLimit> {
+        self.entitlement.map_or(Ok(()), |entitlement| {
+            entitlement.check(
+                self.request.priority,
+                self.least_bandwidth().unwrap_or_default(),
+                self.window.end,
+            )
+        })
+    }
+
+    /// The same request, for a search of the paths on which it needs no more than its owner may have.
+    pub(super) fn capped(&self) -> Self {
+        let most = self.entitlement.map(|entitlement| entitlement.most(self.request.priority));
+        Self { cap: most.filter(|&most| most < Bandwidth::MAX), ..self.clone() }
     }
 
     /// The same request with other traffic or bounds.
@@ -92,7 +133,12 @@ impl<'a> ResolvedRequest<'a> {
             let limit = |link| books.network().limits(link, self.class).map(|limit| limit.most).min();
             return self.with_links(books, LinkState::Up, &|link| limit(link).unwrap_or_default(), search);
         }
-        if self.request.constraints.is_none() && books.is_plain() && is_present && !self.needs_sids(books) {
+        if self.request.constraints.is_none()
+            && self.cap.is_none()
+            && books.is_plain()
+            && is_present
+            && !self.needs_sids(books)
+        {
             return search(&Room::new(books.free()));
         }
         let room = |link| books.room(link, self.class, self.window).saturating_sub(books.withheld(link));
@@ -119,16 +165,16 @@ impl<'a> ResolvedRequest<'a> {
     /// Whether the head-end can set the route up, and its metric is within the bound.
     pub(crate) fn suits(&self, books: &Books, route: &Route) -> bool {
         let topology = books.network().topology();
-        let metric =
-            || route.links.iter().map(|&link| u64::from(topology.link(link).properties.metric)).sum::<u64>();
         self.depth.is_none_or(|depth| route.links.len() <= depth.into())
             && (!self.needs_sids(books) || route.links.iter().all(|&link| self.has_sids(topology, link)))
-            && self
-                .request
-                .constraints
-                .as_ref()
-                .and_then(|rules| rules.max_metric)
-                .is_none_or(|most| metric() <= most.into())
+            && self.keeps_metric(topology, route)
+    }
+
+    pub(super) fn keeps_metric(&self, topology: &Topology, route: &Route) -> bool {
+        let metric =
+            || route.links.iter().map(|&link| u64::from(topology.link(link).properties.metric)).sum::<u64>();
+        let most = self.request.constraints.as_ref().and_then(|rules| rules.max_metric);
+        most.is_none_or(|most| metric() <= most.into())
     }
 
     /// Runs `search` over the allowed links in no `worst` a state, each of which has `room`.
@@ -140,10 +186,11 @@ impl<'a> ResolvedRequest<'a> {
         search: impl FnOnce(&Room<'_>) -> T,
     ) -> T {
         let (network, constraints) = (books.network(), self.request.constraints.as_deref());
+        let cap = self.cap.unwrap_or(Bandwidth::MAX);
         let adjust = |link, _| match network.topology().link(link).reverse {
             _ if network.state(link) > worst => Bandwidth::ZERO,
-            Some(reverse) if self.ask.two_way => room(link).min(room(reverse)),
-            _ => room(link),
+            Some(reverse) if self.ask.two_way => room(link).min(room(reverse)).min(cap),
+            _ => room(link).min(cap),
         };
         let needs_sids = self.needs_sids(books);
         let allows = |link| {

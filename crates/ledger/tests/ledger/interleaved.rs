@@ -3,15 +3,16 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use crm_ledger::{
-    Deferred, Element, Flags, Key, Ledger, LinkState, Plan, Repair, Request, Stored, TopologyChange, Wait,
-    audit,
+    Actor, Deferred, Element, Flags, Key, Ledger, LinkState, Plan, Repair, Request, Stored, TopologyChange,
+    Wait, audit,
 };
 use crm_routing::Traffic;
 use crm_topology::units::{Bandwidth, Span};
 use rand::seq::IndexedRandom;
 use rand::{RngExt, SeedableRng};
 
-use crate::random::{LINKS, NODES, Rng, network, numbered, policy, request, traffic};
+use crate::promises::check_quotas;
+use crate::random::{LINKS, NODES, Rng, any_key, network, numbered, policy, request, traffic};
 use crate::{Rig, at, key};
 
 enum Work {
@@ -44,7 +45,7 @@ impl Run {
     }
 
     fn start_any(&mut self, rng: &mut Rng) {
-        let (ledger, now, target) = (&mut self.rig.ledger, self.rig.now, key(&numbered(rng, "r", 90)));
+        let (ledger, now, target) = (&mut self.rig.ledger, self.rig.now, any_key(rng));
         let work = match rng.random_range(0..100) {
             0..55 => Work::Reserve(request(rng, &self.rig)),
             55..62 => return drop(ledger.release(&target, now)),
@@ -79,12 +80,12 @@ impl Run {
         if wait.take_if(|wait| ledger.is_over(*wait)).is_none() && wait.is_some() {
             return;
         }
-        let (made, most) = (plan.as_ref(), Bandwidth::MAX);
+        let (made, by) = (plan.as_ref(), Actor::Owner);
         let is_done = match work {
-            Work::Reserve(request) => ledger.try_reserve(request, flags, most, made, now).map(|_| true),
-            Work::Renew(key, duration) => ledger.try_renew(key, Some(*duration), made, now).map(|_| true),
+            Work::Reserve(request) => ledger.try_reserve(request, flags, by, made, now).map(|_| true),
+            Work::Renew(key, duration) => ledger.try_renew(key, Some(*duration), by, made, now).map(|_| true),
             Work::Resize(key, traffic) => {
-                ledger.try_resize(key, *traffic, flags, most, made, now).map(|_| true)
+                ledger.try_resize(key, *traffic, flags, by, made, now).map(|_| true)
             }
             Work::Repair(repair) => ledger.repair(repair, made, now).map(|()| repair.is_done()),
         };
@@ -129,6 +130,7 @@ impl Run {
             network.for_each_hold(reservation, |link, bandwidth| held[link.index()] += bandwidth);
         }
         assert_eq!(held, ledger.booked());
+        check_quotas(ledger);
         assert_eq!(ledger.reservations().len(), self.told.len());
     }
 

@@ -8,14 +8,17 @@ mod failures;
 mod interleaved;
 mod life;
 mod preemption;
+mod promises;
 mod random;
+mod rules;
 mod slices;
+mod tenants;
 
 use std::sync::Arc;
 
 use crm_ledger::{
     Constraints, Denial, Element, Flags, Granted, Key, Ledger, LinkState, Policy, Priority, Reason, Records,
-    Request, WhatIf, audit,
+    Request, TenantLimits, Tenants, WhatIf, audit,
 };
 use crm_routing::{Bounds, Route, Sla, Traffic};
 use crm_topology::formats::{ReadOptions, read};
@@ -36,8 +39,12 @@ fn names(text: &str) -> Vec<Name> {
     text.split(' ').map(name).collect()
 }
 
+/// From `name` or `owner/name`.
 fn key(text: &str) -> Key {
-    name(text).into()
+    match text.split_once('/') {
+        Some((owner, own)) => Key { owner: Some(name(owner)), name: name(own) },
+        None => name(text).into(),
+    }
 }
 
 fn at(seconds: u64) -> Time {
@@ -128,7 +135,8 @@ impl Rig {
     #[track_caller]
     fn admit(&mut self, request: impl Extras) -> String {
         let granted = self.reserve(request).unwrap_or_else(|denial| panic!("{denial}"));
-        self.path(&granted.reservation.key().name)
+        let Key { owner, name } = granted.reservation.key();
+        self.path(&owner.as_ref().map_or(name.to_string(), |owner| format!("{owner}/{name}")))
     }
 
     #[track_caller]
@@ -166,6 +174,13 @@ impl Rig {
         self.run(|ledger, now| ledger.set_topology(topology(rows), now)).unwrap();
     }
 
+    /// Gives the tenant `acme` these limits, and no other owner any.
+    fn limit(&mut self, change: impl FnOnce(&mut TenantLimits)) {
+        let mut limits = TenantLimits::default();
+        change(&mut limits);
+        self.run(|ledger, _| ledger.set_tenants(&Tenants::from([(name("acme"), limits)]).into()));
+    }
+
     fn records(&self) -> Records {
         let mut records = Records { outages: self.ledger.network().outages().clone(), ..Records::default() };
         let mut cursor = self.ledger.cursor();
@@ -180,12 +195,14 @@ impl Rig {
 
     fn copy(&self) -> Ledger {
         let ledger = &self.ledger;
-        Ledger::copy(
+        let mut copy = Ledger::copy(
             ledger.network().clone(),
             ledger.policy().clone(),
             ledger.reservations().cloned(),
             &ledger.withheld(),
-        )
+        );
+        copy.restore_rehearsal_state(ledger.rehearsal_state());
+        copy
     }
 
     fn what_if(&self) -> WhatIf {
@@ -194,7 +211,11 @@ impl Rig {
 
     fn restart(&mut self, topology: Arc<Topology>) {
         let (policy, records) = (self.ledger.policy().clone(), self.records());
-        self.run(|ledger, now| *ledger = Ledger::recover(topology, policy, records, now).unwrap());
+        let limits = self.ledger.router_limits();
+        self.run(|ledger, now| {
+            let until = now + Span::from_secs(10);
+            *ledger = Ledger::recover_within(topology, policy, records, (&limits, until), now).unwrap();
+        });
     }
 
     /// The nodes run together, with the backup's after a slash; or `down`.

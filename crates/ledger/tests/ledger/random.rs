@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use crm_ledger::{
     Change, ClassModel, Classes, Denial, Element, Event, Flags, Key, Ledger, LinkState, Origin, Policy,
-    Priority, Request, SignalState, Signaling, Stored,
+    Priority, Request, SignalState, Signaling, Stored, TenantLimits,
 };
 use crm_routing::{Codec, Disjoint, SCHEMES, Traffic};
 use crm_topology::units::{Bandwidth, Ratio, Span};
@@ -13,6 +13,7 @@ use crm_topology::{Builder, LinkId, Name, Node, Properties, Topology};
 use rand::seq::IndexedRandom;
 use rand::{RngExt, SeedableRng};
 
+use crate::promises::Before;
 use crate::{Extras, Rig, at, key, name};
 
 pub(crate) type Rng = rand_pcg::Pcg64Mcg;
@@ -22,8 +23,6 @@ pub(crate) const LINKS: u64 = 15;
 /// What the world outside the ledger remembers.
 struct World {
     link_seeds: Vec<u64>,
-    /// The ledger forgets it with each restart or change of topology.
-    has_unbooked_load: bool,
 }
 
 pub(crate) fn numbered(rng: &mut Rng, prefix: &str, count: u64) -> Name {
@@ -78,6 +77,14 @@ pub(crate) fn policy(rng: &mut Rng) -> Policy {
         sometimes(rng, 0.5, |rng| SCHEMES.choose(rng).unwrap().name).unwrap_or("optimal").parse().unwrap();
     policy.retry_window = Span::from_secs(5);
     policy.colors = sometimes(rng, 0.5, |rng| 100..=rng.random_range(101..108));
+    let tenants = ["acme", "zenith"].map(|tenant| {
+        let mut limits = TenantLimits::default();
+        limits.quota = sometimes(rng, 0.8, |rng| Bandwidth::from_bps(rng.random_range(4..25) * 1_000_000));
+        limits.max_reservations = sometimes(rng, 0.3, |rng| rng.random_range(3..9));
+        limits.highest_priority = rng.random_range(0..3);
+        (name(tenant), limits)
+    });
+    policy.tenants = Arc::new(tenants.into());
     policy
 }
 
@@ -87,17 +94,20 @@ pub(crate) fn traffic(rng: &mut Rng) -> Traffic {
         codec: Codec::G711,
         silence_suppression: true,
     };
+    let burst = |rng: &mut Rng| Traffic::Bursty {
+        rate: Bandwidth::from_bps(100_000),
+        burst_bytes: rng.random_range(1..9) * 1_000,
+        packet_bytes: 1_000,
+    };
     sometimes(rng, 0.3, calls)
+        .or_else(|| sometimes(rng, 0.3, burst))
         .unwrap_or_else(|| Traffic::Rate(Bandwidth::from_bps(rng.random_range(1..9) * 500_000)))
 }
 
 pub(crate) fn request(rng: &mut Rng, rig: &Rig) -> Request {
-    let mut request = crate::request(&format!(
-        "{} {} {} 1",
-        numbered(rng, "r", 90),
-        numbered(rng, "n", NODES),
-        numbered(rng, "n", NODES)
-    ));
+    let mut request =
+        crate::request(&format!("r {} {} 1", numbered(rng, "n", NODES), numbered(rng, "n", NODES)));
+    request.key = any_key(rng);
     request.sla.traffic = traffic(rng);
     request.sla.bounds.latency = sometimes(rng, 0.4, |rng| Span::from_millis(rng.random_range(5..60)));
     request.start = sometimes(rng, 0.15, |rng| rig.now + Span::from_secs(rng.random_range(1..30)));
@@ -129,6 +139,11 @@ pub(crate) fn request(rng: &mut Rng, rig: &Rig) -> Request {
 /// A dry run must foretell the answer, a denial must change nothing, and a counter-offer must be admitted.
 fn reserve(rig: &mut Rig, request: Request) {
     let before = rig.records();
+    // A localized scheme has too much state to be copied.
+    let is_copied = !SCHEMES.iter().any(|scheme| {
+        scheme.name == rig.ledger.policy().routing.scheme.to_string() && scheme.family == "localized"
+    });
+    let rehearsed = is_copied.then(|| rig.copy().reserve(request.clone(), Flags::default(), rig.now));
     let mut attempt = |request: &Request, dry_run| {
         let answer = rig.ledger.reserve(request.clone(), Flags { dry_run, offer: dry_run }, rig.now);
         assert!(answer.is_ok() && !dry_run || rig.records() == before);
@@ -145,7 +160,12 @@ fn reserve(rig: &mut Rig, request: Request) {
             .map(|latency| request.clone().with(|new| new.sla.bounds.latency = Some(latency)));
         smaller.iter().chain(&slower).for_each(|offered| drop(attempt(offered, true).unwrap()));
     }
-    assert_eq!(foretold.ok(), attempt(&request, false).ok());
+    let real = attempt(&request, false).ok();
+    assert_eq!(foretold.ok(), real);
+    if let Some(rehearsed) = rehearsed {
+        let routes = |stored: Stored| (stored.working, stored.backup);
+        assert_eq!(rehearsed.ok().map(|granted| routes((&*granted.reservation).into())), real.map(routes));
+    }
 }
 
 /// What-if must foretell what the failure then does.
@@ -192,7 +212,7 @@ fn any_link(rng: &mut Rng, rig: &Rig) -> LinkId {
 }
 
 /// What routers and their sensors tell the ledger.
-fn hear_routers(rng: &mut Rng, rig: &mut Rig, world: &mut World) {
+fn hear_routers(rng: &mut Rng, rig: &mut Rig) {
     let held: Vec<_> = rig.ledger.reservations().cloned().collect();
     match rng.random_range(0..12) {
         0..4 => adopt(rng, rig),
@@ -206,7 +226,6 @@ fn hear_routers(rng: &mut Rng, rig: &mut Rig, world: &mut World) {
             let load = Bandwidth::from_bps(rng.random_range(0..9) * 1_000_000);
             let before = rig.records();
             rig.ledger.set_unbooked_load(link, load);
-            world.has_unbooked_load = true;
             assert!(rig.records() == before, "measured load moves nothing");
         }
         7..9 => {
@@ -227,32 +246,52 @@ fn hear_routers(rng: &mut Rng, rig: &mut Rig, world: &mut World) {
     }
 }
 
-/// A restart changes nothing, unless it forgets measured load.
-fn restart_as_is(rig: &mut Rig, world: &mut World) {
-    let before = rig.records();
+/// A restart changes neither the books nor the timers, and finds nothing that was waiting for a retry.
+fn restart_as_is(rig: &mut Rig) {
+    let state = |rig: &Rig| {
+        let ledger = &rig.ledger;
+        let ended: BTreeMap<_, _> =
+            rig.records().ended.into_iter().map(|end| (end.key.clone(), end)).collect();
+        let crm_ledger::Records { reservations, outages, .. } = rig.records();
+        let withheld = ledger.router_limits().withheld;
+        (reservations, ended, outages, withheld, ledger.booked().to_vec(), ledger.next_timer())
+    };
+    let before = state(rig);
     rig.restart(rig.ledger.network().topology().clone());
-    if !std::mem::take(&mut world.has_unbooked_load) {
-        assert_eq!((rig.records().reservations, rig.ledger.events().len()), (before.reservations, 0));
-    }
+    assert_eq!(Vec::from_iter(rig.ledger.events().iter().map(|event| event.change)), []);
+    assert!(state(rig) == before);
+}
+
+/// A dry run and a rehearsal must foretell a resize, and a rehearsal a renewal.
+fn amend(rng: &mut Rng, rig: &mut Rig, target: &Key) {
+    let (traffic, now) = (traffic(rng), rig.now);
+    let duration = sometimes(rng, 0.9, |rng| Span::from_secs(rng.random_range(1..90)));
+    let is_resize = rng.random_bool(0.5);
+    let run = |ledger: &mut Ledger, dry_run| {
+        let answer = match is_resize {
+            true => ledger.resize(target, traffic, Flags { dry_run, offer: true }, now),
+            false => ledger.renew(target, duration, now),
+        };
+        answer.map(|granted| Stored::from(&*granted.reservation)).map_err(|denial| denial.to_string())
+    };
+    let foretold = [Some(run(&mut rig.copy(), false)), is_resize.then(|| run(&mut rig.ledger, true))];
+    let real = run(&mut rig.ledger, false);
+    foretold.iter().flatten().for_each(|foretold| assert_eq!(*foretold, real));
+}
+
+/// A third of the names belong to each of two tenants.
+pub(crate) fn any_key(rng: &mut Rng) -> Key {
+    let number = rng.random_range(0..90);
+    key(&format!("{}r{number}", ["", "acme/", "zenith/"][number % 3]))
 }
 
 fn step(rng: &mut Rng, rig: &mut Rig, world: &mut World) {
     let (target, now, state) =
-        (key(&numbered(rng, "r", 90)), rig.now, *[LinkState::Up, LinkState::Drained].choose(rng).unwrap());
+        (any_key(rng), rig.now, *[LinkState::Up, LinkState::Drained].choose(rng).unwrap());
     match rng.random_range(0..100) {
         0..45 => reserve(rig, request(rng, rig)),
         45..52 => drop(rig.ledger.release(&target, now)),
-        52..60 => drop(rig.ledger.renew(
-            &target,
-            sometimes(rng, 0.9, |rng| Span::from_secs(rng.random_range(1..90))),
-            now,
-        )),
-        60..68 => drop(rig.ledger.resize(
-            &target,
-            traffic(rng),
-            Flags { dry_run: rng.random_bool(0.2), offer: true },
-            now,
-        )),
+        52..68 => amend(rng, rig, &target),
         68..72 => drop(rig.ledger.reoptimize(&target, now)),
         72..75 => fail_link(rig, numbered(rng, "l", LINKS)),
         75..78 => drop(rig.ledger.set_state(Element::Link(numbered(rng, "l", LINKS)), state, now)),
@@ -269,7 +308,6 @@ fn step(rng: &mut Rng, rig: &mut Rig, world: &mut World) {
         }
         choice @ 84..88 => {
             world.link_seeds[rng.random_range(0..LINKS as usize)] = rng.random();
-            world.has_unbooked_load = false;
             let topology = network(&world.link_seeds, rng.random_bool(0.1));
             rig.now = now + Span::from_secs(rng.random_range(0..9));
             if choice < 86 {
@@ -278,8 +316,8 @@ fn step(rng: &mut Rng, rig: &mut Rig, world: &mut World) {
                 rig.ledger.set_topology(topology, rig.now).unwrap()
             }
         }
-        88 => restart_as_is(rig, world),
-        89 => rig.now = crm_topology::units::Time::from_nanos(now.nanos() - 3_000_000_000),
+        88..90 => restart_as_is(rig),
+        90 => rig.now = crm_topology::units::Time::from_nanos(now.nanos() - 3_000_000_000),
         _ => rig.now = now + Span::from_secs(rng.random_range(1..6)),
     }
 }
@@ -302,20 +340,21 @@ fn run_seeds(share_of_routers: f64) -> BTreeSet<&'static str> {
     for seed in 0..120 {
         println!("seed {seed}");
         let rng = &mut Rng::seed_from_u64(seed);
-        let mut world =
-            World { link_seeds: (0..LINKS).map(|_| rng.random()).collect(), has_unbooked_load: false };
+        let mut world = World { link_seeds: (0..LINKS).map(|_| rng.random()).collect() };
         let mut rig =
             Rig { ledger: Ledger::new(network(&world.link_seeds, false), policy(rng)).unwrap(), now: at(0) };
         // A store that hears only the events must end up with just what the ledger has.
         let mut told = BTreeMap::<Key, Stored>::new();
         for _ in 0..400 {
+            let before = Before::of(&rig.ledger);
             if rng.random_bool(share_of_routers) {
-                hear_routers(rng, &mut rig, &mut world);
+                hear_routers(rng, &mut rig);
             } else {
                 step(rng, &mut rig, &mut world);
             }
             rig.run(|_, _| {});
             rig.run(Ledger::advance);
+            before.check(&rig.ledger);
             for event in rig.ledger.drain_events() {
                 seen.insert(event.change.name());
                 let key = event.reservation.key().clone();

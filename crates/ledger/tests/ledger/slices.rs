@@ -3,10 +3,10 @@
 use std::sync::Arc;
 
 use crm_ledger::{
-    Deferred, Denial, Element, Flags, Granted, LinkState, Plan, Policy, Repair, Request, TopologyChange, Wait,
+    Actor, Deferred, Denial, Element, Flags, Granted, LinkState, Plan, Policy, Repair, Request,
+    TopologyChange, Wait,
 };
 use crm_routing::Disjoint;
-use crm_topology::units::Bandwidth;
 
 use crate::{Extras, Rig, assert_says, at, key, name, topology};
 
@@ -23,7 +23,7 @@ impl Rig {
     }
 
     fn attempt(&mut self, request: &Request, plan: Option<&Plan>) -> Attempt {
-        self.ledger.try_reserve(request, Flags::default(), Bandwidth::MAX, plan, self.now)
+        self.ledger.try_reserve(request, Flags::default(), Actor::Owner, plan, self.now)
     }
 
     /// Gives how many steps it took.
@@ -114,14 +114,6 @@ fn a_request_whose_plans_keep_being_outdated_gets_room_kept_for_it() {
     rig.attempt(&slow, Some(&plan)).unwrap().unwrap();
     drop(plan);
     assert!(rig.ledger.is_over(Wait::Headroom));
-}
-
-#[test]
-fn a_path_that_needs_more_than_the_caller_allows_is_told_and_not_booked() {
-    let (mut rig, request) = (Rig::new(SQUARE), crate::request("x A D 2M"));
-    let most = "1M".parse().unwrap();
-    let granted = rig.ledger.try_reserve(&request, Flags::default(), most, None, rig.now).unwrap().unwrap();
-    assert_eq!((granted.reservation.bandwidth().bps(), rig.events()), (2_000_000, vec![]));
 }
 
 #[test]

@@ -7,13 +7,15 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use crm_routing::{Route, Router};
+use crm_topology::LinkId;
 
 use super::{Repair, Task};
 use crate::books::Books;
 use crate::ledger::defer::Problem;
 use crate::ledger::routers::route_as_reported;
 use crate::plan::{Goal, Outcome, Placement, ResolvedRequest, Retry, Unplaced, refit};
-use crate::{Cause, Change, Deferred, Denial, Fault, Ledger, LinkState, Plan, Policy, Reservation};
+use crate::rules::Prior;
+use crate::{Cause, Change, Deferred, Denial, Fault, Ledger, LinkState, Plan, Reservation};
 
 /// The most reservations that are settled together after a failure or a change of topology.
 const MAX_TOGETHER: usize = 64;
@@ -27,6 +29,28 @@ type Unrouted = BTreeMap<(u8, u64), (Arc<Reservation>, Cause)>;
 
 /// The working route and the backup that a reservation can keep.
 type Surviving = (Option<Route>, Option<Route>);
+
+/// Reservations that have been taken out of the ledger, and are to be put back.
+pub(crate) struct Removed {
+    reservations: Vec<Arc<Reservation>>,
+    cause: Cause,
+    /// The links on which a stronger LSP has taken their room.
+    preempted: Vec<LinkId>,
+}
+
+impl Removed {
+    pub(crate) fn by(cause: Cause, reservations: Vec<Arc<Reservation>>) -> Self {
+        Self { reservations, cause, preempted: Vec::new() }
+    }
+
+    pub(crate) fn victims_of(stronger: &Reservation, reservations: Vec<Arc<Reservation>>) -> Self {
+        let mut preempted = Vec::new();
+        if !reservations.is_empty() {
+            stronger.for_each_hold(|link, _| preempted.push(link));
+        }
+        Self { reservations, cause: Cause::Preemption, preempted }
+    }
+}
 
 impl Ledger {
     /// Whether [`Self::begin_rerouting`] settles all of these in one step.
@@ -46,7 +70,7 @@ impl Ledger {
         }
         let mut repair = Repair::default();
         self.remove_all(&booked);
-        self.rebook_or_reroute(booked, cause, &mut repair);
+        self.rebook_or_reroute(Removed::by(cause, booked), &mut repair);
         repair
     }
 
@@ -54,15 +78,10 @@ impl Ledger {
     /// Backups, and searches that the budget does not cover, are left to `repair`.
     ///
     /// A working route with no links stands for one that the topology no longer has.
-    pub(crate) fn rebook_or_reroute(
-        &mut self,
-        removed: Vec<Arc<Reservation>>,
-        cause: Cause,
-        repair: &mut Repair,
-    ) {
+    pub(crate) fn rebook_or_reroute(&mut self, removed: Removed, repair: &mut Repair) {
         self.allowance = self.allowance.map(|_| self.policy.writer_steps.saturating_mul(GROUP_BUDGET_FACTOR));
         let mut unrouted = Unrouted::new();
-        self.keep_all(removed, cause, &mut unrouted, repair);
+        self.keep_all(removed, &mut unrouted, repair);
         while let Some((_, (old, cause))) = unrouted.pop_first() {
             let planned = self.for_reroute(&old, |ledger, wanted| {
                 ledger.plan_at_once(&Problem { wanted, goal: Goal::Reroute, replaced: None }).ok_or(())
@@ -70,7 +89,7 @@ impl Ledger {
             match planned {
                 Ok(Ok(placement)) => {
                     let victims = self.book_placement(&old, placement, Change::Moved, Some(cause));
-                    self.keep_all(victims, Cause::Preemption, &mut unrouted, repair);
+                    self.keep_all(victims, &mut unrouted, repair);
                 }
                 Ok(Err((trouble, retry))) => drop(self.take_down(&old, trouble, retry, cause)),
                 Err(()) if self.is_displaced(&old) && self.books.has_room_for(&old) => {
@@ -88,8 +107,7 @@ impl Ledger {
     /// Books each on the routes that it can keep, and adds the others to `unrouted`.
     fn keep_all(
         &mut self,
-        mut removed: Vec<Arc<Reservation>>,
-        cause: Cause,
+        Removed { reservations: mut removed, cause, preempted }: Removed,
         unrouted: &mut Unrouted,
         repair: &mut Repair,
     ) {
@@ -102,7 +120,8 @@ impl Ledger {
             if old.window().is_future() {
                 self.books.open_calendar(usize::MAX);
             }
-            match surviving_routes(&self.books, &mut self.router, &self.policy, &renumbered) {
+            let wanted = self.resolve_reservation(&renumbered).ok();
+            match surviving_routes(&self.books, &self.router, wanted, &renumbered, &preempted) {
                 (None, None) if old.working.is_some() => {
                     drop(unrouted.insert(old.precedence(), (old, cause)))
                 }
@@ -125,9 +144,11 @@ impl Ledger {
         if renumbered.routes().all(|route| self.has_failed(route)) {
             return false;
         }
-        let Self { books, router, policy, .. } = self;
-        let routes = books
-            .without(std::slice::from_ref(old), |books| surviving_routes(books, router, policy, &renumbered));
+        let wanted = self.resolve_reservation(&renumbered).ok();
+        let Self { books, router, .. } = self;
+        let routes = books.without(std::slice::from_ref(old), |books| {
+            surviving_routes(books, router, wanted, &renumbered, &[])
+        });
         if routes == (None, None) {
             return false;
         }
@@ -179,7 +200,7 @@ impl Ledger {
             Ok(placement) => {
                 self.remove(old);
                 let victims = self.book_placement(old, placement, Change::Moved, Some(cause));
-                self.rebook_or_reroute(victims, Cause::Preemption, repair);
+                self.rebook_or_reroute(victims, repair);
             }
             Err((trouble, retry)) if is_last_try => {
                 self.remove(old);
@@ -207,7 +228,7 @@ impl Ledger {
             Ok(placement) => {
                 self.remove(old);
                 let victims = self.book_placement(old, placement, Change::Restored, None);
-                self.rebook_or_reroute(victims, Cause::Preemption, repair);
+                self.rebook_or_reroute(victims, repair);
             }
             Err((trouble, retry)) => {
                 if old.terms.trouble.as_deref() == Some(SEARCH_PENDING) {
@@ -233,8 +254,9 @@ impl Ledger {
             Ok(wanted) => wanted,
             Err(fault) => return Ok(Err((Denial::from(fault).to_string().into(), Retry::Never))),
         };
-        let explain = |Unplaced { refusal, retry }| {
-            (refusal.map(|why| why.to_string()).unwrap_or_default().into(), retry)
+        let explain = |unplaced: Unplaced| {
+            let retry = unplaced.retry.clone();
+            (unplaced.denial().map(|why| why.to_string()).unwrap_or_default().into(), retry)
         };
         Ok(plan(self, &wanted)?.map_err(explain))
     }
@@ -246,14 +268,14 @@ impl Ledger {
         placement: Placement,
         change: Change,
         cause: Option<Cause>,
-    ) -> Vec<Arc<Reservation>> {
+    ) -> Removed {
         self.remove_all(&placement.victims);
-        self.commit(
+        let booked = self.commit(
             self.network().renumber(old).on(Some(placement.working), placement.backup),
             change,
             cause,
         );
-        placement.victims
+        Removed::victims_of(&booked, placement.victims)
     }
 
     fn take_down(
@@ -283,22 +305,23 @@ impl Ledger {
     }
 }
 
-/// The reservation must be unbooked, and have the link IDs of the present topology.
+/// The reservation must be unbooked, and have the link IDs of the present topology. `wanted` is none if one of
+/// its ends has left the topology.
 fn surviving_routes(
     books: &Books,
-    router: &mut Router,
-    policy: &Policy,
+    router: &Router,
+    wanted: Option<ResolvedRequest<'_>>,
     reservation: &Reservation,
+    preempted: &[LinkId],
 ) -> Surviving {
     let request = reservation.terms.present();
     if let Some(route) = reservation.working.as_ref().filter(|_| reservation.is_pinned()) {
         return (route_as_reported(books, router, request, route.links.clone()).ok(), None);
     }
-    let Ok(wanted) = ResolvedRequest::of(reservation, (books.network(), policy), router) else {
-        return (None, None);
-    };
+    let Some(wanted) = wanted else { return (None, None) };
+    let prior = Prior::Booked { reservation, preempted };
     let [working, backup] = [&reservation.working, &reservation.backup]
-        .map(|route| refit(books, router, &wanted, route.as_ref()?, false));
+        .map(|route| refit(books, router, &wanted, (route.as_ref()?, prior), false));
     let is_apart = |backup: &Route| match (request.protection(), &working) {
         (Some(kind), Some(working)) => {
             kind.separates(books.network().topology(), &working.links, &backup.links)

@@ -14,6 +14,7 @@ use std::sync::Arc;
 use crm_topology::units::Time;
 
 use crate::{Cause, Change, Deferred, Element, Ledger, Plan, Reservation, Wait};
+pub(crate) use displaced::Removed;
 pub(crate) use healing::Healing;
 
 /// What is left to do after a failure, a drain, a link's return or a change of topology; see [`Ledger::repair`].

@@ -1,6 +1,5 @@
 //! Routers' own LSPs. They take room on the links, whether or not the ledger would have admitted them.
 
-use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use crm_routing::{Bounds, Mode, Route, Router};
@@ -9,14 +8,12 @@ use crm_topology::{LinkId, Name};
 
 use crate::books::Books;
 use crate::plan::{Method, Placement, Planner, ResolvedRequest, metric, refit};
+use crate::rules::{Booking, Prior, judge};
 use crate::window::Window;
 use crate::{
     Change, Denial, Fault, Flags, Key, Ledger, LinkState, Origin, Priority, Request, Reservation, Signaling,
     Terms,
 };
-
-/// Reports that would fill a link more often than this are nonsense, and could overflow the books.
-const MAX_OVERCOMMITMENT: u64 = 100;
 
 const FROM_NOW_ON: Window = Window { start: Time::ZERO, end: Time::NEVER };
 
@@ -62,6 +59,7 @@ impl Ledger {
             trouble: route.as_ref().err().map(|trouble| trouble.as_str().into()),
             signaling: Some(signaling.into()),
             amended: None,
+            last_bandwidth: Bandwidth::ZERO,
             request: if is_pinned { pinned(request) } else { request },
         };
         self.next_serial = self.next_serial.max(terms.serial + 1);
@@ -126,7 +124,8 @@ impl Ledger {
         wanted: &ResolvedRequest<'_>,
         reported: Option<&Route>,
     ) -> Result<Placement, String> {
-        let in_place = reported.and_then(|route| refit(&self.books, &self.router, wanted, route, true));
+        let in_place = reported
+            .and_then(|route| refit(&self.books, &self.router, wanted, (route, Prior::Delegated), true));
         let is_drained = in_place.as_ref().is_some_and(|route| self.network().is_closed(route));
         let mut planner = self.planner();
         match in_place {
@@ -155,22 +154,12 @@ pub(crate) fn route_as_reported(
     if topology.walk(&request.source, names, &request.destination).as_ref() != Some(&links) {
         return Err("the router's path does not lead to its destination".to_owned());
     }
-    let mut passed = BTreeSet::new();
-    for &id in &links {
-        let link = topology.link(id);
-        passed.insert(link.from);
-        let total = books.booked()[id.index()].saturating_add(bandwidth);
-        let problem = match network.state(id) {
-            LinkState::Down => "which is down",
-            _ if passed.contains(&link.to) => "which closes a loop",
-            _ if total.bps() / MAX_OVERCOMMITMENT > link.properties.capacity.bps() => {
-                "which is far too small for it"
-            }
-            _ => continue,
-        };
-        return Err(format!("the router has it on link {}, {problem}", link.name));
-    }
-    Ok(Route { totals: router.totals(&links, false), links, bandwidth })
+    let route = Route { totals: router.totals(&links, false), links, bandwidth };
+    // No limit of a class applies to it, so any class will do.
+    let booking = Booking { request, class: 0, window: FROM_NOW_ON, entitlement: None };
+    judge(books, booking, &route, Prior::Reported)
+        .map_err(|breach| format!("the router has it on {}", breach.describe(topology)))?;
+    Ok(route)
 }
 
 fn change_between(old: &Reservation, new: &Reservation) -> Change {

@@ -4,13 +4,16 @@
 //! - `colors`: the colours that steer traffic into clients' LSPs.
 //! - `adopt`: the routers' own LSPs.
 //! - `withheld`: traffic that routers carry with no booking.
+//! - `limits`: what of all that is stored.
 
 mod adopt;
 mod colors;
+mod limits;
 mod signaling;
 mod withheld;
 
 pub use adopt::ReportedPath;
 pub(crate) use adopt::route_as_reported;
 pub(crate) use colors::ColorsInUse;
+pub use limits::RouterLimits;
 pub use withheld::Withheld;

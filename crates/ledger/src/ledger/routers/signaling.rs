@@ -40,10 +40,11 @@ impl Ledger {
 
     /// Says that a head-end takes segment lists of up to so many labels; or, with none, that it signals by RSVP-TE.
     ///
-    /// It bounds every later search from that node. It is not stored, since a router says it in each session.
+    /// It bounds every later search from that node.
     pub fn set_sid_depth(&mut self, node: &Name, depth: Option<u8>) {
         if let Some(network) = self.network().with_sid_depth(node, depth) {
             self.books.set_network(network.into());
+            self.changed_limits.sid_depths.insert(node.clone(), depth);
             self.healing.note_opening();
         }
     }

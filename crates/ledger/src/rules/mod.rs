@@ -1,4 +1,11 @@
-//! The rules that a request must keep, whatever the links have free.
+//! The rules that every change to a reservation must keep.
+//!
+//! - Here: those of a request, whatever the links have free.
+//! - `judge`: those of a route that is about to be booked.
+//! - `quota`: a tenant's limits.
+
+mod judge;
+mod quota;
 
 use std::sync::Arc;
 
@@ -8,6 +15,8 @@ use crm_topology::units::Time;
 use crm_topology::{Name, Topology};
 
 use crate::{Class, Constraints, Fault, Network, Policy, Request};
+pub(crate) use judge::{Booking, Breach, Prior, judge};
+pub(crate) use quota::{Entitlement, QuotaUsage};
 
 /// The most names in all the lists of one request.
 const MAX_NAMES: usize = 256;

@@ -1,0 +1,162 @@
+//! The one function that says whether a route may be booked, whatever command asks for it.
+//!
+//! A search only proposes routes. Each is judged here against the books as they are, just before it is booked.
+
+use crm_routing::Route;
+use crm_topology::units::Bandwidth;
+use crm_topology::{LinkId, Topology};
+
+use super::Entitlement;
+use crate::books::Books;
+use crate::window::Window;
+use crate::{LinkState, OverLimit, Request, Reservation};
+
+/// Reports that would fill a link more often than this are nonsense, and could overflow the books.
+const MAX_OVERCOMMITMENT: u64 = 100;
+
+/// What is to be booked on a route.
+#[derive(Clone, Copy)]
+pub(crate) struct Booking<'a> {
+    pub(crate) request: &'a Request,
+    pub(crate) class: usize,
+    pub(crate) window: Window,
+    /// None if its owner has no limits, or an operator asks.
+    pub(crate) entitlement: Option<&'a Entitlement>,
+}
+
+/// What the LSP has before the change.
+#[derive(Clone, Copy)]
+pub(crate) enum Prior<'a> {
+    /// Nothing that it could keep.
+    Nothing,
+    /// A booking, numbered in the present topology and taken out of the books for the moment.
+    ///
+    /// Where it needs no more than it had, it may stay on a drained link, and it need not make way for load that the
+    /// ledger did not admit. That does not hold on the `preempted` links, where a stronger LSP has taken its room.
+    Booked { reservation: &'a Reservation, preempted: &'a [LinkId] },
+    /// Its router has it on this route, and lets the ledger move it. It needs room, but it may stay on a drained link,
+    /// and what is withheld may be its own traffic.
+    Delegated,
+    /// Its router has it on this route, and only the router can move it. It is booked even where room is lacking.
+    Reported,
+}
+
+impl<'a> Prior<'a> {
+    pub(crate) fn booked(reservation: &'a Reservation) -> Self {
+        Self::Booked { reservation, preempted: &[] }
+    }
+}
+
+/// The rule that a route would break.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Breach {
+    /// The link leads to a node that the route has passed already.
+    Loop(LinkId),
+    Down(LinkId),
+    Drained(LinkId),
+    /// The link, or the class's share of it, is too full at some time of the booking.
+    Room(LinkId),
+    /// The link has the room only if what is withheld for routers is taken.
+    Withheld(LinkId),
+    Tenant(OverLimit),
+}
+
+impl Breach {
+    /// What is wrong with the route, as in "it takes link A-B, which is down".
+    pub(crate) fn describe(self, topology: &Topology) -> String {
+        let (link, problem) = match self {
+            Self::Loop(link) => (link, "closes a loop"),
+            Self::Down(link) => (link, "is down"),
+            Self::Drained(link) => (link, "is drained"),
+            Self::Room(link) => (link, "is far too small for it"),
+            Self::Withheld(link) => (link, "has no room beside what is withheld for routers"),
+            Self::Tenant(limit) => return limit.to_string(),
+        };
+        format!("link {}, which {problem}", topology.link(link).name)
+    }
+}
+
+/// Whether the route may be booked. The books must not hold the LSP's prior booking, nor its victims.
+#[inline]
+pub(crate) fn judge(
+    books: &Books,
+    booking: Booking<'_>,
+    route: &Route,
+    prior: Prior<'_>,
+) -> Result<(), Breach> {
+    let topology = books.network().topology();
+    if let Some(link) = closing_link(topology, &route.links) {
+        return Err(Breach::Loop(link));
+    }
+    for &link in &route.links {
+        judge_link(books, booking, (link, route.bandwidth), prior)?;
+        if booking.request.is_two_way()
+            && let Some(reverse) = topology.link(link).reverse
+        {
+            judge_link(books, booking, (reverse, route.bandwidth), prior)?;
+        }
+    }
+    let Some(entitlement) = booking.entitlement else { return Ok(()) };
+    entitlement.check(booking.request.priority, route.bandwidth, booking.window.end).map_err(Breach::Tenant)
+}
+
+#[inline]
+fn judge_link(
+    books: &Books,
+    Booking { class, window, .. }: Booking<'_>,
+    (link, bandwidth): (LinkId, Bandwidth),
+    prior: Prior<'_>,
+) -> Result<(), Breach> {
+    let (state, room) = (books.network().state(link), books.room(link, class, window));
+    let breach = match state {
+        LinkState::Down => return Err(Breach::Down(link)),
+        _ if room < bandwidth => Breach::Room(link),
+        LinkState::Drained => Breach::Drained(link),
+        LinkState::Up if room.saturating_sub(books.withheld(link)) < bandwidth => Breach::Withheld(link),
+        LinkState::Up => return Ok(()),
+    };
+    let may_stay = match prior {
+        Prior::Nothing => false,
+        Prior::Booked { reservation, preempted } => {
+            // On a link that routers have overcommitted, a later end must not meet more bookings than the old one did.
+            let admitted = |window| books.room_among_admitted(link, class, window);
+            !preempted.contains(&link)
+                && booked_on(reservation, link) >= bandwidth
+                && (room >= bandwidth || admitted(window) >= admitted(reservation.window()).max(bandwidth))
+        }
+        Prior::Delegated => room >= bandwidth,
+        Prior::Reported => {
+            let capacity = books.network().topology().link(link).properties.capacity;
+            let is_credible =
+                books.reported(link).saturating_add(bandwidth).bps() / MAX_OVERCOMMITMENT <= capacity.bps();
+            return if is_credible { Ok(()) } else { Err(Breach::Room(link)) };
+        }
+    };
+    if may_stay { Ok(()) } else { Err(breach) }
+}
+
+fn booked_on(reservation: &Reservation, link: LinkId) -> Bandwidth {
+    let mut booked = Bandwidth::ZERO;
+    reservation.for_each_hold(|held, bandwidth| {
+        if held == link {
+            booked = bandwidth;
+        }
+    });
+    booked
+}
+
+/// The first link that leads to a node which the path has passed.
+#[inline]
+fn closing_link(topology: &Topology, links: &[LinkId]) -> Option<LinkId> {
+    // A bit for each node number modulo 128, so that the earlier hops are seldom read again.
+    let mut passed = 0u128;
+    for (hop, &id) in links.iter().enumerate() {
+        let link = topology.link(id);
+        passed |= 1 << (link.from.index() % 128);
+        let may_repeat = passed & 1 << (link.to.index() % 128) != 0;
+        if may_repeat && links[..=hop].iter().any(|&earlier| topology.link(earlier).from == link.to) {
+            return Some(id);
+        }
+    }
+    None
+}

@@ -1,0 +1,86 @@
+//! What must hold between the ledger before a step and after it. It is worked out here from the reservations alone.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use crm_ledger::{Cause, Change, Event, Key, Ledger, LinkState, Network, Origin, Reservation};
+use crm_topology::units::Bandwidth;
+use crm_topology::{LinkId, Name};
+
+/// The ledger before a step.
+pub(crate) struct Before {
+    network: Arc<Network>,
+    reservations: BTreeMap<Key, Arc<Reservation>>,
+}
+
+fn holds(reservation: &Reservation) -> BTreeMap<LinkId, Bandwidth> {
+    let mut holds = BTreeMap::new();
+    reservation.for_each_hold(|link, bandwidth| holds.extend([(link, bandwidth)]));
+    holds
+}
+
+impl Before {
+    pub(crate) fn of(ledger: &Ledger) -> Self {
+        let reservations = ledger.reservations().map(|held| (held.key().clone(), held.clone())).collect();
+        Self { network: ledger.network().clone(), reservations }
+    }
+
+    /// The ledger's events must be those of the step.
+    pub(crate) fn check(&self, ledger: &Ledger) {
+        check_quotas(ledger);
+        if !Arc::ptr_eq(self.network.topology(), ledger.network().topology()) {
+            return;
+        }
+        let mut latest = self.reservations.clone();
+        for (place, event) in ledger.events().iter().enumerate() {
+            let old = latest.insert(event.reservation.key().clone(), event.reservation.clone());
+            if event.reservation.terms.present().origin != Origin::Client {
+                continue;
+            }
+            let had = old.as_deref().map(holds).unwrap_or_default();
+            for (link, bandwidth) in holds(&event.reservation) {
+                let was_closed = self.network.state(link).min(ledger.network().state(link)) != LinkState::Up;
+                assert!(
+                    !was_closed || had.get(&link) >= Some(&bandwidth),
+                    "it grows on a closed link: {event:?}"
+                );
+            }
+            if event.change == Change::Down {
+                check_loss(ledger, &old.unwrap(), event, &ledger.events()[..place]);
+            }
+        }
+    }
+}
+
+/// Every command in these tests is the owner's, and no quota is ever lowered.
+pub(crate) fn check_quotas(ledger: &Ledger) {
+    let mut held = BTreeMap::<&Name, (Bandwidth, usize)>::new();
+    for reservation in ledger.reservations() {
+        let Some(owner) = &reservation.key().owner else { continue };
+        let (bandwidth, count) = held.entry(owner).or_default();
+        *bandwidth += holds(reservation).into_values().max().unwrap_or(reservation.terms.last_bandwidth);
+        *count += 1;
+    }
+    for (owner, limits) in ledger.policy().tenants.iter() {
+        let (bandwidth, count) = held.get(owner).copied().unwrap_or_default();
+        assert!(limits.quota.is_none_or(|quota| bandwidth <= quota), "{owner} holds {bandwidth}");
+        assert!(limits.max_reservations.is_none_or(|most| count <= most), "{owner} has {count}");
+    }
+}
+
+/// An LSP goes down only if each of its routes has failed, or has a link that a stronger LSP has just taken.
+fn check_loss(ledger: &Ledger, old: &Reservation, down: &Event, earlier: &[Event]) {
+    let is_stronger = |event: &&Event| {
+        event.reservation.terms.present().priority.setup() < old.terms.present().priority.hold()
+    };
+    let taken: Vec<LinkId> =
+        earlier.iter().filter(is_stronger).flat_map(|event| holds(&event.reservation).into_keys()).collect();
+    for route in old.working.iter().chain(&old.backup) {
+        let back = route.links.iter().filter_map(|&link| old.topology.link(link).reverse);
+        let is_lost = |link: LinkId| {
+            ledger.network().state(link) == LinkState::Down
+                || down.cause == Some(Cause::Preemption) && taken.contains(&link)
+        };
+        assert!(route.links.iter().copied().chain(back).any(is_lost), "it is lost for no reason: {down:?}");
+    }
+}
