@@ -78,6 +78,24 @@ groups:
           summary: "Booked LSPs that {{ $labels.router }} failed to install: {{ $value }}."
           action: Run `mpls-crm show` on one for the router's reason.
 
+      - alert: CrmLspsReportedDown
+        expr: max by (job, router) (crm_pcep_lsps_down) > 0
+        for: 1m
+        labels: { severity: critical }
+        annotations:
+          summary: "Booked LSPs that {{ $labels.router }} has and does not report up: {{ $value }}."
+          action: No other path was found. Look for a failed link that the daemon takes to be up, or for outdated SIDs.
+
+      - alert: CrmLspsUnconfirmed
+        expr: >-
+          max by (job, router) (crm_pcep_lsps{state="pending"}) > 0
+          unless max by (job, router) (crm_router_session_up{protocol="pcep"}) == 1
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: "Booked LSPs that {{ $labels.router }} has no session to confirm: {{ $value }}."
+          action: The router may have dropped them. Restore its PCEP session.
+
       - alert: CrmRemovalsHeld
         expr: max by (job) (crm_pcep_held_removals) > 0
         for: 15m

@@ -202,6 +202,36 @@ tests:
               summary: "Removals of LSPs from routers that are held back: 4."
               action: Check that the daemon has the right store. Then run `mpls-crm routers confirm-removals`.
 
+  - name: what routers report down, or cannot report
+    interval: 1m
+    input_series:
+      - series: 'crm_pcep_lsps_down{job="mpls-crm", instance="a", router="A"}'
+        values: 3x10
+      - series: 'crm_pcep_lsps_down{job="mpls-crm", instance="a", router="B"}'
+        values: 0 1 0x8
+      - series: 'crm_pcep_lsps{job="mpls-crm", instance="a", router="A", state="pending"}'
+        values: 5x10
+      - series: 'crm_pcep_lsps{job="mpls-crm", instance="a", router="B", state="pending"}'
+        values: 7x10
+      - series: 'crm_router_session_up{job="mpls-crm", instance="a", protocol="pcep", router="A"}'
+        values: 1x10
+    alert_rule_test:
+      - eval_time: 2m
+        alertname: CrmLspsReportedDown
+        exp_alerts:
+          - exp_labels: { severity: critical, job: mpls-crm, router: A }
+            exp_annotations:
+              summary: "Booked LSPs that A has and does not report up: 3."
+              action: No other path was found. Look for a failed link that the daemon takes to be up, or for outdated SIDs.
+      - { eval_time: 4m, alertname: CrmLspsUnconfirmed, exp_alerts: [] }
+      - eval_time: 6m
+        alertname: CrmLspsUnconfirmed
+        exp_alerts:
+          - exp_labels: { severity: warning, job: mpls-crm, router: B }
+            exp_annotations:
+              summary: "Booked LSPs that B has no session to confirm: 7."
+              action: The router may have dropped them. Restore its PCEP session.
+
   - name: a standby that takes over is a leader, and two standbys are none
     interval: 1m
     input_series:

@@ -126,6 +126,8 @@ impl From<&Signaling> for v1::Signaling {
             binding_sid: signaling.binding_sid,
             setup_type: signaling.setup.map_or(0, Keyword::number),
             lsp_name: text(signaling.lsp_name.as_ref()),
+            labels: signaling.labels.clone(),
+            backup_state: signaling.backup_state.map_or(0, Keyword::number),
         }
     }
 }

@@ -21,7 +21,8 @@ fn a_reservation_shows_its_signaling_from_pending_to_gone_across_a_restart() {
         [&answer["signaling"]["state"], &answer["signaling"]["color"]],
         [&json!("pending"), &json!(500)]
     );
-    Wire::open(&router, &daemon).obey(&mut router);
+    let mut wire = Wire::open(&router, &daemon);
+    wire.obey(&mut router);
     assert_eq!(signaled(&daemon, "trunk", "installed")["lsp_name"], json!(router.tunnels[&1].lsp.name));
 
     daemon.restart();
@@ -38,6 +39,28 @@ fn a_reservation_shows_its_signaling_from_pending_to_gone_across_a_restart() {
     wire.obey(&mut router);
     eventually("the removal is confirmed", || daemon.json("routers")[0]["removals"] == json!([]));
     assert!(router.tunnels.is_empty());
+}
+
+#[test]
+fn the_store_keeps_the_turn_of_the_colours_and_those_that_a_router_may_still_have() {
+    let (mut daemon, mut router) = triangle("colors = '500-502'");
+    let book = |daemon: &Daemon, name: &str| {
+        daemon.json(&format!("request A B --bandwidth 1G --name {name}"))["signaling"]["color"].clone()
+    };
+    let mut wire = Wire::open(&router, &daemon);
+    for name in ["left", "removed"] {
+        book(&daemon, name);
+        wire.obey(&mut router);
+        signaled(&daemon, name, "installed");
+    }
+    daemon.json("release removed");
+    wire.obey(&mut router);
+    eventually("the removal is confirmed", || daemon.json("routers")[0]["removals"] == json!([]));
+    daemon.json("release left");
+
+    daemon.restart();
+    assert_eq!([book(&daemon, "next"), book(&daemon, "wrapped")], [502, 501]);
+    daemon.run("request A B --bandwidth 1G").assert_says(1, &["yet to remove"]);
 }
 
 #[test]

@@ -37,14 +37,15 @@ fn signaled(daemon: &Daemon, name: &str, state: &str) -> Value {
     signaling()
 }
 
-/// A daemon that has an LSP installed as `kept`, and that waits for the router to remove another; and the session.
+/// A daemon that has an LSP installed as `kept`, with a backup, and that waits for the router to remove another; and the session.
 pub(crate) fn with_pending_removal() -> (Daemon, TcpStream) {
     let daemon = start(&router::topology(TRIANGLE), "", "127.0.0.1:0");
     let mut router = Router::new(router::router_id("A"), Some(8));
+    router.open.has_policies = true;
     let mut wire = Wire::open(&router, &daemon);
-    for name in ["kept", "released"] {
-        daemon.json(&format!("request A B --bandwidth 1M --name {name} --owner acme"));
-        wire.obey(&mut router);
+    for (name, protection, lsp_count) in [("kept", "--protection link", 2), ("released", "", 1)] {
+        daemon.json(&format!("request A B --bandwidth 1M --name {name} --owner acme {protection}"));
+        (0..lsp_count).for_each(|_| wire.obey(&mut router));
         signaled(&daemon, &format!("{name} --owner acme"), "installed");
     }
     daemon.json("release released --owner acme");

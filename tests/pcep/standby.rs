@@ -15,8 +15,10 @@ fn only_the_leader_holds_sessions_and_its_successor_reconciles() {
     let mut refused = Wire::from(router.address, &second);
     assert!(refused.hear().is_none() && refused.bytes.is_empty());
     first.json("request A B --bandwidth 1G --name installed");
-    Wire::open(&router, &first).obey(&mut router);
+    let mut wire = Wire::open(&router, &first);
+    wire.obey(&mut router);
     signaled(&first, "installed", "installed");
+    drop(wire);
     first.json("request A B --bandwidth 1G --name pending");
 
     first.kill();

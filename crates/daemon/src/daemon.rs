@@ -67,6 +67,7 @@ impl Daemon {
     /// Checks the topology and the store, binds the ports, and serves.
     pub async fn start(mut config: Config) -> Result<Self, StartError> {
         config.policy.colors = config.pcep.map(|_| config.pce.colors.clone());
+        config.policy.uses_node_sids = config.pce.uses_node_sids;
         let loaded = config.topology.load()?;
         loaded.warnings.iter().for_each(|warning| warn!("{warning}"));
         [config.listen, config.http].into_iter().try_for_each(|address| check_exposure(address, &config))?;

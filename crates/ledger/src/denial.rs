@@ -114,6 +114,10 @@ impl Refusal {
     }
 }
 
+/// A path has room, and its segment list is too long even with node SIDs. More room on another path may help.
+pub(crate) const TOO_MANY_LABELS: Miss =
+    Miss::Declined("no path that fits was found with a segment list within the head-end's maximum SID depth");
+
 impl fmt::Display for Refusal {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match &self.miss {
@@ -131,6 +135,7 @@ impl fmt::Display for Refusal {
                     quoted(&link.name)
                 )
             }
+            Miss::Declined(why) if self.miss == TOO_MANY_LABELS => f.write_str(why),
             Miss::Declined(why) => write!(f, "the scheme declined it: {why}"),
             Miss::NoDisjointPair(None) => f.write_str("no two paths that fit are disjoint"),
             Miss::NoDisjointPair(Some(risk)) => {

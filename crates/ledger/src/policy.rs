@@ -30,6 +30,8 @@ pub struct Policy {
     pub colors: Option<RangeInclusive<u32>>,
     /// The limits of owners.
     pub tenants: Arc<Tenants>,
+    /// Whether node SIDs may shorten a segment list that would be too long with one adjacency SID for each hop.
+    pub uses_node_sids: bool,
 }
 
 impl Default for Policy {
@@ -43,6 +45,7 @@ impl Default for Policy {
             writer_steps: 150_000,
             colors: None,
             tenants: Arc::default(),
+            uses_node_sids: true,
         }
     }
 }

@@ -9,14 +9,14 @@ use crate::Setup;
 /// How far the head-end has come with a reservation. Of several, the greatest says most.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub enum SignalState {
-    /// The router has reported it on the booked path.
+    /// The router says that it is up on the booked path, with the labels that the topology now calls for.
     Installed,
-    /// The router has not yet confirmed the booked path.
+    /// The router has not yet said that it is up on the booked path, or has no session in which to say so.
     #[default]
     Pending,
     /// It has no path, and the router still has the LSP.
     Removing,
-    /// The router cannot or will not set it up. It is tried again.
+    /// The router cannot or will not set it up, or reports it down. It is tried again.
     Failed,
 }
 
@@ -30,7 +30,7 @@ named_variants!(SignalState, "signalling state", {
 pub struct Signaling {
     /// How far it has come.
     pub state: SignalState,
-    /// Why it failed.
+    /// Why it is not installed, if more is known than that it waits for the router's answer.
     pub problem: Option<Arc<str>>,
     /// What steers traffic into it (RFC 9256). No two reservations between the same nodes share one.
     pub color: Option<u32>,
@@ -40,6 +40,10 @@ pub struct Signaling {
     pub setup: Option<Setup>,
     /// What the router calls it.
     pub lsp_name: Option<Name>,
+    /// The segment list that the router last reported, the top label first.
+    pub labels: Vec<u32>,
+    /// The state of its backup, if the router has been sent that as a second candidate path.
+    pub backup_state: Option<SignalState>,
 }
 
 impl Signaling {

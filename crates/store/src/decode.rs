@@ -155,6 +155,8 @@ fn signaling(record: format::Signaling) -> Decoded<Signaling> {
     signaling.binding_sid = record.binding_sid;
     signaling.setup = record.setup.as_deref().map(str::parse).transpose()?;
     signaling.lsp_name = record.lsp_name.as_deref().map(Name::new).transpose()?;
+    signaling.labels = record.labels;
+    signaling.backup_state = record.backup_state.as_deref().map(str::parse).transpose()?;
     Ok(signaling)
 }
 

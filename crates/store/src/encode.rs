@@ -104,6 +104,8 @@ fn signaling(out: &mut Writer<'_>, signaling: &Signaling) {
     out.optional_number(4, signaling.binding_sid);
     out.optional_text(5, signaling.setup.map(|setup| setup.name()));
     out.optional_text(6, signaling.lsp_name.as_deref());
+    signaling.labels.iter().for_each(|&label| out.optional_number(7, Some(label)));
+    out.optional_text(8, signaling.backup_state.map(|state| state.name()));
 }
 
 fn traffic(out: &mut Writer<'_>, traffic: Traffic) {

@@ -26,7 +26,7 @@ pub(crate) struct Batch {
 
 #[derive(Clone, PartialEq, Message)]
 pub(crate) struct Record {
-    #[prost(oneof = "Kind", tags = "1, 2, 3, 4, 5, 6, 20, 21")]
+    #[prost(oneof = "Kind", tags = "1, 2, 3, 4, 5, 6, 10, 11, 20, 21")]
     pub(crate) kind: Option<Kind>,
 }
 
@@ -48,6 +48,11 @@ pub(crate) enum Kind {
     Withheld(Withheld),
     #[prost(message, tag = "21")]
     SidDepth(SidDepth),
+    #[prost(message, tag = "10")]
+    LeftoverLsp(LeftoverLsp),
+    /// The colour that was last given to a reservation.
+    #[prost(uint32, tag = "11")]
+    LastColor(u32),
 }
 
 /// Declares messages with a line for each field: its name, its Rust type, and its prost attributes.
@@ -118,6 +123,16 @@ messages! {
         binding_sid: Option<u32> = [uint32, optional, tag = "4"],
         setup: Option<String> = [string, optional, tag = "5"],
         lsp_name: Option<String> = [string, optional, tag = "6"],
+        labels: Vec<u32> = [uint32, repeated, packed = "false", tag = "7"],
+        backup_state: Option<String> = [string, optional, tag = "8"],
+    }
+
+    /// An LSP that a head-end may still have, though its reservation has ended. With no colour, it is gone.
+    LeftoverLsp {
+        head_end: String = [string, tag = "1"],
+        name: String = [string, tag = "2"],
+        color: Option<u32> = [uint32, optional, tag = "3"],
+        is_removal_approved: bool = [bool, tag = "4"],
     }
 
     /// Calls if it has a codec, a token bucket if it has a burst, and otherwise a plain rate.

@@ -6,6 +6,7 @@
 //! - `store`: commits, recovery, and the snapshots that keep the journal short.
 //! - `format`, `encode`, `decode`: the records. `protobuf` is their wire format.
 //! - `topology_state`: what is stored of the topology. `edit_text` and `sensor_records` are its records.
+//! - `color_records`: those of the colours that must not be given out again yet.
 //! - `replay`: the last record under each key.
 //! - `journal`: what must hold them. `sqlite` is a data directory, and [`etcd`] a cluster that several daemons share.
 //! - `backup`: a copy of either, which can be restored to either.
@@ -13,6 +14,7 @@
 pub mod etcd;
 
 mod backup;
+mod color_records;
 mod decode;
 mod edit_text;
 mod encode;

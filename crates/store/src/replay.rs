@@ -6,7 +6,7 @@
 use std::hash::BuildHasher;
 use std::ops::Range;
 
-use crm_ledger::{Records, RouterLimits};
+use crm_ledger::{ColorRecords, Records, RouterLimits};
 use foldhash::fast::RandomState;
 use hashbrown::HashTable;
 use prost::Message;
@@ -15,7 +15,7 @@ use rayon::prelude::*;
 use crate::decode::{self, Decoded};
 use crate::format::{self, ENDED_TAG, Kind, LIVE_TAG, RECORDS_TAG, Record};
 use crate::protobuf::{Malformed, Reader};
-use crate::{SensorState, TopologyState, router_limits};
+use crate::{SensorState, TopologyState, color_records, router_limits};
 
 /// Fewer records are decoded sooner than threads are started.
 const MIN_FOR_THREADS: usize = 10_000;
@@ -55,6 +55,7 @@ pub(crate) struct Replay {
     topology: format::TopologyState,
     sensed: SensorState,
     pub(crate) router_limits: RouterLimits,
+    pub(crate) colors: ColorRecords,
     pub(crate) record_count: usize,
 }
 
@@ -101,6 +102,8 @@ impl Replay {
             Some(Kind::SidDepth(record)) => {
                 router_limits::replay_sid_depth(&mut self.router_limits, &record)?
             }
+            Some(Kind::LeftoverLsp(record)) => color_records::replay_leftover(&mut self.colors, record)?,
+            Some(Kind::LastColor(color)) => self.colors.last_given = Some(color),
             Some(Kind::Live(_) | Kind::Ended(_)) | None => return Err("a record is of no known kind".into()),
         }
         Ok(())

@@ -6,7 +6,7 @@
 use std::path::Path;
 use std::sync::{Arc, Weak};
 
-use crm_ledger::{Change, Cursor, Ended, Ledger, Network, Records, RouterLimits};
+use crm_ledger::{Change, ColorRecords, Cursor, Ended, Ledger, Network, Records, RouterLimits};
 use crm_topology::units::Time;
 use prost::Message;
 use tracing::info;
@@ -14,7 +14,7 @@ use tracing::info;
 use crate::format::{Batch, Record};
 use crate::journal::{Journal, Write};
 use crate::sqlite::{self, Sqlite};
-use crate::{SensorState, StoreError, TopologyState, encode, router_limits, sensor_records};
+use crate::{SensorState, StoreError, TopologyState, color_records, encode, router_limits, sensor_records};
 
 /// A snapshot begins when the journal has this many records, and [`GROWTH`] times as many as are live.
 const MIN_RECORDS: usize = 20_000;
@@ -47,6 +47,8 @@ pub struct Store {
     sensed: SensorState,
     /// As they were loaded.
     router_limits: Box<RouterLimits>,
+    /// The colours as they were loaded, but for `last_given`, which is as it was last written.
+    colors: Box<ColorRecords>,
     rows: Rows,
     warnings: Vec<String>,
     has_failed: bool,
@@ -99,6 +101,7 @@ impl Store {
             network: Weak::new(),
             sensed: SensorState::default(),
             router_limits: Box::default(),
+            colors: Box::default(),
             rows: Rows::default(),
             warnings: Vec::new(),
             has_failed: false,
@@ -110,6 +113,7 @@ impl Store {
         self.rows.clear();
         let mut replay = self.journal.replay()?;
         *self.router_limits = std::mem::take(&mut replay.router_limits);
+        *self.colors = std::mem::take(&mut replay.colors);
         (self.record_count, self.snapshot, self.network, self.has_failed) =
             (replay.record_count, None, Weak::new(), false);
         self.warnings = Vec::from_iter(self.journal.doubt());
@@ -127,6 +131,11 @@ impl Store {
     /// The rest of what [`Self::load`] found: the limits that routers had set.
     pub fn router_limits(&self) -> &RouterLimits {
         &self.router_limits
+    }
+
+    /// What [`Self::load`] found of the colours, for [`Ledger::recover_colors`].
+    pub fn loaded_colors(&self) -> &ColorRecords {
+        &self.colors
     }
 
     /// Made with the store, and kept by a restore.
@@ -159,7 +168,8 @@ impl Store {
         now: Time,
     ) -> Option<PreparedCommit<'_>> {
         assert!(!self.has_failed, "the ledger is loaded again after a failed commit");
-        let live = ledger.record_count() + layout.sensed.record_count();
+        let live =
+            ledger.record_count() + layout.sensed.record_count() + ledger.color_records().leftovers.len();
         let is_lost = self.journal.has_lost_rows(now);
         let begins_snapshot =
             is_lost || self.snapshot.is_none() && self.record_count > MIN_RECORDS.max(GROWTH * live);
@@ -184,6 +194,8 @@ impl Store {
         for limits in [ledger.changed_router_limits()].into_iter().chain(&all_limits) {
             router_limits::records(limits).for_each(|record| rows.push(record));
         }
+        let last_color = std::mem::replace(&mut self.colors.last_given, ledger.color_records().last_given);
+        color_records::changes(ledger, last_color, begins_snapshot).for_each(|record| rows.push(record));
         for event in ledger.events() {
             if event.change.is_end() {
                 let ended = Ended::of(&event.reservation, now, event.change == Change::Expired);

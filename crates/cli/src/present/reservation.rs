@@ -25,23 +25,26 @@ fn signaling_json(signaling: &Signaling) -> Value {
         "state": word::<SignalState>(signaling.state), "problem": non_empty(&signaling.problem),
         "color": signaling.color, "binding_sid": signaling.binding_sid,
         "setup_type": word::<Setup>(signaling.setup_type), "lsp_name": non_empty(&signaling.lsp_name),
+        "labels": signaling.labels, "backup_state": word::<SignalState>(signaling.backup_state),
     })
 }
 
-/// Its state at the router, and what steers traffic into it.
-fn at_router(signaling: &Signaling) -> [String; 2] {
+/// Its state at the router, its labels there, and what steers traffic into it.
+fn at_router(signaling: &Signaling) -> [String; 3] {
     let part = |lead: &str, text: &str| if text.is_empty() { String::new() } else { format!("{lead}{text}") };
     let state = [
         word::<SignalState>(signaling.state).unwrap_or_default(),
         part(" as ", &signaling.lsp_name),
         part(", by ", &word::<Setup>(signaling.setup_type).unwrap_or_default()),
         part(": ", &signaling.problem),
+        part("; its backup is ", &word::<SignalState>(signaling.backup_state).unwrap_or_default()),
     ];
     let steering = [
         signaling.color.map(|color| format!("colour {color}")),
         signaling.binding_sid.map(|label| format!("binding SID {label}")),
     ];
-    [state.concat(), steering.into_iter().flatten().collect::<Vec<_>>().join(", or ")]
+    let labels: Vec<_> = signaling.labels.iter().map(u32::to_string).collect();
+    [state.concat(), labels.join(", "), steering.into_iter().flatten().collect::<Vec<_>>().join(", or ")]
 }
 
 pub(crate) fn json(lsp: &Reservation) -> Value {
@@ -142,7 +145,7 @@ pub(crate) fn details(lsp: &Reservation) -> String {
             format!("{}, {kind}-disjoint", describe(path))
         })
     };
-    let [signaling, steering] = lsp.signaling.as_ref().map(at_router).unwrap_or_default();
+    let [signaling, labels, steering] = lsp.signaling.as_ref().map(at_router).unwrap_or_default();
     facts([
         ("Name", full_name(lsp)),
         ("State", word::<State>(lsp.state).unwrap_or_default()),
@@ -155,6 +158,7 @@ pub(crate) fn details(lsp: &Reservation) -> String {
             word::<Origin>(lsp.origin).filter(|_| lsp.origin != Origin::Client.number()).unwrap_or_default(),
         ),
         ("Signalling", signaling),
+        ("Labels", labels),
         ("Steer by", steering),
         ("SLA", sla(lsp)),
         (

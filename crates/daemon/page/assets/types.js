@@ -124,6 +124,8 @@
  * @property {string | null} lsp_name
  * @property {number | null} color
  * @property {number | null} binding_sid
+ * @property {number[]} labels
+ * @property {string | null} backup_state
  */
 
 /** @typedef {Row & Details} Reservation */

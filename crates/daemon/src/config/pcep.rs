@@ -15,6 +15,7 @@ use crate::tcp_md5;
 #[derive(Debug, Clone, PartialEq)]
 pub(crate) struct Settings {
     pub(crate) colors: RangeInclusive<u32>,
+    pub(crate) uses_node_sids: bool,
     pub(crate) routers: Vec<Router>,
     /// Whether a router that the topology knows may connect without being listed.
     admits_unlisted: bool,
@@ -54,6 +55,7 @@ impl Default for Settings {
     fn default() -> Self {
         Self {
             colors: 1_000_000..=1_999_999,
+            uses_node_sids: true,
             routers: Vec::new(),
             admits_unlisted: true,
             pce: pcep::Settings::default(),
@@ -67,6 +69,7 @@ impl Settings {
         let mut settings = Self::default();
         let (pce, shared_key) = (&mut settings.pce, tcp_md5::read_key(&mut fields, directory));
         settings.colors = fields.get_with("colors", colors).unwrap_or(settings.colors);
+        fields.update("node_sids", &mut settings.uses_node_sids);
         fields.update("setup_type", &mut pce.setup);
         fields.update("class_types", &mut pce.sends_class_types);
         fields.update("node_nais", &mut pce.sends_node_nais);

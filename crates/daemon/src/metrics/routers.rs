@@ -32,6 +32,8 @@ pub(super) fn lsps(handles: &Handles) {
                 summary.count(state) as f64,
             );
         }
+        let help = "LSPs that a head-end has on their booked paths, and reports down or does not bring up.";
+        set("crm_pcep_lsps_down", help, &[("router", &**router)], summary.down as f64);
     }
     let held: u64 = head_ends.values().map(|summary| summary.held).sum();
     set("crm_pcep_held_removals", "Removals that wait for the operator.", &[], held as f64);

@@ -165,6 +165,8 @@ fn at_router(signaling: &Signaling) -> Value {
         "lsp_name": signaling.lsp_name.as_deref(),
         "color": signaling.color.filter(|_| signaling.setup != Some(Setup::RsvpTe)),
         "binding_sid": signaling.binding_sid,
+        "labels": signaling.labels,
+        "backup_state": signaling.backup_state.map(SignalState::name),
     })
 }
 

@@ -57,13 +57,14 @@ impl Core {
         let (layers, warnings) = TopologyLayers::new(file, config.topology.capacity, layout);
         let mut policy = config.policy.clone();
         policy.tenants = tenants;
-        let ledger = Ledger::recover_within(
+        let mut ledger = Ledger::recover_within(
             layers.topology()?,
             policy,
             records,
             (store.router_limits(), now + time_to_report(config)),
             now,
         )?;
+        ledger.recover_colors(store.loaded_colors());
         subscriber.iter().for_each(|subscriber| subscriber.loaded(&ledger, store.identity()));
         let (unbooked, counted) = (UnbookedLoads::default(), Effort::default());
         let mut core = Self {

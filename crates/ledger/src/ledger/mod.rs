@@ -161,6 +161,7 @@ impl Ledger {
     pub fn drain_events(&mut self) -> std::vec::Drain<'_, Event> {
         self.renumbering.done.clear();
         self.changed_limits = RouterLimits::default();
+        self.colors.changed_leftovers.clear();
         self.events.drain(..)
     }
 

@@ -1,6 +1,8 @@
 //! A topology under a policy: what each link may reserve, and whether it is in service.
 
+mod igp_paths;
 mod numbering;
+mod segment_lists;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
@@ -12,7 +14,9 @@ use crm_topology::{LinkId, Name, NodeId, Topology, named_variants};
 
 use crate::classes::Limit;
 use crate::{Fault, Policy};
+use igp_paths::IgpPaths;
 use numbering::Numbering;
+pub use segment_lists::Segment;
 
 /// Whether a link or node is in service. A link is in the worst state of itself and its two ends.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
@@ -89,6 +93,8 @@ struct FixedParts {
     srlgs: BTreeSet<Name>,
     /// Whether some links have an adjacency SID and some have none.
     has_gaps_in_sids: bool,
+    has_node_segments: bool,
+    igp_paths: IgpPaths,
     earlier: Vec<Numbering>,
 }
 
@@ -126,7 +132,12 @@ impl Network {
         let with_sid =
             topology.links().filter(|(_, link)| link.properties.interface.adjacency_sid.is_some()).count();
         let has_gaps_in_sids = (1..topology.link_count()).contains(&with_sid);
+        let has_node_segments = policy.uses_node_sids
+            && topology.nodes().any(|(_, node)| node.node_sid.or(node.node_sid_index).is_some())
+            && topology.links().any(|(_, link)| link.properties.igp_metric.is_some());
         let fixed = Arc::new(FixedParts {
+            has_node_segments,
+            igp_paths: IgpPaths::new(topology.clone()),
             topology,
             reservable,
             class_limits,

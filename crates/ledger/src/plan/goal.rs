@@ -1,8 +1,10 @@
 //! Each kind of change to a reservation, planned from start to end.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use crm_routing::{Budget, Miss, Mode, Route};
+use crm_topology::Name;
 use crm_topology::units::Time;
 
 use super::place::sized_in_place;
@@ -27,6 +29,8 @@ pub(crate) enum Goal {
     Drain(Arc<Reservation>),
     /// A cheaper path, or any in place of one that is drained or that its head-end cannot set up.
     Reoptimize(Arc<Reservation>),
+    /// Routes in place of one that its head-end reports down, and of the others with these links that have failed.
+    Detour(Arc<Reservation>, Arc<[BTreeSet<Name>]>),
 }
 
 impl Goal {
@@ -41,9 +45,11 @@ impl Goal {
     pub(crate) fn prior(&self) -> Prior<'_> {
         match self {
             Self::Admit(..) | Self::Reroute | Self::RerouteInFreeRoom => Prior::Nothing,
-            Self::Amend(old, _) | Self::Protect(old) | Self::Drain(old) | Self::Reoptimize(old) => {
-                Prior::booked(old)
-            }
+            Self::Amend(old, _)
+            | Self::Protect(old)
+            | Self::Drain(old)
+            | Self::Reoptimize(old)
+            | Self::Detour(old, _) => Prior::booked(old),
         }
     }
 }
@@ -110,6 +116,7 @@ impl Planner<'_> {
             }),
             Goal::Drain(old) => self.drain(wanted, old).ok_or_else(Unplaced::default),
             Goal::Reoptimize(old) => self.reoptimize(wanted, old).ok_or_else(Unplaced::default),
+            Goal::Detour(old, failed) => self.detour(wanted, old, failed).ok_or_else(Unplaced::default),
         }
     }
 
@@ -179,7 +186,7 @@ impl Planner<'_> {
         let (books, working) = (self.books, old.working.as_ref()?);
         self.place(wanted, Method::keeping(old)).ok().filter(|new| {
             books.network().is_closed(working)
-                || !wanted.suits(books, working)
+                || !old.routes().all(|route| wanted.suits(books, route))
                 || wanted.with_room(books, |room| self.router.is_cheaper(room, &new.working, working))
         })
     }

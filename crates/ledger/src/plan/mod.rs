@@ -2,11 +2,13 @@
 //!
 //! - `resolved_request`: a request, and the room that each link has for it.
 //! - `place`: routes in the room that is free.
+//! - `sid_depth`: routes whose segment lists are short enough. `detour`: routes that avoid paths which have failed.
 //! - `preempt`, `shortage`, `victims`: a path through what weaker reservations hold, and which of them must leave.
 //! - `refusal`, `offer`: why there is no path, and what would have one.
 //! - `retry`: what must change before a search that failed is worth repeating.
 //! - `goal`: each kind of change to a reservation, made of those parts.
 
+mod detour;
 mod goal;
 mod offer;
 mod place;
@@ -15,6 +17,7 @@ mod refusal;
 mod resolved_request;
 mod retry;
 mod shortage;
+mod sid_depth;
 mod victims;
 
 use std::sync::Arc;

@@ -17,6 +17,7 @@ impl Planner<'_> {
         // Another scheme might choose otherwise in the capped room than it will when the offer is taken up.
         let wanted = &if self.router.scheme_is_exact() { wanted.capped() } else { wanted.clone() };
         let is_one_exact_path = self.router.scheme_is_exact()
+            && !wanted.may_compress
             && wanted
                 .request
                 .constraints

@@ -29,6 +29,11 @@ impl Planner<'_> {
                 router.pair(ask, room, kind).map(|[working, backup]| Placement::new(working, Some(backup)))
             }
         })?;
+        if wanted.may_compress
+            && !placement.routes().all(|route| wanted.is_within_sid_depth(self.books, route))
+        {
+            return self.place_within_sid_depth(wanted, placement.backup.and(wanted.request.protection()));
+        }
         if wanted.request.constraints.is_some() && !wanted.suits(self.books, &placement.working) {
             return self.by_least_metric(wanted);
         }
@@ -48,8 +53,9 @@ impl Planner<'_> {
 
     /// Keeps one route of a protected reservation, and finds it a backup.
     pub(super) fn place_beside(&mut self, wanted: &ResolvedRequest<'_>, kept: &Route) -> Option<Placement> {
-        let (kind, router) = (wanted.request.protection()?, &mut *self.router);
-        let backup = wanted.with_room(self.books, |room| router.backup(&wanted.ask, room, kind, &kept.links));
+        let kind = wanted.request.protection()?;
+        let backup =
+            wanted.with_room(self.books, |room| self.backup_within_sid_depth(wanted, room, kind, kept));
         Some(Placement::new(kept.clone(), Some(backup.ok()?)))
     }
 

@@ -41,13 +41,23 @@ impl Planner<'_> {
                 && wanted.may_preempt()
                 && self.books.has_weaker_than(wanted.request.priority.setup())
             {
-                return self
-                    .preempt(wanted, method)
-                    .filter(|found| wanted.suits(self.books, &found.working))
-                    .ok_or(miss);
+                return self.preempt_within_sid_depth(wanted, method).ok_or(miss);
             }
             Err(miss)
         })
+    }
+
+    fn preempt_within_sid_depth(
+        &mut self,
+        wanted: &ResolvedRequest<'_>,
+        method: Method,
+    ) -> Option<Placement> {
+        let mut found = self.preempt(wanted, method)?;
+        if !found.routes().all(|route| wanted.is_within_sid_depth(self.books, route)) {
+            let short = wanted.with_one_label_a_hop(self.router);
+            found = self.preempt(&short, method)?;
+        }
+        wanted.suits(self.books, &found.working).then_some(found)
     }
 
     fn preempt(&mut self, wanted: &ResolvedRequest<'_>, method: Method) -> Option<Placement> {

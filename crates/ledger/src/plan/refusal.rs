@@ -7,6 +7,7 @@ use crm_topology::units::{Bandwidth, Span};
 
 use super::Planner;
 use super::resolved_request::{ResolvedRequest, within_depth};
+use crate::denial::TOO_MANY_LABELS;
 use crate::window::Window;
 use crate::{Constraints, LinkState, Offer, Reason, Refusal};
 
@@ -19,11 +20,12 @@ impl Planner<'_> {
             Miss::Exceeds { bound: Bound::Loss, .. } => Reason::Loss,
             Miss::Exceeds { bound: Bound::Hops, .. } => Reason::Hops,
             Miss::Bandwidth { .. } => Reason::Bandwidth,
+            TOO_MANY_LABELS => Reason::Hops,
             Miss::Declined(_) => Reason::Policy,
             Miss::NoDisjointPair(_) => Reason::Protection,
             Miss::SearchLimit => Reason::SearchLimit,
         };
-        let bounds = within_depth(wanted.request.sla.bounds, wanted.depth);
+        let bounds = within_depth(wanted.request.sla.bounds, wanted.hop_limit());
         let mut refusal = Box::new(Refusal {
             reason,
             offer: Offer::default(),

@@ -22,6 +22,9 @@ pub(crate) struct ResolvedRequest<'a> {
     pub(crate) window: Window,
     /// The most labels that the head-end can push, if the path is to be a segment list.
     pub(crate) depth: Option<u8>,
+    /// Whether a path may have more hops than that, since node SIDs can shorten its list. The search is then not bounded
+    /// by the depth, and what it finds must be checked.
+    pub(super) may_compress: bool,
     /// The serial of the reservation that the placement would replace, if there is one.
     pub(crate) replaces: Option<u64>,
     /// What its owner's limits leave for it; none if they do not apply.
@@ -47,7 +50,9 @@ impl<'a> ResolvedRequest<'a> {
         let (source, destination) =
             (node("source", &request.source)?, node("destination", &request.destination)?);
         let depth = policy.colors.as_ref().and_then(|_| sid_depth(network, request, [source, destination]));
-        let need = router.need(&Sla { bounds: within_depth(sla.bounds, depth), ..sla });
+        let may_compress = depth.is_some() && network.has_node_segments();
+        let need =
+            router.need(&Sla { bounds: within_depth(sla.bounds, depth.filter(|_| !may_compress)), ..sla });
         let ask = Ask { source, destination, need, two_way: request.is_two_way() };
         Ok(Self {
             request,
@@ -59,6 +64,7 @@ impl<'a> ResolvedRequest<'a> {
             replaces: None,
             entitlement: None,
             cap: None,
+            may_compress,
             ignores_bookings: false,
         })
     }
@@ -101,8 +107,32 @@ impl<'a> ResolvedRequest<'a> {
 
     /// The same request with other traffic or bounds.
     pub(super) fn with_sla(&self, sla: Sla, router: &mut Router) -> Self {
-        let need = router.need(&Sla { bounds: within_depth(sla.bounds, self.depth), ..sla });
+        let need = router.need(&Sla { bounds: within_depth(sla.bounds, self.hop_limit()), ..sla });
         Self { sla, ask: Ask { need, ..self.ask }, ..*self }
+    }
+
+    /// The bound that the head-end's SID depth puts on the hops of the search.
+    pub(super) fn hop_limit(&self) -> Option<u8> {
+        self.depth.filter(|_| !self.may_compress)
+    }
+
+    /// The same request, for a path that needs no node SID.
+    pub(super) fn with_one_label_a_hop(&self, router: &mut Router) -> Self {
+        Self { may_compress: false, ..self.clone() }.with_sla(self.sla, router)
+    }
+
+    /// Whether the route's segment list is short enough, from each end that has an LSP.
+    #[inline]
+    pub(super) fn is_within_sid_depth(&self, books: &Books, route: &Route) -> bool {
+        let Some(depth) = self.depth.map(usize::from).filter(|&depth| route.links.len() > depth) else {
+            return true;
+        };
+        let (network, topology) = (books.network(), books.network().topology());
+        let back =
+            || Vec::from_iter(route.links.iter().rev().filter_map(|&link| topology.link(link).reverse));
+        self.may_compress
+            && network.segment_list(&route.links, depth).is_ok()
+            && (!self.ask.two_way || network.segment_list(&back(), depth).is_ok())
     }
 
     /// What the shortest of paths would need; none if not even that is within the bounds.
@@ -165,7 +195,7 @@ impl<'a> ResolvedRequest<'a> {
     /// Whether the head-end can set the route up, and its metric is within the bound.
     pub(crate) fn suits(&self, books: &Books, route: &Route) -> bool {
         let topology = books.network().topology();
-        self.depth.is_none_or(|depth| route.links.len() <= depth.into())
+        self.is_within_sid_depth(books, route)
             && (!self.needs_sids(books) || route.links.iter().all(|&link| self.has_sids(topology, link)))
             && self.keeps_metric(topology, route)
     }
@@ -206,7 +236,7 @@ impl<'a> ResolvedRequest<'a> {
     }
 }
 
-/// Each hop takes one label.
+/// The bounds, for a path on which each hop takes one label.
 #[inline]
 pub(super) fn within_depth(bounds: Bounds, depth: Option<u8>) -> Bounds {
     let depth = depth.filter(|&depth| depth < u8::MAX).map(u32::from);

@@ -11,6 +11,7 @@ mod preemption;
 mod promises;
 mod random;
 mod rules;
+mod segment_lists;
 mod slices;
 mod tenants;
 

@@ -64,6 +64,11 @@ impl Dialect {
         Self::of(&Open { has_policies, ..Open::default() }, &OpenExtensions::default())
     }
 
+    /// Whether the router can be sent several candidate paths of one policy. FRR keeps only the first.
+    pub(super) fn has_candidate_paths(self) -> bool {
+        !matches!(self.color_form, ColorForm::LspTlv | ColorForm::Cisco)
+    }
+
     /// The objects that tell the router which candidate path an LSP is. [`insert`] puts them in a message.
     pub(super) fn objects(self, path: CandidatePath) -> Vec<Object> {
         let CandidatePath { policy, discriminator, preference } = path;

@@ -3,6 +3,9 @@
 
 mod codec;
 mod dialects;
+mod failed_paths;
+mod long_outages;
+mod node_sids;
 mod pce_initiated;
 mod random;
 mod rig;

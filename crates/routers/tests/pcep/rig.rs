@@ -4,7 +4,8 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use crm_ledger::{
-    Denial, Element, Flags, Key, Ledger, LinkState, Policy, Records, Request, Reservation, audit,
+    ColorRecords, Denial, Element, Flags, Key, Ledger, LinkState, Policy, Records, Request, Reservation,
+    audit,
 };
 use crm_routers::pcep::codec::{Kind, Message};
 use crm_routers::pcep::{Event, Now, Output, Pce, Session, Settings};
@@ -223,8 +224,13 @@ impl Rig {
 
     /// A new daemon, to which no router has connected.
     pub fn restart_from(&mut self, records: Records) {
+        self.restart_with(records, &ColorRecords::default());
+    }
+
+    fn restart_with(&mut self, records: Records, colors: &ColorRecords) {
         let (topology, policy) = (self.ledger.network().topology().clone(), self.ledger.policy().clone());
         self.ledger = Ledger::recover(topology, policy, records, self.now.wall).unwrap();
+        self.ledger.recover_colors(colors);
         self.pce = Pce::new(self.settings.clone(), self.identity, &self.ledger, self.now);
         self.ledger.drain_events();
         self.sessions.clear();
@@ -232,7 +238,7 @@ impl Rig {
     }
 
     pub fn restart(&mut self) {
-        self.restart_from(self.records());
+        self.restart_with(self.records(), &self.ledger.color_records().clone());
     }
 
     /// The nodes of its path run together, or `down`; then its signalling state, and its problem.

@@ -26,6 +26,8 @@ pub struct Router {
     pub refusal: Option<ErrorCode>,
     /// Whether it passes over orders.
     pub is_deaf: bool,
+    /// It reports an LSP down if that has one of these labels.
+    dead_labels: Vec<u32>,
     last_id: u32,
 }
 
@@ -34,6 +36,11 @@ impl Tunnel {
         let srp = Srp { id: order, is_removal: false, setup_type: self.setup_type };
         let objects = [Object::Srp(srp), Object::Lsp(self.lsp.clone()), Object::Ero(self.hops.clone())];
         Message::new(Kind::REPORT, objects.into_iter().chain(self.attributes.clone()))
+    }
+
+    fn operation(&self, dead_labels: &[u32]) -> Operation {
+        let is_broken = self.hops.is_empty() || self.labels().iter().any(|label| dead_labels.contains(label));
+        if is_broken { Operation::Down } else { Operation::Up }
     }
 
     pub fn labels(&self) -> Vec<u32> {
@@ -55,7 +62,15 @@ impl Router {
             segment_routing: depth.map(|depth| SegmentRouting { depth, is_unlimited: false }),
             ..Open::default()
         };
-        Self { address, open, tunnels: BTreeMap::new(), refusal: None, is_deaf: false, last_id: 0 }
+        Self {
+            address,
+            open,
+            tunnels: BTreeMap::new(),
+            refusal: None,
+            is_deaf: false,
+            dead_labels: Vec::new(),
+            last_id: 0,
+        }
     }
 
     /// All that it says at the start of a session.
@@ -90,6 +105,16 @@ impl Router {
         self.tunnels.entry(self.last_id).or_insert(Tunnel { lsp, setup_type, hops, color: None, attributes })
     }
 
+    /// Takes the LSPs with any of these labels down, and brings the others up. Gives the reports of what has changed.
+    pub fn set_dead_labels(&mut self, labels: &[u32]) -> Vec<Message> {
+        self.dead_labels = labels.to_vec();
+        let report = |tunnel: &mut Tunnel| {
+            let operation = tunnel.operation(labels);
+            (std::mem::replace(&mut tunnel.lsp.operation, operation) != operation).then(|| tunnel.report(0))
+        };
+        self.tunnels.values_mut().filter_map(report).collect()
+    }
+
     pub fn answer(&mut self, message: &Message) -> Option<Message> {
         let [Object::Srp(srp), Object::Lsp(lsp), rest @ ..] = &message.objects[..] else { return None };
         if self.is_deaf {
@@ -113,6 +138,7 @@ impl Router {
             tunnel.lsp.is_removed = true;
             return Ok(tunnel.report(srp.id));
         }
+        let dead_labels = self.dead_labels.clone();
         let tunnel = match (rest, &lsp.name) {
             ([Object::EndPoints(_, endpoint), ..] | [_, Object::EndPoints(_, endpoint), ..], Some(name)) => {
                 if self.tunnels.values().any(|tunnel| tunnel.lsp.name == lsp.name) {
@@ -138,7 +164,7 @@ impl Router {
                 attribute => tunnel.attributes.push(attribute.clone()),
             }
         }
-        tunnel.lsp.operation = if tunnel.hops.is_empty() { Operation::Down } else { Operation::Up };
+        tunnel.lsp.operation = tunnel.operation(&dead_labels);
         Ok(tunnel.report(srp.id))
     }
 }

@@ -117,14 +117,16 @@ export function routing({ request, path, backup }) {
  */
 function atRouter({ signaling, origin, at_router }) {
   if (!signaling || !at_router) return null;
-  const { setup, lsp_name, color, binding_sid } = at_router;
+  const { setup, lsp_name, color, binding_sid, labels, backup_state } = at_router;
   return [
     h("h3", {}, "At its head-end"),
     facts([
       ["State", badge(signaling)],
+      ["Backup", backup_state && badge(backup_state)],
       ["Origin", ORIGINS[origin]],
       ["Set up by", setup && (setup === "rsvp-te" ? "RSVP-TE" : "segment routing")],
       ["Name there", lsp_name],
+      ["Labels", labels.join(", ") || null],
       ["Colour", color?.toString()],
       ["Binding SID", binding_sid?.toString()],
     ]),
@@ -155,7 +157,7 @@ export async function reservationView({ live: { now }, query: { name, owner }, s
     title(fullName(lsp), badges, ends(lsp.source, lsp.destination), "lsps"),
     hasEnded && h("p.note.warn", {}, "It has expired or been released. This is how it last was."),
     lsp.trouble && h("p.note.bad", {}, `It is down: ${lsp.trouble}.`),
-    lsp.at_router?.problem && h("p.note.bad", {}, `Its router has not set it up: ${lsp.at_router.problem}.`),
+    lsp.at_router?.problem && h("p.note.bad", {}, `It is not installed: ${lsp.at_router.problem}.`),
     routing(lsp),
     atRouter(lsp),
     h("h3", {}, "Terms"),

@@ -73,10 +73,10 @@ impl Ledger {
     }
 
     /// One that is down or pinned is not moved, and neither is one that another repair has yet to reroute.
-    fn plan_move(
+    pub(crate) fn plan_move(
         &mut self,
         old: &Arc<Reservation>,
-        goal: fn(Arc<Reservation>) -> Goal,
+        goal: impl FnOnce(Arc<Reservation>) -> Goal,
         plan: Option<&Plan>,
     ) -> Result<Outcome, Deferred> {
         let is_movable = old.working.is_some() && !old.is_pinned() && !self.is_displaced(old);

@@ -8,8 +8,8 @@ use crm_topology::Name;
 use crm_topology::units::Time;
 use foldhash::HashMap;
 
-use super::NAME_PREFIX;
 use super::lsp_entry::{LspEntry, RemovalApproval};
+use super::lsp_names;
 use crate::pcep::{Capabilities, Dialect};
 
 /// The most PCInitiate and PCUpd requests that a router may leave unanswered. Further LSPs wait by name only, so a slow
@@ -25,6 +25,8 @@ pub struct Summary {
     lsps: [u64; 4],
     /// Removals that wait for the operator.
     pub held: u64,
+    /// Those of the failed LSPs that the router has on their booked paths, and reports down or does not bring up.
+    pub down: u64,
 }
 
 impl Summary {
@@ -48,12 +50,24 @@ pub(super) struct PccSession {
     pub(super) unanswered: HashMap<u32, Name>,
     /// Router-owned LSPs from before this session. The router may send a PCReq for one without naming it.
     pub(super) previous_lsps: Vec<Name>,
+    /// The LSPs that state synchronisation left out, by their far end and the bits of their BANDWIDTH object.
+    pub(super) missing: HashMap<(Name, u32), Vec<Name>>,
 }
 
 impl PccSession {
     pub(super) fn new(capabilities: Capabilities, dialect: Dialect, setup: Setup, since: Time) -> Self {
-        let (names, unanswered, previous_lsps) = Default::default();
-        Self { capabilities, dialect, setup, since, is_synchronized: false, names, unanswered, previous_lsps }
+        let (names, unanswered, previous_lsps, missing) = Default::default();
+        Self {
+            capabilities,
+            dialect,
+            setup,
+            since,
+            is_synchronized: false,
+            names,
+            unanswered,
+            previous_lsps,
+            missing,
+        }
     }
 
     pub(super) fn has_room(&self) -> bool {
@@ -64,6 +78,8 @@ impl PccSession {
 pub(super) struct HeadEnd {
     pub(super) node: Name,
     pub(super) session: Option<PccSession>,
+    /// Whether a session with it has ended since the PCE started.
+    pub(super) has_lost_session: bool,
     pub(super) entries: BTreeMap<Name, LspEntry>,
     /// How many LSPs that the router has reported have each colour and endpoint.
     colors: BTreeMap<(u32, IpAddr), usize>,
@@ -81,7 +97,7 @@ pub(super) struct HeadEnd {
 /// An LSP's colour and endpoint. FRR reports no colour, so it is read from the name if any mpls-crm daemon set the LSP
 /// up.
 fn color_of(name: &Name, entry: &LspEntry) -> Option<(u32, IpAddr)> {
-    let in_name = || name.strip_prefix(NAME_PREFIX)?.rsplit_once("-c")?.1.parse().ok();
+    let in_name = || lsp_names::color(name);
     entry.report.as_ref().and_then(|report| report.color.or_else(in_name).zip(report.endpoint))
 }
 
@@ -91,6 +107,7 @@ impl HeadEnd {
         Self {
             node,
             session: None,
+            has_lost_session: false,
             entries,
             colors,
             unreported_paths,
@@ -102,10 +119,20 @@ impl HeadEnd {
     }
 
     pub(super) fn summary(&self) -> Summary {
-        Summary {
-            is_synchronized: self.session.as_ref().is_some_and(|session| session.is_synchronized),
-            ..self.counts
-        }
+        Summary { is_synchronized: self.is_synchronized(), ..self.counts }
+    }
+
+    pub(super) fn is_synchronized(&self) -> bool {
+        self.session.as_ref().is_some_and(|session| session.is_synchronized)
+    }
+
+    /// Marks the entries whose status rests on what the router has said in a session.
+    pub(super) fn mark_installed_dirty(&mut self) {
+        let rests_on_session =
+            |entry: &LspEntry| entry.status.0 == SignalState::Installed || entry.health.has_failed();
+        let names =
+            self.entries.iter().filter(|(_, entry)| rests_on_session(entry)).map(|(name, _)| name.clone());
+        self.dirty.extend(names);
     }
 
     /// The endpoints to which the router has a policy of this colour.
@@ -158,10 +185,14 @@ impl HeadEnd {
 
     /// Adds an entry to the counts and indexes if `sign` is 1, or takes it out if `sign` is -1.
     fn count(&mut self, name: &Name, entry: &LspEntry, sign: i8) {
-        let in_state = &mut self.counts.lsps[entry.status.0 as usize];
-        *in_state = in_state.strict_add_signed(sign.into());
-        if entry.approval == RemovalApproval::Held {
-            self.counts.held = self.counts.held.strict_add_signed(sign.into());
+        let Summary { lsps, held, down, .. } = &mut self.counts;
+        let counts = [
+            (&mut lsps[entry.status.0 as usize], entry.is_shown(name)),
+            (held, entry.approval == RemovalApproval::Held),
+            (down, entry.health.has_failed()),
+        ];
+        for (count, _) in counts.into_iter().filter(|&(_, applies)| applies) {
+            *count = count.strict_add_signed(sign.into());
         }
         if let Some(color) = color_of(name, entry) {
             let count = self.colors.remove(&color).unwrap_or(0).strict_add_signed(sign.into());

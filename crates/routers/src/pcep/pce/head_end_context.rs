@@ -2,12 +2,12 @@
 
 use std::sync::Arc;
 
-use crm_ledger::{Key, Ledger, Reservation};
+use crm_ledger::{Key, Ledger, Reservation, Signaling};
 use crm_topology::Name;
 
 use super::head_end::HeadEnd;
-use super::lsp_entry::LspEntry;
-use super::{Now, Output, SharedState};
+use super::lsp_entry::{LspEntry, RemovalApproval};
+use super::{Now, Output, SharedState, lsp_names};
 use crate::pcep::Dialect;
 use crate::pcep::codec::{Hop, Object};
 
@@ -19,16 +19,29 @@ pub(super) struct HeadEndContext<'a> {
     pub(super) now: Now,
 }
 
+/// What an LSP needs that takes more than its own head-end.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum FollowUp {
+    /// Its reservation needs another colour.
+    Recolor,
+    /// It must be removed, though nobody asked for that.
+    ApproveRemoval,
+}
+
 impl HeadEndContext<'_> {
-    /// Changes an entry, which is made if it is new, and updates the head-end's counts and the entry's timer.
+    /// Changes an entry, which is made if it is new, and updates the head-end's counts, the entry's timer, and the
+    /// ledger's record of a leftover LSP.
     pub(super) fn update_entry<T>(
         &mut self,
         name: &Name,
         change: impl FnOnce(&mut Self, &mut LspEntry) -> T,
     ) -> T {
         let mut entry = self.head_end.take(name);
-        let before = entry.timer;
+        let (before, old_leftover) = (entry.timer, entry.leftover(name));
         let result = change(self, &mut entry);
+        if entry.leftover(name) != old_leftover {
+            self.ledger.set_leftover_lsp(&self.head_end.node, name, entry.leftover(name));
+        }
         let after = entry.next_timer(self.now.steady);
         entry.timer = after;
         if before != after {
@@ -40,21 +53,39 @@ impl HeadEndContext<'_> {
         result
     }
 
-    /// Compares an entry with the ledger, and books or sends what is needed for them to agree. Gives the key of its
-    /// reservation, and whether that needs another colour.
-    pub(super) fn reconcile(&mut self, name: &Name) -> Option<(Key, bool)> {
+    /// Copies a reservation's signalling state to the entry of one of its LSPs, and marks that as dirty.
+    pub(super) fn note_in_entry(
+        &mut self,
+        name: &Name,
+        (key, signaling): (&Key, &Signaling),
+        approval: Option<RemovalApproval>,
+    ) {
         self.update_entry(name, |context, entry| {
-            let is_pce_initiated = context.is_pce_initiated(name);
+            entry.note_booking(key, signaling, approval);
+            entry.is_left_over = context.is_pce_initiated(name) && context.booking(name, entry).is_none();
+            context.update_withheld(name, entry);
+        });
+        self.head_end.mark_dirty(name.clone());
+    }
+
+    /// Compares an entry with the ledger, and books or sends what is needed for them to agree. Gives the key of its
+    /// reservation, and what is left to do.
+    pub(super) fn reconcile(&mut self, name: &Name) -> Option<(Key, Option<FollowUp>)> {
+        self.update_entry(name, |context, entry| {
+            let (is_pce_initiated, old_state) = (context.is_pce_initiated(name), entry.status.0);
             if !is_pce_initiated {
                 context.book_router_owned(name, entry);
             }
             let booking = context.booking(name, entry);
-            let has_color_conflict = context.provision(name, entry, booking.as_deref());
+            entry.is_left_over = is_pce_initiated && booking.is_none();
+            let follow_up = context.provision(name, entry, booking.as_deref());
+            context.correct_status(entry);
             context.update_withheld(name, entry);
-            if booking.is_none() && entry.can_be_dropped(is_pce_initiated) {
+            context.mark_sibling_dirty(name, entry.status.0 != old_state);
+            if booking.is_none() && entry.can_be_dropped(context.now.steady) {
                 *entry = LspEntry::default();
             }
-            Some((booking?.key().clone(), has_color_conflict))
+            Some((booking?.key().clone(), follow_up))
         })
     }
 
@@ -63,11 +94,19 @@ impl HeadEndContext<'_> {
         name.starts_with(&self.shared.prefix)
     }
 
-    /// The reservation that an LSP is for, unless it has ended. Its links are numbered in the present topology.
+    /// The reservation that an LSP is for, unless it has ended. Its links are numbered in the present topology. For a
+    /// backup LSP, its two routes are exchanged, so it is down if it has no backup.
     pub(super) fn booking(&self, name: &Name, entry: &LspEntry) -> Option<Arc<Reservation>> {
-        let booking =
-            self.ledger.get(entry.key.as_ref()?).filter(|booking| self.shared.lsp_name(booking) == *name)?;
-        Some(self.ledger.network().renumber(booking))
+        let primary = lsp_names::is_backup(name).then(|| self.sibling(name)).flatten();
+        let is_named =
+            |booking: &&Arc<Reservation>| self.shared.lsp_name(booking) == *primary.as_ref().unwrap_or(name);
+        let mut booking =
+            self.ledger.network().renumber(self.ledger.get(entry.key.as_ref()?).filter(is_named)?);
+        if primary.is_some() {
+            let Reservation { working, backup, .. } = Arc::make_mut(&mut booking);
+            std::mem::swap(working, backup);
+        }
+        Some(booking)
     }
 
     pub(super) fn dialect(&self) -> Dialect {

@@ -3,18 +3,29 @@
 
 use std::sync::Arc;
 
-use crm_ledger::{Change, Key, Ledger, Origin, Reservation, Signaling};
+use crm_ledger::{Change, Key, Ledger, Origin, Reservation, SignalState, Signaling};
+use crm_topology::units::Time;
 use crm_topology::{Name, Topology};
 
 use super::address_index::AddressIndex;
 use super::lsp_entry::RemovalApproval;
-use super::{Now, Pce, head_ends_of};
+use super::{HeadEndContext, Now, Pce, head_ends_of, lsp_names, target_paths};
 
 /// Whether a node has gained a router ID. A new PCE starts from a topology with no nodes.
 fn may_have_new_head_ends(old: &Topology, new: &Topology) -> bool {
     let had_router_id = |name| old.find_node(name).is_some_and(|node| old.node(node).router_id.is_some());
     old.node_count() == 0
         || new.nodes().any(|(_, node)| node.router_id.is_some() && !had_router_id(&node.name))
+}
+
+impl HeadEndContext<'_> {
+    /// Lets each failed LSP be tried at once, since a new topology may have given it other labels.
+    fn end_back_offs(&mut self) {
+        let failed = self.head_end.entries.iter().filter(|(_, entry)| entry.status.0 == SignalState::Failed);
+        for name in failed.map(|(name, _)| name.clone()).collect::<Vec<_>>() {
+            self.update_entry(&name, |_, entry| entry.retry_at = Time::ZERO);
+        }
+    }
 }
 
 impl Pce {
@@ -36,9 +47,7 @@ impl Pce {
                 );
             }
         }
-        let lsps = unrequested
-            .iter()
-            .flat_map(|ended| head_ends_of(ended).map(|node| (node.clone(), self.shared.lsp_name(ended))));
+        let lsps = unrequested.iter().flat_map(|ended| self.shared.lsps_of(ended));
         self.approve_or_hold_removals(ledger, lsps.collect(), now);
     }
 
@@ -54,7 +63,10 @@ impl Pce {
         }
         for node in self.head_ends.keys().cloned().collect::<Vec<_>>() {
             self.with_head_end(&node, ledger, now, |context| {
-                context.mark_after_network_change(is_new_topology)
+                context.mark_after_network_change(is_new_topology);
+                if is_new_topology {
+                    context.end_back_offs();
+                }
             });
         }
         if is_new_topology && may_have_new_head_ends(old.topology(), ledger.network().topology()) {
@@ -62,8 +74,13 @@ impl Pce {
         }
     }
 
-    /// Takes stock of every reservation, and gives a colour to each whose source has become a head-end.
+    /// Takes stock of every reservation and leftover LSP, and gives a colour to each whose source has become a head-end.
     fn note_all_bookings(&mut self, ledger: &mut Ledger, now: Now) {
+        for head_end in self.head_ends.values() {
+            for (name, entry) in head_end.entries.iter().filter(|(_, entry)| entry.is_left_over) {
+                ledger.set_leftover_lsp(&head_end.node, name, entry.leftover(name));
+            }
+        }
         for mut reservation in ledger.reservations().cloned().collect::<Vec<_>>() {
             let request = reservation.terms.present();
             if reservation.color().is_none()
@@ -91,11 +108,8 @@ impl Pce {
         let name = self.shared.lsp_name(reservation);
         for node in head_ends_of(reservation) {
             self.with_head_end(node, ledger, now, |context| {
-                context.update_entry(&name, |context, entry| {
-                    entry.note_booking(reservation.key(), signaling, approval);
-                    context.update_withheld(&name, entry);
-                });
-                context.head_end.mark_dirty(name.clone());
+                context.note_in_entry(&name, (reservation.key(), signaling), approval);
+                context.note_backup(&name, (reservation, signaling), approval);
             });
         }
     }
@@ -132,8 +146,18 @@ impl Pce {
         (signaling.state, signaling.problem) = worst.clone();
         if let Some(report) = &first.report {
             (signaling.binding_sid, signaling.setup) = (report.lsp.binding_sid, Some(report.setup));
-            signaling.lsp_name = Some(name);
+            signaling.lsp_name = Some(name.clone());
         }
+        if first.is_current {
+            let reported = first.report.as_ref().and_then(|report| target_paths::labels(&report.intended));
+            signaling.labels = reported.unwrap_or_default();
+        }
+        let backup_name = lsp_names::sibling(&name).filter(|_| name.starts_with(&self.shared.prefix));
+        let backups = head_ends_of(reservation).filter_map(|node| {
+            let name = backup_name.as_ref()?;
+            self.head_ends.get(node)?.entries.get(name).filter(|entry| entry.is_shown(name))
+        });
+        signaling.backup_state = backups.map(|entry| entry.status.0).max();
         ledger.set_signaling(key, signaling);
     }
 }

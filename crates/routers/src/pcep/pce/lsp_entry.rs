@@ -1,11 +1,13 @@
 //! One entry of the LSP database: what the head-end last reported of an LSP, and what the PCE has asked it to change.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use crm_ledger::{Cause, Change, Event, Key, SignalState, Signaling};
-use crm_topology::LinkId;
+use crm_ledger::{Cause, Change, Event, Key, LeftoverLsp, SignalState, Signaling};
 use crm_topology::units::{Bandwidth, Span, Time};
+use crm_topology::{LinkId, Name};
 
+use super::lsp_names;
 use crate::pcep::Report;
 use crate::pcep::codec::Hop;
 
@@ -62,9 +64,35 @@ pub(super) struct SrpRequest {
     /// None for a removal.
     pub(super) target: Option<TargetPath>,
     pub(super) deadline: Time,
+    /// Whether the router had not reported the LSP when the request was sent.
+    pub(super) is_creation: bool,
     pub(super) is_answered: bool,
     /// Whether the request only takes back control of an orphaned LSP (RFC 8281, section 6).
     pub(super) is_reclaim: bool,
+}
+
+/// How an LSP fares on its booked path.
+#[derive(Debug, Default)]
+pub(super) struct PathHealth {
+    /// Whether the LSP is for the PCE to program, and the router's report lacks the path or labels that it should have.
+    pub(super) is_off_path: bool,
+    /// When to move the LSP. Set while the router has the booked path, and does not report it up.
+    pub(super) detour_at: Option<Time>,
+    /// Why that path counts as failed, once it does.
+    pub(super) failure: Option<&'static str>,
+    /// The names of the links of each path that the LSP has left because it failed, and when it did.
+    pub(super) failed_paths: Vec<(BTreeSet<Name>, Time)>,
+}
+
+impl PathHealth {
+    pub(super) fn has_failed(&self) -> bool {
+        self.failure.is_some()
+    }
+
+    /// Stops judging the present path.
+    pub(super) fn reset(&mut self) {
+        (self.detour_at, self.failure) = (None, None);
+    }
 }
 
 #[derive(Debug, Default)]
@@ -89,11 +117,15 @@ pub(super) struct LspEntry {
     /// The bandwidth that the router has accepted. Its reports may round it.
     pub(super) accepted_bandwidth: Option<Bandwidth>,
     pub(super) status: Status,
+    pub(super) health: PathHealth,
+    /// Whether the LSP is PCE-initiated, and has no reservation. Its colour is not given out while the entry lasts.
+    pub(super) is_left_over: bool,
     /// How many attempts in a row have failed.
     pub(super) failures: u32,
     /// After a failure, the earliest time of the next attempt.
     pub(super) retry_at: Time,
-    /// A router-owned LSP that was missing from state synchronisation stays booked until this time.
+    /// An LSP that was missing from state synchronisation may yet be reported until this time. A router-owned one stays
+    /// booked that long, and a PCE-initiated one keeps its colour.
     pub(super) keep_booked_until: Time,
     /// Whether the router answered a PCInitiate with another SR policy of the same colour.
     pub(super) has_color_conflict: bool,
@@ -170,18 +202,37 @@ impl LspEntry {
         self.failures += 1;
     }
 
-    /// Whether the entry can be dropped once its reservation has ended. It is kept while a disconnected router may
-    /// still have a PCE-initiated LSP to remove.
-    pub(super) fn can_be_dropped(&self, is_pce_initiated: bool) -> bool {
-        let may_be_there = is_pce_initiated
-            && self.was_installed
-            && !self.is_current
-            && self.approval == RemovalApproval::Approved;
-        self.report.is_none() && self.in_flight.is_none() && !may_be_there
+    /// Whether the router has the LSP, has been asked for it, or had it and has not been heard from since.
+    pub(super) fn may_be_on_router(&self) -> bool {
+        self.report.is_some() || self.in_flight.is_some() || self.was_installed && !self.is_current
+    }
+
+    /// Whether the entry can be dropped once its reservation has ended. That of a PCE-initiated LSP is kept while its
+    /// router may still have it.
+    pub(super) fn can_be_dropped(&self, now: Time) -> bool {
+        match self.is_left_over {
+            true => !self.may_be_on_router() && now >= self.keep_booked_until,
+            false => self.report.is_none() && self.in_flight.is_none(),
+        }
+    }
+
+    /// What the ledger must store of the LSP, if it is left over.
+    pub(super) fn leftover(&self, name: &Name) -> Option<LeftoverLsp> {
+        let may_be_there = self.is_left_over && (self.was_installed || self.may_be_on_router());
+        let color = may_be_there.then(|| lsp_names::color(name))??;
+        Some(LeftoverLsp::new(color, self.approval == RemovalApproval::Approved))
+    }
+
+    /// Whether the LSP counts among its router's. A backup or a leftover does not, unless the router may have it or has
+    /// refused it.
+    pub(super) fn is_shown(&self, name: &Name) -> bool {
+        self.may_be_on_router()
+            || self.status.0 == SignalState::Failed
+            || !(self.is_left_over || lsp_names::is_backup(name))
     }
 
     pub(super) fn is_empty(&self) -> bool {
-        self.key.is_none() && self.report.is_none() && self.withheld.is_empty()
+        self.key.is_none() && self.report.is_none() && self.withheld.is_empty() && !self.is_left_over
     }
 
     pub(super) fn next_timer(&self, now: Time) -> Option<Time> {
@@ -190,6 +241,7 @@ impl LspEntry {
             Some(self.retry_at),
             Some(self.keep_booked_until),
             self.withheld_until,
+            self.health.detour_at,
         ];
         timers.into_iter().flatten().filter(|&at| at > now).min()
     }

@@ -8,7 +8,11 @@
 //! - `head_end`, `lsp_entry`: the LSP database; `head_end_context`: changes and reconciles its entries.
 //! - `ledger_events`: follows the ledger, and writes signalling states to it.
 //! - `reports`: handles PCRpt, PCErr and state synchronisation.
-//! - `provisioning`: sends PCInitiate and PCUpd.
+//! - `lsp_names`: the names of PCE-initiated LSPs.
+//! - `target_paths`: the ERO that an LSP should have; `provisioning`: sends it in a PCInitiate or PCUpd.
+//! - `path_health`: acts on a path that its router reports down.
+//! - `backup_paths`: a backup as a second candidate path.
+//! - `forgotten_paths`: answers a PCReq for a PCE-initiated LSP.
 //! - `router_owned`: books router-owned LSPs.
 //! - `path_requests`: answers PCReq.
 //! - `te_attributes`: converts between attribute objects and ledger requests.
@@ -17,22 +21,27 @@
 //! - `withheld_bandwidth`: protects an old path until its router has left it.
 
 mod address_index;
+mod backup_paths;
+mod forgotten_paths;
 mod head_end;
 mod head_end_context;
 mod ledger_events;
 mod lsp_entry;
+mod lsp_names;
+mod path_health;
 mod path_requests;
 mod provisioning;
 mod removals;
 mod reports;
 mod router_owned;
+mod target_paths;
 mod te_attributes;
 mod withheld_bandwidth;
 
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::sync::Arc;
 
-use crm_ledger::{Ledger, Network, Origin, Reservation, Setup};
+use crm_ledger::{Event, Ledger, Network, Origin, Reservation, Setup, SignalState};
 use crm_topology::Name;
 use crm_topology::units::{Span, Time};
 
@@ -41,15 +50,18 @@ use super::{Capabilities, Dialect, Input};
 use address_index::AddressIndex;
 pub use head_end::Summary;
 use head_end::{HeadEnd, PccSession};
-use head_end_context::HeadEndContext;
+use head_end_context::{FollowUp, HeadEndContext};
 use lsp_entry::RemovalApproval;
 pub use removals::Removal;
 use removals::UnrequestedRemovals;
 
 /// How many entries of one head-end are reconciled before the next head-end is served.
 const ENTRIES_PER_BATCH: usize = 64;
-/// The start of the symbolic name of every LSP that an mpls-crm daemon sets up.
-const NAME_PREFIX: &str = "crm-";
+/// How long LSPs still show as installed after their session has ended. A router goes on forwarding for a while
+/// (RFC 8231, section 5.7.2.2), and a short break should not rewrite all its reservations twice.
+const SESSION_GRACE: Span = Span::from_secs(10);
+/// One call of [`Pce::work`] stops once its searches may have passed over this many links.
+const SEARCHED_LINKS_PER_CALL: usize = 500_000;
 
 /// The PCE's configuration.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -130,44 +142,70 @@ struct SharedState {
     unrequested_removals: UnrequestedRemovals,
     /// When to mark an entry as dirty, with its head-end and its LSP name.
     timers: BTreeSet<(Time, Name, Name)>,
+    /// Until then, a router that has not yet connected is taken to have the LSPs that it had before the PCE started.
+    reconnect_deadline: Option<Time>,
+    /// The same for each router whose session has just ended.
+    session_deadlines: BTreeMap<Name, Time>,
+    /// The links that searches may have passed over in the present call of [`Pce::work`].
+    searched_links: usize,
     last_srp_id: u32,
     outputs: Vec<(Name, Output)>,
 }
 
 impl SharedState {
-    /// The symbolic name of a reservation's LSP. It holds the creation time, since a serial may be reused after a
-    /// restart.
+    /// The symbolic name of the LSP on a reservation's working route.
     fn lsp_name(&self, reservation: &Reservation) -> Name {
-        let terms = &reservation.terms;
-        if terms.present().origin != Origin::Client {
-            return reservation.key().name.clone();
+        match reservation.terms.present().origin {
+            Origin::Client => lsp_names::primary(&self.prefix, reservation),
+            _ => reservation.key().name.clone(),
         }
-        let stamp = terms.created.nanos() / 1_000 % (1 << 24);
-        let color = reservation.color().unwrap_or(0);
-        Name::new(&format!("{}{}-{stamp:x}-c{color}", self.prefix, terms.serial))
-            .expect("it is short, and ASCII")
     }
 
-    /// Entries for the LSPs whose reservations ended while the daemon was down, from the events of its recovery.
-    fn ended_while_down(&self, ledger: &Ledger, now: Now) -> BTreeMap<Name, HeadEnd> {
+    /// The head-end and the name of each LSP that has been signalled for a reservation.
+    fn lsps_of(&self, reservation: &Reservation) -> Vec<(Name, Name)> {
+        let primary = self.lsp_name(reservation);
+        let backup = reservation.terms.signaling.as_ref().and_then(|signaling| signaling.backup_state);
+        let names = [backup.and_then(|_| lsp_names::sibling(&primary)), Some(primary)];
+        let at =
+            |node: &Name| names.iter().flatten().map(|name| (node.clone(), name.clone())).collect::<Vec<_>>();
+        head_ends_of(reservation).flat_map(at).collect()
+    }
+
+    /// Entries for the LSPs that routers may still have, of reservations that have ended: those that the ledger has
+    /// stored, and those that the events of its recovery show to have ended while the daemon was down.
+    fn leftovers(&self, ledger: &Ledger, now: Now) -> BTreeMap<Name, HeadEnd> {
+        let stored = ledger.color_records().leftovers.iter().map(|([node, name], leftover)| {
+            ((node.clone(), name.clone()), None, leftover.is_removal_approved)
+        });
+        let was_set_up = |event: &&Event| {
+            let terms = &event.reservation.terms;
+            terms.present().origin == Origin::Client
+                && terms.signaling.as_ref().is_some_and(|signaling| signaling.lsp_name.is_some())
+        };
+        let ended = ledger.events().iter().filter(|event| event.change.is_end()).filter(was_set_up).flat_map(
+            |event| {
+                let is_approved = RemovalApproval::after(event, now.wall) == Some(RemovalApproval::Approved);
+                self.lsps_of(&event.reservation)
+                    .into_iter()
+                    .map(move |lsp| (lsp, Some(event.reservation.key().clone()), is_approved))
+            },
+        );
         let mut head_ends = BTreeMap::<Name, HeadEnd>::new();
-        for event in ledger.events() {
-            let reservation = &event.reservation;
-            let Some(signaling) = &reservation.terms.signaling else { continue };
-            if signaling.lsp_name.is_none()
-                || RemovalApproval::after(event, now.wall) != Some(RemovalApproval::Approved)
-            {
-                continue;
-            }
-            for node in head_ends_of(reservation) {
-                let head_end = head_ends.entry(node.clone()).or_insert_with(|| HeadEnd::new(node.clone()));
-                let name = self.lsp_name(reservation);
-                let mut entry = head_end.take(&name);
-                entry.note_booking(reservation.key(), signaling, Some(RemovalApproval::Approved));
-                head_end.put(name, entry);
-            }
+        for ((node, name), key, is_approved) in stored.chain(ended) {
+            let head_end = head_ends.entry(node.clone()).or_insert_with(|| HeadEnd::new(node));
+            let mut entry = head_end.take(&name);
+            (entry.key, entry.is_left_over, entry.was_installed) = (key, true, true);
+            entry.set_state(SignalState::Removing);
+            entry.approval =
+                if is_approved { RemovalApproval::Approved } else { RemovalApproval::Unrequested };
+            head_end.put(name, entry);
         }
         head_ends
+    }
+
+    /// Counts a search of the network against the work of the present call.
+    fn count_search(&mut self) {
+        self.searched_links += self.network.topology().link_count();
     }
 
     /// The next SRP-ID. The values 0 and 2^32 - 1 are reserved (RFC 8231, section 7.2).
@@ -187,10 +225,12 @@ fn head_ends_of(reservation: &Reservation) -> impl Iterator<Item = &Name> {
 impl Pce {
     /// Begins with no sessions. `identity` is that of the store.
     pub fn new(settings: Settings, identity: &str, ledger: &Ledger, now: Now) -> Self {
-        let tag: String = identity.chars().filter(char::is_ascii_alphanumeric).take(8).collect();
         let shared = SharedState {
+            reconnect_deadline: Some(now.steady + settings.patience),
+            session_deadlines: BTreeMap::new(),
+            searched_links: 0,
             settings,
-            prefix: format!("{NAME_PREFIX}{tag}-"),
+            prefix: lsp_names::prefix(identity),
             // An empty network differs from the ledger's, so the first `follow` makes an entry for every reservation.
             network: Network::new(Arc::default(), ledger.policy(), BTreeMap::new())
                 .expect("it has no links")
@@ -202,7 +242,7 @@ impl Pce {
             last_srp_id: (now.wall.nanos() / 1_000_000 % (1 << 31)) as u32,
             outputs: Vec::new(),
         };
-        let head_ends = shared.ended_while_down(ledger, now);
+        let head_ends = shared.leftovers(ledger, now);
         Self { shared, head_ends, ready: VecDeque::new(), changed: BTreeSet::new(), followed: 0 }
     }
 
@@ -215,24 +255,50 @@ impl Pce {
             self.shared.timers.pop_first();
             self.with_head_end(&node, ledger, now, |context| context.head_end.mark_dirty(name));
         }
+        self.run_session_deadlines(ledger, now);
+        self.shared.searched_links = 0;
+        let may_go_on = |pce: &Self| pce.shared.searched_links < SEARCHED_LINKS_PER_CALL;
         for _ in 0..most.div_ceil(ENTRIES_PER_BATCH) {
-            let Some(node) = self.ready.pop_front() else { break };
+            let Some(node) = may_go_on(self).then(|| self.ready.pop_front()).flatten() else { break };
             self.with_head_end(&node, ledger, now, |context| context.head_end.is_queued = false);
             for _ in 0..ENTRIES_PER_BATCH {
-                let Some(name) = self.head_ends.get_mut(&node).and_then(HeadEnd::next_dirty) else { break };
-                if let Some((key, has_color_conflict)) =
-                    self.with_head_end(&node, ledger, now, |context| context.reconcile(&name))
-                {
-                    self.follow(ledger, now);
-                    if has_color_conflict {
-                        self.recolor(ledger, &node, &key, now);
-                    }
-                    self.publish_status(ledger, &key);
-                }
-                self.follow(ledger, now);
+                let next =
+                    may_go_on(self).then(|| self.head_ends.get_mut(&node).and_then(HeadEnd::next_dirty));
+                let Some(name) = next.flatten() else { break };
+                self.reconcile(ledger, &node, name, now);
             }
         }
         !self.ready.is_empty()
+    }
+
+    /// Has the LSPs looked at again of each router that has been without a session for too long.
+    fn run_session_deadlines(&mut self, ledger: &mut Ledger, now: Now) {
+        let passed = self.shared.session_deadlines.extract_if(.., |_, deadline| now.steady >= *deadline);
+        let mut nodes: Vec<_> = passed.map(|(node, _)| node).collect();
+        if self.shared.reconnect_deadline.take_if(|deadline| now.steady >= *deadline).is_some() {
+            nodes = self.head_ends.keys().cloned().collect();
+        }
+        nodes.retain(|node| !self.head_ends[node].is_synchronized());
+        for node in nodes {
+            self.with_head_end(&node, ledger, now, |context| context.head_end.mark_installed_dirty());
+        }
+    }
+
+    fn reconcile(&mut self, ledger: &mut Ledger, node: &Name, name: Name, now: Now) {
+        if let Some((key, follow_up)) =
+            self.with_head_end(node, ledger, now, |context| context.reconcile(&name))
+        {
+            self.follow(ledger, now);
+            match follow_up {
+                Some(FollowUp::Recolor) => self.recolor(ledger, node, &key, now),
+                Some(FollowUp::ApproveRemoval) => {
+                    self.approve_or_hold_removals(ledger, vec![(node.clone(), name)], now)
+                }
+                None => {}
+            }
+            self.publish_status(ledger, &key);
+        }
+        self.follow(ledger, now);
     }
 
     /// Starts using a router's new session, which replaces any earlier one.
@@ -265,9 +331,16 @@ impl Pce {
         }
     }
 
-    /// Notes that a router's session has ended. The router goes on forwarding, so its LSPs stay booked.
+    /// Notes that a router's session has ended. The router goes on forwarding, so its LSPs stay booked, but
+    /// they soon cease to show as installed.
     pub fn lost(&mut self, ledger: &mut Ledger, node: &Name, now: Now) {
-        self.with_head_end(node, ledger, now, |context| context.head_end.session = None);
+        self.with_head_end(node, ledger, now, |context| {
+            if context.head_end.is_synchronized() {
+                context.shared.session_deadlines.insert(node.clone(), now.steady + SESSION_GRACE);
+                context.head_end.has_lost_session = true;
+            }
+            context.head_end.session = None;
+        });
     }
 
     /// Handles a report, a path request or an error from a router.

@@ -40,6 +40,9 @@ impl HeadEndContext<'_> {
             _ if self.head_end.unreported_paths.len() >= MAX_UNREPORTED_PATHS => {
                 Err((UNAVAILABLE, format!("it has {MAX_UNREPORTED_PATHS} paths that it has not reported")))
             }
+            [_, Some(destination)] if let Some(booked) = self.forgotten_path(asked, &destination) => booked
+                .map(|hops| [self.ero(&hops)].into_iter().chain(asked.attributes.objects()).collect())
+                .map_err(|problem| (0, problem)),
             [_, Some(destination)] => {
                 let name = Name::numbered(&Name::literal("pcreq-"), self.shared.next_srp_id().into());
                 match self.ledger_request(&name, &destination, &asked.attributes, asked.setup) {
@@ -87,8 +90,7 @@ impl HeadEndContext<'_> {
                 self.ledger.network().renumber(&granted.reservation).working.clone().ok_or("it is down")?
             }
         };
-        let hops =
-            self.shared.addresses.hops(&route.links, asked.setup).inspect_err(|_| self.release(&name))?;
+        let hops = self.hops(&route.links, asked.setup).inspect_err(|_| self.release(&name))?;
         let metrics = te_attributes::computed(&asked.attributes, &route, self.shared.network.topology());
         let attributes = Attributes { metrics, class_type: None, ..asked.attributes.clone() };
         Ok([self.ero(&hops)].into_iter().chain(attributes.objects()).collect())

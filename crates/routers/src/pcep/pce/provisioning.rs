@@ -1,73 +1,68 @@
 //! Makes a router's LSPs match their reservations, by sending PCInitiate (RFC 8281) and PCUpd (RFC 8231).
 
 use crm_ledger::{Origin, Reservation, Setup, SignalState, State};
+use crm_topology::Name;
 use crm_topology::units::Bandwidth;
-use crm_topology::{LinkId, Name};
 
+use super::head_end_context::FollowUp;
 use super::lsp_entry::{LspEntry, RemovalApproval, SrpRequest, TargetPath};
-use super::{HeadEndContext, Output, te_attributes};
+use super::{HeadEndContext, Output, backup_paths, lsp_names, te_attributes};
 use crate::pcep::codec::{Kind, Lsp, Message, Object, Policy, Srp};
-use crate::pcep::dialect::{self, CandidatePath};
+use crate::pcep::dialect;
 use crate::pcep::{Capabilities, Report, grammar};
 
 impl HeadEndContext<'_> {
-    /// Sends the PCInitiate or PCUpd that an LSP needs next, if any. Gives whether its reservation needs another colour
-    /// first.
+    /// Sends the PCInitiate or PCUpd that an LSP needs next, if any.
     pub(super) fn provision(
         &mut self,
         name: &Name,
         entry: &mut LspEntry,
         booking: Option<&Reservation>,
-    ) -> bool {
+    ) -> Option<FollowUp> {
         let (is_pce_initiated, origin) =
             (self.is_pce_initiated(name), booking.map(|booking| booking.terms.present().origin));
+        let is_backup = is_pce_initiated && lsp_names::is_backup(name);
         let active = booking.filter(|booking| booking.state() == State::Active);
-        let Some((capabilities, setup)) = self
-            .head_end
-            .session
-            .as_ref()
-            .filter(|session| session.is_synchronized)
-            .map(|session| (session.capabilities, session.setup))
-        else {
+        let Some(session) = self.head_end.session.as_ref().filter(|session| session.is_synchronized) else {
             if is_pce_initiated && active.is_none() && entry.report.is_some() {
                 entry.status.0 = SignalState::Removing;
             }
-            return false;
+            entry.health.reset();
+            return None;
         };
-        entry.is_current = true;
+        let (capabilities, setup) =
+            (session.capabilities, entry.report.as_ref().map_or(session.setup, |report| report.setup));
+        (entry.is_current, entry.health.is_off_path) = (true, false);
         if !is_pce_initiated && (origin != Some(Origin::Delegated) || entry.report.is_none()) {
-            return false;
+            entry.health.reset();
+            return None;
         }
+        let active = active.filter(|_| !is_backup || self.takes_backups());
         // The path's links were removed from the topology. Wait for the event of the ledger's reroute.
         if active.and_then(|booking| booking.working.as_ref()).is_some_and(|route| route.links.is_empty()) {
-            return false;
+            return None;
         }
-        let setup = entry.report.as_ref().map_or(setup, |report| report.setup);
-        let wanted = match active.map(|booking| self.target_path(booking, setup, capabilities)).transpose() {
-            Ok(wanted) => wanted,
-            Err(problem) => {
-                self.fail_and_reroute(entry, problem);
-                return false;
-            }
+        let wanted = match active.map(|booking| (booking, self.target_path(booking, setup))) {
+            Some((booking, Err(problem))) => return self.fail_and_reroute(name, entry, booking, problem),
+            wanted => wanted.and_then(|(_, target)| target.ok()),
         };
-        // Traffic that the client steers by its colour would not enter the LSP, and no PCUpd can change a colour.
-        let reported_color = entry.report.as_ref().and_then(|report| report.color);
-        if let Some((booked, reported)) = active.and_then(Reservation::color).zip(reported_color)
-            && booked != reported
-            && setup == Setup::SegmentRouting
+        if self.move_if_down(name, entry, wanted.as_ref().zip(active))
+            || is_backup && booking.is_some_and(|booking| self.waits_for_primary(name, entry, booking))
+            || self.fail_if_miscolored(entry, active, setup)
         {
-            if self.now.steady >= entry.retry_at || entry.in_flight.is_some() {
-                entry.fail(format!("the router gave it the colour {reported}"), self.now.steady);
-            }
-            return false;
+            return None;
+        }
+        if is_pce_initiated && wanted.is_some() {
+            entry.approval = RemovalApproval::Unrequested;
+        } else if is_backup && booking.is_some_and(|booking| booking.backup.is_some()) {
+            // The reservation has lost its backup, and keeps its working route.
+            entry.approval = RemovalApproval::Approved;
         }
         let reclaim = entry.in_flight.take_if(|in_flight| in_flight.is_reclaim);
         let is_waiting = self.check_pending_request(entry, wanted.as_ref(), active);
         let is_reclaiming = is_pce_initiated && self.reclaim_if_orphaned(name, entry, reclaim);
-        if is_waiting || is_reclaiming {
-            return false;
-        }
         match (wanted.zip(active), entry.report.is_some()) {
+            _ if is_waiting || is_reclaiming => {}
             (None, false) => entry.set_state(SignalState::Pending),
             (None, true) => self.tear_down(name, entry, setup),
             (Some((target, booking)), false) => {
@@ -75,46 +70,20 @@ impl HeadEndContext<'_> {
             }
             (Some((target, booking)), true) => self.update(name, entry, booking, target, capabilities),
         }
-        false
+        None
     }
 
-    /// The links of a reservation's LSP from this head-end. At the far end of a two-way reservation they are reversed.
-    pub(super) fn lsp_links(&self, booking: &Reservation) -> Vec<LinkId> {
-        let links = booking.working.iter().flat_map(|route| &route.links).copied();
-        if booking.terms.present().source == self.head_end.node {
-            return links.collect();
+    /// Fails an LSP that the router reports under another colour than the client was told, and gives whether it did.
+    /// The client's traffic would not enter it, and no PCUpd can change a colour.
+    fn fail_if_miscolored(&self, entry: &mut LspEntry, booking: Option<&Reservation>, setup: Setup) -> bool {
+        let colors =
+            booking.and_then(Reservation::color).zip(entry.report.as_ref().and_then(|report| report.color));
+        let wrong = colors.filter(|(booked, reported)| booked != reported && setup == Setup::SegmentRouting);
+        let Some((_, reported)) = wrong else { return false };
+        if self.now.steady >= entry.retry_at || entry.in_flight.is_some() {
+            entry.fail(format!("the router gave it the colour {reported}"), self.now.steady);
         }
-        links.rev().filter_map(|link| booking.topology.link(link).reverse).collect()
-    }
-
-    /// The ERO and bandwidth for a reservation, or why this router cannot set its path up.
-    fn target_path(
-        &self,
-        booking: &Reservation,
-        setup: Setup,
-        capabilities: Capabilities,
-    ) -> Result<TargetPath, String> {
-        let hops = self.shared.addresses.hops(&self.lsp_links(booking), setup)?;
-        let most = capabilities
-            .sid_depth
-            .filter(|_| setup == Setup::SegmentRouting)
-            .map_or(grammar::MAX_HOPS, usize::from);
-        if hops.len() > most {
-            return Err(format!("its path has {} hops, and the router takes at most {most}", hops.len()));
-        }
-        Ok(TargetPath { hops, bandwidth: booking.bandwidth() })
-    }
-
-    /// Fails an LSP whose path the router cannot set up, and asks the ledger for another path. The path may have been
-    /// chosen before the router announced its limits.
-    fn fail_and_reroute(&mut self, entry: &mut LspEntry, problem: String) {
-        if self.now.steady >= entry.retry_at {
-            entry.fail(problem, self.now.steady);
-            if let Some(key) = &entry.key {
-                // This fails only if the reservation has ended.
-                let _ = self.ledger.reoptimize(key, self.now.wall);
-            }
-        }
+        true
     }
 
     /// Completes or times out the pending request. Gives whether there is nothing to send: the LSP matches its
@@ -126,7 +95,7 @@ impl HeadEndContext<'_> {
         booking: Option<&Reservation>,
     ) -> bool {
         let (now, report) = (self.now.steady, entry.report.as_deref());
-        let is_up_on_path = wanted
+        let has_taken_path = wanted
             .zip(report)
             .is_some_and(|(target, report)| report.is_up() && self.has_path(report, target, booking));
         let reports_wanted_bandwidth = wanted
@@ -135,7 +104,7 @@ impl HeadEndContext<'_> {
         match &entry.in_flight {
             Some(in_flight)
                 if in_flight.target.as_ref() == wanted
-                    && is_up_on_path
+                    && has_taken_path
                     && (in_flight.is_answered || now >= in_flight.deadline && reports_wanted_bandwidth) =>
             {
                 entry.accepted_bandwidth =
@@ -152,6 +121,15 @@ impl HeadEndContext<'_> {
             {
                 entry.in_flight = None
             }
+            // FRR answers a PCInitiate with the policy that it has kept from before an outage, which has no path.
+            Some(in_flight)
+                if in_flight.is_creation
+                    && report.is_some_and(|report| {
+                        report.intended.is_empty() && !report.is_up() && report.setup == Setup::SegmentRouting
+                    }) =>
+            {
+                entry.in_flight = None
+            }
             // A pending PCUpd may be replaced by one with a newer path. A pending creation or removal must finish
             // first.
             Some(in_flight) => {
@@ -161,7 +139,7 @@ impl HeadEndContext<'_> {
             }
             None => {}
         }
-        if is_up_on_path && wanted.is_some_and(|target| has_bandwidth(entry, target.bandwidth)) {
+        if has_taken_path && wanted.is_some_and(|target| has_bandwidth(entry, target.bandwidth)) {
             (entry.accepted_bandwidth, entry.failures) = (wanted.map(|target| target.bandwidth), 0);
             entry.set_state(SignalState::Installed);
             return true;
@@ -223,18 +201,7 @@ impl HeadEndContext<'_> {
         true
     }
 
-    /// Whether the reported ERO is the target path. Links are compared too, since RSVP-TE may name a hop by another
-    /// address.
-    fn has_path(&self, report: &Report, target: &TargetPath, booking: Option<&Reservation>) -> bool {
-        let has_same_links = |booking| {
-            self.shared.addresses.strict_links(&self.head_end.node, &report.intended)
-                == Some(self.lsp_links(booking))
-        };
-        report.intended == target.hops || booking.is_some_and(has_same_links)
-    }
-
-    /// Sends the PCInitiate that creates an LSP. Gives whether its colour is in use at the router, so that nothing was
-    /// sent.
+    /// Sends the PCInitiate that creates an LSP, unless its colour is in use at the router.
     fn initiate(
         &mut self,
         name: &Name,
@@ -243,18 +210,18 @@ impl HeadEndContext<'_> {
         target: TargetPath,
         setup: Setup,
         capabilities: Capabilities,
-    ) -> bool {
-        let request = booking.terms.present();
-        let far_end =
-            if request.source == self.head_end.node { &request.destination } else { &request.source };
-        let color = booking.color().filter(|_| setup == Setup::SegmentRouting);
+    ) -> Option<FollowUp> {
+        let far_end = self.far_end(booking);
+        let is_taken = |color| {
+            self.head_end
+                .endpoints(color)
+                .any(|endpoint| self.shared.addresses.node_at(endpoint) == Some(far_end))
+        };
         let has_color_conflict = std::mem::take(&mut entry.has_color_conflict)
-            || setup == Setup::SegmentRouting
-                && color.is_none_or(|color| {
-                    self.head_end
-                        .endpoints(color)
-                        .any(|endpoint| self.shared.addresses.node_at(endpoint) == Some(far_end))
-                });
+            || setup == Setup::SegmentRouting && booking.color().is_none_or(is_taken);
+        // The policy is its own if the other candidate path is there.
+        let has_color_conflict =
+            has_color_conflict && self.sibling_entry(name).is_none_or(|other| other.report.is_none());
         let ends = match self.shared.addresses.router_ids([&self.head_end.node, far_end]) {
             _ if !capabilities.can_initiate => Err("the router does not let a PCE set LSPs up".to_owned()),
             _ if has_color_conflict => Err("no colour of the range is free at the router".to_owned()),
@@ -264,7 +231,7 @@ impl HeadEndContext<'_> {
             Ok(ends) => ends,
             Err(problem) => {
                 entry.fail(problem, self.now.steady);
-                return has_color_conflict;
+                return has_color_conflict.then_some(FollowUp::Recolor);
             }
         };
         let lsp = Lsp { name: Some(name.into()), is_delegated: true, is_enabled: true, ..Lsp::default() };
@@ -272,24 +239,17 @@ impl HeadEndContext<'_> {
         let attributes =
             te_attributes::attributes(booking, setup, &self.shared.settings, self.ledger.policy());
         let mut objects = path.into_iter().chain(attributes.objects()).collect();
-        dialect::insert(Kind::INITIATE, &mut objects, self.policy_objects(booking, setup));
+        dialect::insert(Kind::INITIATE, &mut objects, self.policy_objects(name, booking, setup));
         self.send_request(name, entry, Kind::INITIATE, setup, Some(target), objects);
-        false
+        None
     }
 
-    /// The objects that name the SR policy of a client's reservation, in the router's dialect.
-    fn policy_objects(&self, booking: &Reservation, setup: Setup) -> Vec<Object> {
-        let request = &booking.terms.present();
-        let far_end =
-            if request.source == self.head_end.node { &request.destination } else { &request.source };
+    /// The objects that say which candidate path of which SR policy a client's LSP is, in the router's dialect.
+    fn policy_objects(&self, name: &Name, booking: &Reservation, setup: Setup) -> Vec<Object> {
         let color = booking.color().filter(|_| setup == Setup::SegmentRouting);
-        let ends = self.shared.addresses.router_ids([&self.head_end.node, far_end]);
+        let ends = self.shared.addresses.router_ids([&self.head_end.node, self.far_end(booking)]);
         let (Some(color), Ok([head_end, endpoint])) = (color, ends) else { return Vec::new() };
-        self.dialect().objects(CandidatePath {
-            policy: Policy { head_end, color, endpoint },
-            discriminator: color,
-            preference: CandidatePath::DEFAULT_PREFERENCE,
-        })
+        self.dialect().objects(backup_paths::candidate_path(name, Policy { head_end, color, endpoint }))
     }
 
     /// Sends the PCUpd that moves or resizes an LSP.
@@ -311,7 +271,7 @@ impl HeadEndContext<'_> {
         let (attributes, membership) = match booking.terms.present().origin {
             Origin::Client => (
                 te_attributes::attributes(booking, setup, &self.shared.settings, self.ledger.policy()),
-                self.policy_objects(booking, setup),
+                self.policy_objects(name, booking, setup),
             ),
             _ => (report.attributes.clone(), report.membership().collect()),
         };
@@ -321,7 +281,7 @@ impl HeadEndContext<'_> {
     }
 
     /// Removes a PCE-initiated LSP. A delegated, router-owned LSP cannot be removed, so it is sent an empty ERO.
-    fn tear_down(&mut self, name: &Name, entry: &mut LspEntry, setup: Setup) {
+    pub(super) fn tear_down(&mut self, name: &Name, entry: &mut LspEntry, setup: Setup) {
         let Some(report) = entry.report.as_deref() else { return };
         // FRR refuses a removal without the D flag.
         let lsp = Object::Lsp(Lsp {
@@ -369,8 +329,9 @@ impl HeadEndContext<'_> {
         }
         let (srp_id, deadline) = (self.shared.next_srp_id(), self.now.steady + self.shared.settings.patience);
         let srp = Srp { id: srp_id, is_removal: target.is_none(), setup_type: grammar::setup_type(setup) };
+        let is_creation = entry.report.is_none();
         entry.in_flight =
-            Some(SrpRequest { srp_id, target, deadline, is_answered: false, is_reclaim: false });
+            Some(SrpRequest { srp_id, target, deadline, is_creation, is_answered: false, is_reclaim: false });
         self.output(Output::Send(Message::new(kind, [Object::Srp(srp)].into_iter().chain(objects))));
     }
 }

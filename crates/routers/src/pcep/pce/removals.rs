@@ -93,8 +93,9 @@ impl Pce {
             head_end.summary().count(SignalState::Removing) + head_end.summary().held > 0
         };
         self.head_ends.values().filter(has_any).flat_map(|head_end| {
-            let removing = head_end.entries.iter().filter(|(_, entry)| {
-                entry.status.0 == SignalState::Removing || entry.approval == RemovalApproval::Held
+            let removing = head_end.entries.iter().filter(|(name, entry)| {
+                entry.status.0 == SignalState::Removing && entry.is_shown(name)
+                    || entry.approval == RemovalApproval::Held
             });
             removing.map(|(name, entry)| Removal {
                 router: head_end.node.clone(),

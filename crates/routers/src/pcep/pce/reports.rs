@@ -101,11 +101,10 @@ impl HeadEndContext<'_> {
         for name in &names {
             self.update_entry(name, |context, entry| {
                 if !std::mem::replace(&mut entry.is_current, true) {
+                    // FRR leaves an LSP with no path out of state synchronisation, and then sends a PCReq for it.
+                    context.note_missing(name, entry);
                     entry.forget_report();
-                    // FRR leaves a dynamic path out of state synchronisation, and then sends a PCReq for it.
-                    if !context.is_pce_initiated(name) {
-                        entry.keep_booked_until = context.now.steady + context.shared.settings.patience;
-                    }
+                    entry.keep_booked_until = context.now.steady + context.shared.settings.patience;
                 }
             });
             self.head_end.mark_dirty(name.clone());

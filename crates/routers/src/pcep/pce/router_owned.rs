@@ -85,7 +85,7 @@ impl HeadEndContext<'_> {
         signaling.setup = Some(report.setup);
         signaling.binding_sid = report.lsp.binding_sid;
         signaling.lsp_name = Some(name.clone());
-        signaling.state = if report.is_up() { SignalState::Installed } else { SignalState::Pending };
+        signaling.state = if report.is_operational() { SignalState::Installed } else { SignalState::Pending };
         let status = (signaling.state, None);
         let adopted =
             self.ledger.adopt(request, path, signaling, self.now.wall).map_err(|fault| fault.to_string())?;
@@ -121,7 +121,8 @@ impl HeadEndContext<'_> {
         }
     }
 
-    /// The ledger request for a router-owned LSP, with its hops bounded by the router's maximum SID depth.
+    /// The ledger request for a router-owned LSP. The ledger knows the maximum SID depth only of a router that signals by
+    /// segment routing, so for any other that bounds the hops.
     pub(super) fn ledger_request(
         &self,
         name: &Name,
@@ -135,10 +136,12 @@ impl HeadEndContext<'_> {
             attributes,
             self.ledger.policy(),
         )?;
-        let depth =
-            self.head_end.session.as_ref().and_then(|session| {
-                session.capabilities.sid_depth.filter(|_| setup == Setup::SegmentRouting)
-            });
+        let depth = self.head_end.session.as_ref().and_then(|session| {
+            session
+                .capabilities
+                .sid_depth
+                .filter(|_| setup == Setup::SegmentRouting && session.setup != setup)
+        });
         request.sla.bounds.hops = request.sla.bounds.hops.into_iter().chain(depth.map(u32::from)).min();
         request.setup = Some(setup);
         Ok(request)

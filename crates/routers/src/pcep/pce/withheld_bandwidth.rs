@@ -3,7 +3,7 @@
 //! That is an old path until the router confirms a move or a removal, or a path from a PCRep until the router reports
 //! it.
 
-use crm_ledger::{Origin, State};
+use crm_ledger::{Origin, Reservation};
 use crm_topology::units::Bandwidth;
 use crm_topology::{LinkId, Name};
 
@@ -42,9 +42,22 @@ impl HeadEndContext<'_> {
         let booking = self.booking(name, entry);
         let is_pce_controlled = self.is_pce_initiated(name)
             || booking.as_ref().is_some_and(|booking| booking.terms.present().origin == Origin::Delegated);
-        let active = booking.filter(|booking| booking.state() == State::Active);
-        let (kept, booked) =
-            active.map(|booking| (self.lsp_links(&booking), booking.bandwidth())).unwrap_or_default();
+        // After a switch each LSP is on the reservation's other route, which is still booked.
+        let on_either_route = |booking: &Reservation| {
+            booking
+                .working
+                .iter()
+                .chain(&booking.backup)
+                .flat_map(|route| self.links_from_here(booking, route))
+                .collect()
+        };
+        let (kept, booked): (Vec<_>, _) = booking
+            .filter(|booking| booking.terms.has_started)
+            .map(|booking| {
+                let route = booking.working.as_ref().or(booking.backup.as_ref());
+                (on_either_route(&booking), route.map_or(Bandwidth::ZERO, |route| route.bandwidth))
+            })
+            .unwrap_or_default();
         let reported = || {
             let report = entry.report.as_ref().filter(|_| is_pce_controlled)?;
             let reported_rate = report
@@ -53,7 +66,7 @@ impl HeadEndContext<'_> {
                 .filter(|&reported_rate| reported_rate != te_attributes::bytes_per_second(booked));
             let taken =
                 entry.accepted_bandwidth.or(reported_rate.map(te_attributes::bandwidth)).unwrap_or(booked);
-            Some((self.shared.addresses.strict_links(&self.head_end.node, &report.intended)?, taken))
+            Some((self.reported_links(report)?, taken))
         };
         let (links, taken) = entry.replied_path.clone().or_else(reported).unwrap_or_default();
         let beyond = |link| {

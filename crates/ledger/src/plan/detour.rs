@@ -1,0 +1,53 @@
+//! Other routes for a reservation whose head-end reports its path down, and does not say which link has failed.
+
+use std::collections::BTreeSet;
+
+use crm_routing::{Room, Route};
+use crm_topology::{LinkId, Name};
+use foldhash::HashMap;
+
+use super::{Placement, Planner, ResolvedRequest, metric};
+use crate::Reservation;
+
+/// What a link weighs for each failed path that it is on. That is more than the metric of any path.
+const PENALTY: f64 = 1e10;
+
+impl Planner<'_> {
+    /// The backup, unless that has failed too; or else the route that shares the fewest links with the `failed` paths.
+    /// None if that is one of them.
+    pub(super) fn detour(
+        &mut self,
+        wanted: &ResolvedRequest<'_>,
+        old: &Reservation,
+        failed: &[BTreeSet<Name>],
+    ) -> Option<Placement> {
+        let (books, topology) = (self.books, self.books.network().topology());
+        let mut penalties = HashMap::<LinkId, f64>::default();
+        for link in failed.iter().flatten().flat_map(|name| topology.directions(name)) {
+            *penalties.entry(link).or_default() += PENALTY;
+        }
+        let penalty = |link| penalties.get(&link).copied().unwrap_or(0.0);
+        let is_untried = |route: &Route| !failed.contains(&old.links(route).cloned().collect());
+        let old_backup = old.backup.clone().filter(|route| is_untried(route) && wanted.suits(books, route));
+        wanted.with_room(books, |room| {
+            let lightest = || match self
+                .router
+                .lightest(&wanted.ask, room, &|link| metric(topology, link) + penalty(link))
+            {
+                Some(route) if !wanted.is_within_sid_depth(books, &route) => {
+                    self.route_of_few_segments(wanted, room, &penalty).ok()
+                }
+                found => found.filter(|route| wanted.suits(books, route)),
+            };
+            let working = old_backup.clone().or_else(lightest).filter(is_untried)?;
+            let allows = |link| room.is_allowed(link) && !penalties.contains_key(&link);
+            let unsuspected = Room { allows: Some(&allows), ..*room };
+            let backup = wanted
+                .request
+                .protection()
+                .and_then(|kind| self.backup_within_sid_depth(wanted, &unsuspected, kind, &working).ok());
+            // The failed route is a better backup than none: it may come back.
+            Some(Placement::new(working, backup.or(old_backup.and(old.working.clone()))))
+        })
+    }
+}
