@@ -67,8 +67,8 @@ groups:
         for: 10m
         labels: { severity: warning }
         annotations:
-          summary: "Learned links that no BGP-LS peer vouches for: {{ $value }}."
-          action: Their failures would go unseen. Restore a BGP-LS session.
+          summary: "Learned links that no router reports on: {{ $value }}."
+          action: Their failures would go unseen. Restore a BGP-LS session, or the reading of FRR's TE database.
 
       - alert: CrmLspsNotInstalled
         expr: max by (job, router) (crm_pcep_lsps{state="failed"}) > 0

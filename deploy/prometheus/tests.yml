@@ -172,8 +172,8 @@ tests:
         exp_alerts:
           - exp_labels: { severity: warning, job: mpls-crm }
             exp_annotations:
-              summary: "Learned links that no BGP-LS peer vouches for: 7."
-              action: Their failures would go unseen. Restore a BGP-LS session.
+              summary: "Learned links that no router reports on: 7."
+              action: Their failures would go unseen. Restore a BGP-LS session, or the reading of FRR's TE database.
 
   - name: what routers have not installed or removed
     interval: 1m

@@ -1,13 +1,14 @@
 //! The daemon, and a scripted BGP-LS peer.
 
+use std::io::Read;
 use std::net::TcpStream;
 
-use serde_json::json;
+use serde_json::{Value, json};
 
 use super::router::{Connection, PEER, Router};
 use super::speak::{self, Route, announced, half, network, node, prefix};
 use super::{await_link, await_session, free_port, learner, link, session};
-use crate::harness::{Daemon, Site, column};
+use crate::harness::{Daemon, Site, column, eventually};
 
 /// With an LSP from A to B on the direct link.
 fn triangle() -> (Router, Connection, Daemon) {
@@ -86,7 +87,7 @@ fn a_lost_session_and_a_restart_keep_the_topology_stale_until_end_of_rib() {
 }
 
 #[test]
-fn a_peers_last_words_count_unless_they_withdraw_everything() {
+fn what_a_peer_sends_just_before_it_closes_counts_unless_it_withdraws_everything() {
     let (router, mut peer, daemon) = triangle();
     peer.say(&[announced(&network("CD")), half('B', 'C').withdrawn(), speak::message(3, &[6, 2])].concat());
     drop(peer);
@@ -196,4 +197,83 @@ fn an_advertised_link_that_was_removed_stays_out_until_the_edits_are_discarded()
     assert_eq!((link(&daemon, "A-B"), &*daemon.path("lsp")), (json!(null), "ACB"));
     daemon.json("topology reload --discard-edits");
     assert_eq!(link(&daemon, "A-B")["metric"], 5);
+}
+
+#[test]
+fn the_igp_drains_a_link_or_a_router_and_the_operator_can_only_add_to_that() {
+    let (router, mut peer, mut daemon) = triangle();
+    let states = |daemon: &Daemon| ["A-B", "A-C", "B-C"].map(|name| link(daemon, name)["state"].clone());
+    peer.say(&half('B', 'A').with(1121, &[]).announced());
+    eventually("the LSP moves", || daemon.path("lsp") == "ACB");
+    assert!(daemon.run("link up A-B").err.contains("stays drained"));
+    assert_eq!(
+        (states(&daemon)[0].as_str(), daemon.metric("crm_links_drained_by_igp")),
+        (Some("drained"), Some(1.0))
+    );
+    daemon.json("link down A-B");
+    peer.say(&announced(&[half('B', 'A'), node('C').with(1024, &[0x80])]));
+    await_link(&daemon, "A-C", "drained_by_igp", true);
+    daemon.restart();
+    // It has nowhere to go, and a drained link still carries it.
+    assert_eq!(
+        (states(&daemon), &*daemon.path("lsp")),
+        (["down", "drained", "drained"].map(Value::from), "ACB")
+    );
+    let _peer = router.tell(&network("AB AC BC"));
+    await_link(&daemon, "A-C", "state", "up");
+    assert_eq!(states(&daemon), ["down", "up", "up"]);
+}
+
+#[test]
+fn an_operators_state_outlives_a_link_that_is_forgotten_and_a_sensors_does_not() {
+    let (_router, mut peer, daemon) = triangle();
+    daemon.json("link drain A-C");
+    for (from, to) in [('A', 'C'), ('B', 'C')] {
+        peer.say(&half(from, to).withdrawn());
+        await_link(&daemon, &format!("{from}-{to}"), "state", "down");
+        daemon.json(&format!("link remove {from}-{to}"));
+        peer.say(&half(from, to).announced());
+        eventually("both directions are back", || daemon.json("status")["links"] == 6);
+    }
+    assert_eq!([&link(&daemon, "A-C")["state"], &link(&daemon, "B-C")["state"]], ["drained", "up"]);
+}
+
+#[test]
+fn a_speaker_that_is_cut_off_leaves_the_rest_up_and_stale() {
+    let router = Router::new();
+    let daemon = learner(Site::new(), &format!("settle_time = '200ms'\n{}", router.config()));
+    let mut peer = router.tell(&network("AB BC"));
+    await_session(&daemon, PEER, "up");
+    daemon.json("request B C --bandwidth 1G --name lsp");
+    peer.say(&network("AB BC")[2..].iter().flat_map(Route::withdrawn).collect::<Vec<_>>());
+    await_link(&daemon, "A-B", "state", "down");
+    assert_eq!((&link(&daemon, "B-C")["stale"], &*daemon.path("lsp")), (&json!(true), "BC"));
+}
+
+#[test]
+fn a_value_that_cannot_be_true_is_counted_and_changes_nothing() {
+    let (_router, mut peer, daemon) = triangle();
+    peer.say(&announced(&[
+        half('A', 'B').with(1089, &speak::rate(1e20)),
+        half('A', 'C').with(1092, &[0, 0, 0, 6]),
+    ]));
+    await_link(&daemon, "A-C", "metric", 6);
+    assert_eq!(daemon.metric(r#"crm_measurements_discarded_total{sensor="bgp-ls"}"#), Some(1.0));
+    assert_eq!(
+        (&link(&daemon, "A-B")["capacity_bps"], &*daemon.path("lsp")),
+        (&json!(10_000_000_000u64), "AB")
+    );
+}
+
+#[test]
+fn a_router_may_connect_by_pcep_from_any_of_its_router_ids() {
+    let (router, site, port) = (Router::new(), Site::new(), free_port());
+    let daemon = learner(site, &format!("{}[pcep]\nlisten = '127.0.0.1:{port}'\n", router.config()));
+    let _peer = router.tell(&[network("AB"), vec![node('A').with(1028, &[127, 0, 0, 1])]].concat());
+    await_session(&daemon, PEER, "up");
+    assert_eq!(daemon.json("nodes")[0]["router_id"], "192.0.2.1");
+    let (mut stream, mut header) = (TcpStream::connect(("127.0.0.1", port)).unwrap(), [0; 2]);
+    stream.read_exact(&mut header).unwrap();
+    // Version 1, and an Open (RFC 5440, section 6.1).
+    assert_eq!(header, [0x20, 1]);
 }

@@ -1,12 +1,14 @@
-//! Learning the network over BGP-LS and SNMP: from a scripted router, and from GoBGP and snmpd.
+//! Learning the network over BGP-LS, from FRR and over SNMP: from scripted routers, and from the real programs.
 
 mod bgp_ls;
+mod frr;
 mod gobgp;
 mod router;
 mod settings;
 mod snmpd;
 #[path = "../../crates/routers/src/bgp_ls/tests/speak.rs"]
 mod speak;
+mod te_database;
 mod tshark;
 
 use serde_json::Value;

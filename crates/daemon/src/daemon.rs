@@ -99,7 +99,7 @@ impl Daemon {
         let parts = Parts {
             access: access.into(),
             notices: notice::channel(),
-            readings: Arc::default(),
+            readings: Readings::new(&config.sensors).into(),
             status: Status::new(Leadership::new(!config.uses_etcd(), sessions.clone()), store.identity())
                 .into(),
             topology_editor: TopologyEditor::new(config.clone(), queue.clone()).into(),

@@ -1,36 +1,53 @@
-//! What readers see of the reports of BGP-LS and SNMP: failed and stale links, and measured load.
+//! What readers see of the sensors' reports: failed, drained and stale links, and measured load.
 
 use std::net::IpAddr;
 use std::sync::Arc;
 
-use crm_store::Sensed;
+use crm_store::SensorState;
 use crm_topology::Name;
-use crm_topology::learned::Overlay;
+use crm_topology::learned::{Circuit, IgpDetails, Overlay};
 use crm_topology::units::Bandwidth;
 use dashmap::DashMap;
 use parking_lot::Mutex;
 use tokio::sync::watch;
 
+use crate::config::sensors::Settings;
 use crate::sessions::Protocol;
 
-/// What BGP-LS and SNMP have reported, as it was last stored.
+/// What the sensors have reported, as it was last stored.
 #[derive(Clone, Default)]
 pub(crate) struct Stored {
-    pub(crate) sensed: Sensed,
+    pub(crate) sensed: SensorState,
+    pub(crate) details: Arc<IgpDetails>,
     pub(crate) base: Arc<Overlay>,
 }
 
 #[derive(Default)]
 pub(crate) struct Readings {
     pub(crate) stored: watch::Sender<Stored>,
-    /// The BGP-LS peers whose whole tables are in force.
+    /// The BGP-LS peers and FRR routers whose whole tables are in force.
     pub(crate) in_step: Mutex<Vec<IpAddr>>,
     /// For each node that answers, the load that it sends over each link.
     pub(crate) loads: DashMap<Name, Vec<(Name, Bandwidth)>>,
+    /// How many measurements of each sensor could not be true.
+    discarded: DashMap<Protocol, u64>,
+    /// Which of the peers of a learned link are FRR routers, and not BGP-LS peers.
+    frr_routers: Vec<IpAddr>,
+}
+
+impl Stored {
+    fn learned_link(&self, link: &Name) -> Option<&Circuit> {
+        self.sensed.learned.links.get(self.base.links.get(link)?)
+    }
 }
 
 impl Readings {
-    /// Comes after each commit.
+    pub(crate) fn new(settings: &Settings) -> Self {
+        let routers = settings.frr.iter().flat_map(|all| &all.routers);
+        Self { frr_routers: routers.map(|router| router.router_id).collect(), ..Self::default() }
+    }
+
+    /// Is called after each commit.
     pub(crate) fn show(&self, new: Stored) {
         self.stored.send_if_modified(|stored| {
             // Only a change in what was learned wakes the learner.
@@ -45,18 +62,43 @@ impl Readings {
         self.loads.get(from)?.iter().find(|(name, _)| name == link).map(|&(_, load)| load)
     }
 
-    /// The sensors that hold a link down.
-    pub(crate) fn failed_by(&self, link: &Name) -> Vec<Protocol> {
-        let stored = self.stored.borrow();
-        let Some(hold) = stored.sensed.holds.get(link) else { return Vec::new() };
-        let sensors = [(Protocol::BgpLs, hold.is_withdrawn), (Protocol::Snmp, !hold.down_at.is_empty())];
-        sensors.into_iter().filter_map(|(sensor, holds)| holds.then_some(sensor)).collect()
+    pub(crate) fn count_discarded(&self, sensor: Protocol, count: u64) {
+        *self.discarded.entry(sensor).or_default() += count;
     }
 
-    /// Whether a link was learned, and no peer that could tell of a change to it is in step.
+    pub(crate) fn discarded(&self, sensor: Protocol) -> u64 {
+        self.discarded.get(&sensor).map_or(0, |count| *count)
+    }
+
+    /// The sensors that say that a link has failed.
+    pub(crate) fn failed_by(&self, link: &Name) -> Vec<Protocol> {
+        let stored = self.stored.borrow();
+        let Some(failure) = stored.sensed.holds.get(link) else { return Vec::new() };
+        let peers = || stored.learned_link(link).into_iter().flat_map(|link| &link.peers);
+        let is_frr = |peer| self.frr_routers.contains(peer);
+        let sensors = [
+            (Protocol::BgpLs, failure.is_withdrawn && (!peers().all(is_frr) || !peers().any(is_frr))),
+            (Protocol::Frr, failure.is_withdrawn && peers().any(is_frr)),
+            (Protocol::Snmp, !failure.down_at.is_empty()),
+        ];
+        sensors.into_iter().filter_map(|(sensor, says_so)| says_so.then_some(sensor)).collect()
+    }
+
+    /// Whether a link works, and the IGP asks that it be avoided.
+    pub(crate) fn is_drained_by_igp(&self, link: &Name) -> bool {
+        self.stored
+            .borrow()
+            .sensed
+            .holds
+            .get(link)
+            .is_some_and(|entry| !entry.is_withdrawn && entry.down_at.is_empty())
+    }
+
+    /// Whether a link was learned, and no peer that could tell of a change to it is in step and can see it.
     pub(crate) fn is_stale(&self, link: &Name) -> bool {
         let stored = self.stored.borrow();
-        let circuit = stored.base.links.get(link).and_then(|key| stored.sensed.learned.links.get(key));
-        circuit.is_some_and(|circuit| !self.in_step.lock().iter().any(|peer| circuit.peers.contains(peer)))
+        let details = stored.base.links.get(link).and_then(|key| stored.details.links.get(key));
+        let is_unwatched = |link: &Circuit| !self.in_step.lock().iter().any(|peer| link.peers.contains(peer));
+        details.is_some_and(|link| link.is_out_of_view) || stored.learned_link(link).is_some_and(is_unwatched)
     }
 }

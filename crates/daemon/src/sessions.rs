@@ -15,10 +15,11 @@ use crate::clock;
 pub(crate) enum Protocol {
     Pcep,
     BgpLs,
+    Frr,
     Snmp,
 }
 
-named_variants!(Protocol, "protocol", { Pcep => "pcep", BgpLs => "bgp-ls", Snmp => "snmp" });
+named_variants!(Protocol, "protocol", { Pcep => "pcep", BgpLs => "bgp-ls", Frr => "frr", Snmp => "snmp" });
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum SessionState {

@@ -217,6 +217,15 @@ messages! {
         router_id: Option<String> = [string, optional, tag = "2"],
         node_sid: Option<u32> = [uint32, optional, tag = "3"],
         max_sid_depth: Option<u32> = [uint32, optional, tag = "4"],
+        details: Option<NodeDetails> = [message, optional, tag = "5"],
+    }
+
+    NodeDetails {
+        other_router_ids: Vec<String> = [string, repeated, tag = "1"],
+        node_sid_index: Option<u32> = [uint32, optional, tag = "2"],
+        srgb: Option<String> = [string, optional, tag = "3"],
+        is_overloaded: bool = [bool, tag = "4"],
+        has_unknown_igp_paths: bool = [bool, tag = "5"],
     }
 
     /// The same for a link, which is known by its ends and its ordinal.
@@ -232,6 +241,15 @@ messages! {
         from_second: Option<Way> = [message, optional, tag = "2"],
         peers: Vec<String> = [string, repeated, tag = "3"],
         is_withdrawn: bool = [bool, tag = "4"],
+        details: Option<LinkDetails> = [message, optional, tag = "5"],
+    }
+
+    LinkDetails {
+        igp_metric_from_first: Option<u32> = [uint32, optional, tag = "1"],
+        igp_metric_from_second: Option<u32> = [uint32, optional, tag = "2"],
+        is_drained_at_first: bool = [bool, tag = "3"],
+        is_drained_at_second: bool = [bool, tag = "4"],
+        is_out_of_view: bool = [bool, tag = "5"],
     }
 
     Way {

@@ -15,7 +15,8 @@ use rayon::prelude::*;
 use crate::decode::{self, Decoded};
 use crate::format::{self, ENDED_TAG, Kind, LIVE_TAG, RECORDS_TAG, Record};
 use crate::protobuf::{Malformed, Reader};
-use crate::{SensorState, TopologyState, color_records, router_limits};
+use crate::sensor_records::SensorRecords;
+use crate::{TopologyState, color_records, router_limits};
 
 /// Fewer records are decoded sooner than threads are started.
 const MIN_FOR_THREADS: usize = 10_000;
@@ -53,7 +54,7 @@ pub(crate) struct Replay {
     latest: HashTable<Entry>,
     hasher: RandomState,
     topology: format::TopologyState,
-    sensed: SensorState,
+    pub(crate) sensed: SensorRecords,
     pub(crate) router_limits: RouterLimits,
     pub(crate) colors: ColorRecords,
     pub(crate) record_count: usize,
@@ -111,7 +112,7 @@ impl Replay {
 
     /// The reservations come in the order of their serials.
     pub(crate) fn finish(self, warnings: &mut Vec<String>) -> Decoded<(Records, TopologyState)> {
-        let (outages, layout) = decode::topology_state(self.topology, self.sensed, warnings)?;
+        let (outages, layout) = decode::topology_state(self.topology, self.sensed.state, warnings)?;
         let (mut live, mut ended) = (Vec::with_capacity(self.latest.len()), Vec::new());
         for Entry { serial, place, is_live, .. } in self.latest {
             if is_live { &mut live } else { &mut ended }.push((serial, place));

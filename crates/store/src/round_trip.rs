@@ -21,6 +21,7 @@ use prost::Message;
 
 use crate::format::{Batch, Record};
 use crate::replay::Replay;
+use crate::sensor_records::SensorRecords;
 use crate::{DetectedFailure, Edit, SensorState, TopologyState, encode, sensor_records};
 
 fn text() -> BoxedStrategy<String> {
@@ -234,7 +235,8 @@ proptest! {
 
     #[test]
     fn what_the_sensors_last_said_comes_back(old in sensor_state(), new in sensor_state()) {
-        let changes = |old, new| row(sensor_records::changes(old, new, false));
+        let records = |state: &SensorState| SensorRecords { state: state.clone(), ..SensorRecords::default() };
+        let changes = |old, new| row(sensor_records::changes(&records(old), &records(new), false));
         let nothing = SensorState::default();
         prop_assert_eq!(&replay(&[changes(&nothing, &old), changes(&old, &new)]).1.sensed, &new);
     }

@@ -1,33 +1,44 @@
 //! The records of what the sensors have said. Each node and link has its own, so none is large, and a change is cheap.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::net::IpAddr;
 use std::sync::Arc;
 
 use crm_topology::Name;
-use crm_topology::learned::{Circuit, CircuitKey, Router, Way};
+use crm_topology::learned::{Circuit, CircuitKey, IgpDetails, LinkDetails, NodeDetails, Router, Way};
 use crm_topology::units::{Bandwidth, Ratio, Span};
 
 use crate::decode::{Decoded, names};
 use crate::format::{self, Kind, Record};
 use crate::{DetectedFailure, SensorState};
 
+/// All that the sensors have said.
+#[derive(Clone, Default)]
+pub(crate) struct SensorRecords {
+    pub(crate) state: SensorState,
+    /// Each entry is stored in the record of its learned node or link.
+    pub(crate) details: Arc<IgpDetails>,
+}
+
 /// The records that turn `old` into `new`. For a snapshot, `is_whole` adds those of what has not changed.
-pub(crate) fn changes(old: &SensorState, new: &SensorState, is_whole: bool) -> Vec<Record> {
-    let mut kinds = Vec::new();
-    if is_whole || !Arc::ptr_eq(&old.learned, &new.learned) {
-        kinds.extend(differences(&old.learned.nodes, &new.learned.nodes, is_whole).map(|(name, router)| {
-            Kind::LearnedNode(format::LearnedNode { name: name.into(), router: router.map(write_router) })
+pub(crate) fn changes(old: &SensorRecords, new: &SensorRecords, is_whole: bool) -> Vec<Record> {
+    let (mut kinds, old_details, details) = (Vec::new(), &old.details, &new.details);
+    let (old, new) = (&old.state, &new.state);
+    if is_whole || !Arc::ptr_eq(&old.learned, &new.learned) || !Arc::ptr_eq(old_details, details) {
+        let nodes = differences(&old.learned.nodes, &new.learned.nodes, is_whole).map(|(name, _)| name);
+        let more = differences(&old_details.nodes, &details.nodes, false).map(|(name, _)| name);
+        kinds.extend(nodes.chain(more).collect::<BTreeSet<_>>().into_iter().map(|name| {
+            let router =
+                new.learned.nodes.get(name).map(|router| write_router(router, details.nodes.get(name)));
+            Kind::LearnedNode(format::LearnedNode { name: name.into(), router })
         }));
-        kinds.extend(differences(&old.learned.links, &new.learned.links, is_whole).map(|(key, circuit)| {
+        let links = differences(&old.learned.links, &new.learned.links, is_whole).map(|(key, _)| key);
+        let more = differences(&old_details.links, &details.links, false).map(|(key, _)| key);
+        kinds.extend(links.chain(more).collect::<BTreeSet<_>>().into_iter().map(|key| {
             let [first, second] = key.ends.each_ref().map(String::from);
-            let link = format::LearnedLink {
-                first,
-                second,
-                ordinal: key.ordinal,
-                circuit: circuit.map(write_circuit),
-            };
-            Kind::LearnedLink(link.into())
+            let circuit =
+                new.learned.links.get(key).map(|circuit| write_circuit(circuit, details.links.get(key)));
+            Kind::LearnedLink(format::LearnedLink { first, second, ordinal: key.ordinal, circuit }.into())
         }));
     }
     if is_whole || !Arc::ptr_eq(&old.holds, &new.holds) {
@@ -55,22 +66,43 @@ fn put<K: Ord, V>(map: &mut BTreeMap<K, V>, key: K, value: Option<V>) {
     };
 }
 
-impl SensorState {
-    pub(crate) fn replay_node(&mut self, record: format::LearnedNode) -> Decoded<()> {
-        let router = record.router.map(read_router).transpose()?;
-        put(&mut Arc::make_mut(&mut self.learned).nodes, record.name.parse()?, router);
+impl SensorRecords {
+    pub(crate) fn replay_node(&mut self, mut record: format::LearnedNode) -> Decoded<()> {
+        let (name, details): (Name, _) =
+            (record.name.parse()?, record.router.as_mut().and_then(|router| router.details.take()));
+        put(
+            &mut Arc::make_mut(&mut self.details).nodes,
+            name.clone(),
+            details.map(read_node_details).transpose()?,
+        );
+        put(
+            &mut Arc::make_mut(&mut self.state.learned).nodes,
+            name,
+            record.router.map(read_router).transpose()?,
+        );
         Ok(())
     }
 
     pub(crate) fn replay_link(&mut self, record: format::LearnedLink) -> Decoded<()> {
         let key =
             CircuitKey { ends: [record.first.parse()?, record.second.parse()?], ordinal: record.ordinal };
-        put(&mut Arc::make_mut(&mut self.learned).links, key, record.circuit.map(read_circuit).transpose()?);
+        let details =
+            record.circuit.as_ref().and_then(|circuit| circuit.details.as_ref()).map(read_link_details);
+        put(&mut Arc::make_mut(&mut self.details).links, key.clone(), details);
+        put(
+            &mut Arc::make_mut(&mut self.state.learned).links,
+            key,
+            record.circuit.map(read_circuit).transpose()?,
+        );
         Ok(())
     }
 
     pub(crate) fn replay_failure(&mut self, record: format::FailedLink) -> Decoded<()> {
-        put(Arc::make_mut(&mut self.holds), record.link.parse()?, record.hold.map(read_failure).transpose()?);
+        put(
+            Arc::make_mut(&mut self.state.holds),
+            record.link.parse()?,
+            record.hold.map(read_failure).transpose()?,
+        );
         Ok(())
     }
 }
@@ -87,13 +119,29 @@ fn read_address(text: Option<String>) -> Decoded<Option<IpAddr>> {
     Ok(text.as_deref().map(str::parse).transpose()?)
 }
 
-fn write_router(router: &Router) -> format::Router {
+fn write_router(router: &Router, details: Option<&NodeDetails>) -> format::Router {
     format::Router {
         identities: router.identities.clone(),
         router_id: write_address(router.router_id),
         node_sid: router.node_sid,
         max_sid_depth: router.max_sid_depth.map(u32::from),
+        details: details.map(|node| format::NodeDetails {
+            other_router_ids: node.other_router_ids.iter().map(IpAddr::to_string).collect(),
+            node_sid_index: node.node_sid_index,
+            srgb: (!node.srgb.is_empty()).then(|| node.srgb.to_string()),
+            is_overloaded: node.is_overloaded,
+            has_unknown_igp_paths: node.has_unknown_igp_paths,
+        }),
     }
+}
+
+fn read_node_details(record: format::NodeDetails) -> Decoded<NodeDetails> {
+    let mut node = NodeDetails::default();
+    node.other_router_ids = record.other_router_ids.iter().map(|id| id.parse()).collect::<Result<_, _>>()?;
+    node.node_sid_index = record.node_sid_index;
+    node.srgb = record.srgb.as_deref().map(str::parse).transpose()?.unwrap_or_default();
+    (node.is_overloaded, node.has_unknown_igp_paths) = (record.is_overloaded, record.has_unknown_igp_paths);
+    Ok(node)
 }
 
 fn read_router(record: format::Router) -> Decoded<Router> {
@@ -105,10 +153,25 @@ fn read_router(record: format::Router) -> Decoded<Router> {
     })
 }
 
-fn write_circuit(circuit: &Circuit) -> format::Circuit {
+fn write_circuit(circuit: &Circuit, details: Option<&LinkDetails>) -> format::Circuit {
     let [from_first, from_second] = circuit.ways.each_ref().map(|way| way.as_ref().map(write_way));
     let peers = circuit.peers.iter().map(IpAddr::to_string).collect();
-    format::Circuit { from_first, from_second, peers, is_withdrawn: circuit.is_withdrawn }
+    let details = details.map(|link| format::LinkDetails {
+        igp_metric_from_first: link.igp_metrics[0],
+        igp_metric_from_second: link.igp_metrics[1],
+        is_drained_at_first: link.drained_at[0],
+        is_drained_at_second: link.drained_at[1],
+        is_out_of_view: link.is_out_of_view,
+    });
+    format::Circuit { from_first, from_second, peers, is_withdrawn: circuit.is_withdrawn, details }
+}
+
+fn read_link_details(record: &format::LinkDetails) -> LinkDetails {
+    let mut link = LinkDetails::default();
+    link.igp_metrics = [record.igp_metric_from_first, record.igp_metric_from_second];
+    link.drained_at = [record.is_drained_at_first, record.is_drained_at_second];
+    link.is_out_of_view = record.is_out_of_view;
+    link
 }
 
 fn read_circuit(record: format::Circuit) -> Decoded<Circuit> {
@@ -217,12 +280,26 @@ mod tests {
         sensed
     }
 
+    /// Of the node and of one link. No field has its default.
+    fn details(igp_metric: u32) -> IgpDetails {
+        let (mut details, mut node, mut link) =
+            (IgpDetails::default(), NodeDetails::default(), LinkDetails::default());
+        (node.other_router_ids, node.node_sid_index) = (vec![[192, 0, 2, 13].into()], Some(1));
+        (node.srgb, node.is_overloaded, node.has_unknown_igp_paths) =
+            ("16-19,30-39".parse().unwrap(), true, true);
+        (link.igp_metrics, link.drained_at, link.is_out_of_view) =
+            ([Some(99), Some(igp_metric)], [false, true], true);
+        details.nodes.insert(Name::literal("A"), node);
+        details.links.insert(key(2_999), link);
+        details
+    }
+
     #[test]
     fn only_what_has_changed_is_written() {
-        let old = sensed(100);
-        let mut new = old.clone();
-        Arc::make_mut(&mut new.learned).links.remove(&key(7));
-        assert_eq!([changes(&old, &old, false).len(), changes(&old, &new, false).len()], [0, 1]);
+        let old = SensorRecords { state: sensed(100), details: details(0).into() };
+        let mut new = SensorRecords { details: details(1).into(), ..old.clone() };
+        Arc::make_mut(&mut new.state.learned).links.remove(&key(7));
+        assert_eq!([changes(&old, &old, false).len(), changes(&old, &new, false).len()], [0, 2]);
     }
 
     #[test]
@@ -238,8 +315,10 @@ mod tests {
             links.values_mut().take(2_000).for_each(|link| link.is_withdrawn ^= true);
             let mut store = Store::open(directory.path()).unwrap();
             store.load().unwrap();
+            store.set_igp_details(details(round / 4).into());
             assert!(store.commit(&ledger, &layout, Time::ZERO).unwrap());
             assert_eq!(store.load().unwrap().1, layout, "in round {round}");
+            assert_eq!(**store.igp_details(), details(round / 4));
         }
     }
 }

@@ -7,14 +7,16 @@ use std::path::Path;
 use std::sync::{Arc, Weak};
 
 use crm_ledger::{Change, ColorRecords, Cursor, Ended, Ledger, Network, Records, RouterLimits};
+use crm_topology::learned::IgpDetails;
 use crm_topology::units::Time;
 use prost::Message;
 use tracing::info;
 
 use crate::format::{Batch, Record};
 use crate::journal::{Journal, Write};
+use crate::sensor_records::SensorRecords;
 use crate::sqlite::{self, Sqlite};
-use crate::{SensorState, StoreError, TopologyState, color_records, encode, router_limits, sensor_records};
+use crate::{StoreError, TopologyState, color_records, encode, router_limits, sensor_records};
 
 /// A snapshot begins when the journal has this many records, and [`GROWTH`] times as many as are live.
 const MIN_RECORDS: usize = 20_000;
@@ -44,7 +46,9 @@ pub struct Store {
     /// The network whose outages were last written.
     network: Weak<Network>,
     /// What was last written of the sensors.
-    sensed: SensorState,
+    sensed: SensorRecords,
+    /// What the next commit stores with the learned topology.
+    igp_details: Arc<IgpDetails>,
     /// As they were loaded.
     router_limits: Box<RouterLimits>,
     /// The colours as they were loaded, but for `last_given`, which is as it was last written.
@@ -99,7 +103,8 @@ impl Store {
             record_count: 0,
             snapshot: None,
             network: Weak::new(),
-            sensed: SensorState::default(),
+            sensed: SensorRecords::default(),
+            igp_details: Arc::default(),
             router_limits: Box::default(),
             colors: Box::default(),
             rows: Rows::default(),
@@ -117,10 +122,20 @@ impl Store {
         (self.record_count, self.snapshot, self.network, self.has_failed) =
             (replay.record_count, None, Weak::new(), false);
         self.warnings = Vec::from_iter(self.journal.doubt());
-        let loaded = replay
+        (self.sensed, self.igp_details) = (replay.sensed.clone(), replay.sensed.details.clone());
+        replay
             .finish(&mut self.warnings)
-            .map_err(|problem| StoreError::damaged(self.journal.place(), problem));
-        loaded.inspect(|(_, layout)| self.sensed = layout.sensed.clone())
+            .map_err(|problem| StoreError::damaged(self.journal.place(), problem))
+    }
+
+    /// The details of the learned topology, as they were loaded or last set.
+    pub fn igp_details(&self) -> &Arc<IgpDetails> {
+        &self.igp_details
+    }
+
+    /// Sets the details that the next commits store with the learned topology.
+    pub fn set_igp_details(&mut self, details: Arc<IgpDetails>) {
+        self.igp_details = details;
     }
 
     /// What the last [`Self::load`] found wrong, and did not fail for.
@@ -186,8 +201,9 @@ impl Store {
             self.network = Arc::downgrade(ledger.network());
             rows.push(encode::topology_state(ledger.network().outages(), layout));
         }
-        let written = std::mem::replace(&mut self.sensed, layout.sensed.clone());
-        sensor_records::changes(&written, &layout.sensed, begins_snapshot)
+        let sensed = SensorRecords { state: layout.sensed.clone(), details: self.igp_details.clone() };
+        let written = std::mem::replace(&mut self.sensed, sensed);
+        sensor_records::changes(&written, &self.sensed, begins_snapshot)
             .into_iter()
             .for_each(|record| rows.push(record));
         let all_limits = begins_snapshot.then(|| ledger.router_limits());

@@ -136,10 +136,12 @@ pub(super) async fn set_state(
     if is_link
         && state != LinkState::Down
         && let Ok([link, ..]) = client.links(&name).await.as_deref()
-        && !link.failed_by.is_empty()
+        && (!link.failed_by.is_empty() || link.drained_by_igp && state == LinkState::Up)
     {
-        let sensors = link.failed_by.join(" and ");
-        output::warn([format!("{name} stays down while it has failed according to {sensors}")]);
+        output::warn([match link.failed_by.join(" and ") {
+            _ if link.drained_by_igp => format!("{name} stays drained while the IGP asks that it be avoided"),
+            sensors => format!("{name} stays down while it has failed according to {sensors}"),
+        }]);
         headline = format!("{name} will be {state}");
     }
     impact::print(global, &headline, response.into_inner().impact)
@@ -217,15 +219,16 @@ fn json(link: &v1::Link) -> Value {
         "affinities": link.affinities, "srlgs": link.srlgs, "classes": link.classes.iter().map(class).collect::<Value>(),
         "interface": link.interface, "local_address": link.local_address, "remote_address": link.remote_address,
         "adjacency_sid": link.adjacency_sid, "measured_bps": link.measured_bps, "failed_by": link.failed_by,
-        "stale": link.stale,
+        "stale": link.stale, "igp_metric": link.igp_metric, "drained_by_igp": link.drained_by_igp,
     })
 }
 
-/// A link's state, with the sensors that report it as failed, and whether it is stale.
+/// A link's state, with the sensors that report it as failed, whether the IGP drains it, and whether it is stale.
 fn state(link: &v1::Link) -> String {
     let state = word::<LinkState>(link.state).unwrap_or_default();
+    let marks = [link.drained_by_igp.then_some("igp"), link.stale.then_some("stale")];
     let notes: Vec<&str> =
-        link.failed_by.iter().map(String::as_str).chain(link.stale.then_some("stale")).collect();
+        link.failed_by.iter().map(String::as_str).chain(marks.into_iter().flatten()).collect();
     if notes.is_empty() { state } else { format!("{state} ({})", notes.join(", ")) }
 }
 

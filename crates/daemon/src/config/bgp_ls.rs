@@ -3,7 +3,7 @@
 use std::net::{IpAddr, Ipv4Addr, SocketAddr};
 use std::path::Path;
 
-use crm_routers::bgp_ls::{Reading, Speaker};
+use crm_routers::bgp_ls::Speaker;
 use crm_topology::Name;
 use crm_topology::text::{Fields, quoted};
 use crm_topology::units::Span;
@@ -23,7 +23,6 @@ pub(crate) struct Settings {
     /// The longest wait before connecting again.
     pub(crate) retry_time: Span,
     pub(crate) settle_time: Span,
-    pub(crate) reading: Reading,
     pub(crate) peers: Vec<Peer>,
 }
 
@@ -48,7 +47,7 @@ impl Settings {
         let times = Span::from_millis(100)..=Span::from_secs(3_600);
         let retry_time = fields.within("retry_time", times.clone(), Span::from_secs(30));
         let settle_time = fields.within("settle_time", times, Span::from_secs(30));
-        let (listen, reading) = (fields.get("listen"), read_reading(&mut fields));
+        let listen = fields.get("listen");
         let (may_listen, mut peers, mut count) = (fields.has("listen"), Vec::<Peer>::new(), 0);
         for mut entry in fields.tables("peers") {
             count += 1;
@@ -67,7 +66,7 @@ impl Settings {
             fields.fault("listen", "no peer may connect to it; set passive = true on those that do");
         }
         let speaker = Speaker { asn: asn?, router_id: router_id?, hold_seconds };
-        Some(Self { speaker, listen, retry_time, settle_time, reading, peers })
+        Some(Self { speaker, listen, retry_time, settle_time, peers })
     }
 }
 
@@ -86,30 +85,6 @@ impl Peer {
         let name = name.or_else(|| address.ip().to_string().parse().ok())?;
         Some(Self { name, address, asn, source, is_passive, md5_key })
     }
-}
-
-fn read_reading(fields: &mut Fields<'_>) -> Reading {
-    let mut reading = Reading::default();
-    reading.igp = fields.get("igp");
-    reading.multi_topology = fields.within("multi_topology", 0..=4_095, 0);
-    reading.ignores_reservable = fields.get("ignore_reservable").unwrap_or(false);
-    let mut affinities = fields.table("affinities");
-    for key in affinities.keys() {
-        let (name, group) = (Name::new(key), affinities.get::<u32>(key));
-        match (name, group) {
-            (Err(problem), _) => affinities.fault(key, problem),
-            _ if key.contains([',', ';', '|', '=']) => {
-                affinities.fault(key, "a name cannot hold one of , ; | =")
-            }
-            (Ok(name), Some(group)) => {
-                if let Some(other) = reading.affinities.insert(group, name) {
-                    affinities.fault(key, format_args!("group {group} is already {}", quoted(&other)));
-                }
-            }
-            (Ok(_), None) => {}
-        }
-    }
-    reading
 }
 
 fn as_number(text: &str) -> Result<u32, String> {

@@ -1,6 +1,7 @@
 //! The daemon's settings, and the TOML file that holds them.
 
 pub(crate) mod bgp_ls;
+pub(crate) mod frr;
 pub(crate) mod limits;
 pub(crate) mod pcep;
 pub(crate) mod sensors;

@@ -137,8 +137,9 @@ impl Settings {
 
     /// The node that may connect from this address.
     pub(crate) fn node_at(&self, address: IpAddr, topology: &Topology) -> Result<Name, String> {
-        let by_router_id =
-            || topology.nodes().find(|(_, node)| node.router_id == Some(address)).map(|(node, _)| node);
+        let by_router_id = || {
+            topology.nodes().find(|(_, node)| node.router_ids().any(|id| id == address)).map(|(node, _)| node)
+        };
         let by_interface = || {
             topology
                 .links()

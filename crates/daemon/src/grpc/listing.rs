@@ -129,6 +129,8 @@ fn link(handles: &Handles, network: &Network, id: LinkId, load: &Load) -> v1::Li
             .map(Bandwidth::bps),
         failed_by: readings.failed_by(&link.name).iter().map(ToString::to_string).collect(),
         stale: readings.is_stale(&link.name),
+        igp_metric: properties.igp_metric,
+        drained_by_igp: readings.is_drained_by_igp(&link.name),
     }
 }
 

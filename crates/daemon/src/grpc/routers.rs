@@ -53,6 +53,7 @@ fn session(session: &Session, summary: Option<&Summary>) -> v1::RouterSession {
     let protocol = match session.protocol {
         Protocol::Pcep => v1::Protocol::Pcep,
         Protocol::BgpLs => v1::Protocol::BgpLs,
+        Protocol::Frr => v1::Protocol::Frr,
         Protocol::Snmp => v1::Protocol::Snmp,
     };
     let state = match session.state {

@@ -41,7 +41,7 @@ impl LayerChange {
             Self::Reload { file, discard_edits } => {
                 let mut layout = present.layout.clone();
                 layout.edits.retain(|_, _| !discard_edits);
-                TopologyLayers::new(file, present.capacity, layout)
+                TopologyLayers::new(file, present.capacity, layout, present.details.clone())
             }
         };
         let change = TopologyChange::new(network, layers.topology()?, policy)?;

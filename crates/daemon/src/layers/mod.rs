@@ -1,7 +1,7 @@
 //! The topology in force: its file, then what was learned from the routers, then the edits made through the API.
 //!
 //! An edit stands until the file itself changes the same link or node. Then the file wins. A change that is learned
-//! over BGP-LS drops no edit.
+//! from the routers drops no edit.
 
 mod change;
 mod edit;
@@ -12,8 +12,8 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use crm_ledger::{Element, Fault};
-use crm_store::Layout;
-use crm_topology::learned::Overlay;
+use crm_store::TopologyState;
+use crm_topology::learned::{IgpDetails, Overlay};
 use crm_topology::text::quoted;
 use crm_topology::units::Bandwidth;
 use crm_topology::{BuildError, Builder, Link, Node, Topology};
@@ -27,9 +27,11 @@ pub(crate) struct TopologyLayers {
     pub(crate) file: Arc<Topology>,
     /// The capacity of learned links that advertise none.
     pub(crate) capacity: Option<Bandwidth>,
-    /// The file, merged with what was learned over BGP-LS.
+    /// Goes with what `layout` has of the learned topology, and changes only together with that.
+    pub(crate) details: Arc<IgpDetails>,
+    /// The file, merged with what was learned from the routers.
     pub(crate) base: Arc<Overlay>,
-    pub(crate) layout: Layout,
+    pub(crate) layout: TopologyState,
 }
 
 impl TopologyLayers {
@@ -38,9 +40,10 @@ impl TopologyLayers {
     pub(crate) fn new(
         file: Arc<Topology>,
         capacity: Option<Bandwidth>,
-        mut layout: Layout,
+        mut layout: TopologyState,
+        details: Arc<IgpDetails>,
     ) -> (Self, Vec<String>) {
-        let base = Arc::new(layout.sensed.learned.over(&file, capacity));
+        let base = Arc::new(layout.sensed.learned.over_with(&details, &file, capacity));
         let mut warnings = base.warnings.clone();
         layout.edits.retain(|element, edit| {
             let beneath = fragment(&base.topology, element);
@@ -68,7 +71,7 @@ impl TopologyLayers {
             ));
         }
         layout.parallel = parallel;
-        (Self { file, capacity, base, layout }, warnings)
+        (Self { file, capacity, details, base, layout }, warnings)
     }
 
     /// The base with the edits. Removing a node removes its links.

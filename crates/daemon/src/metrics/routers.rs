@@ -1,4 +1,4 @@
-//! The series about routers: their sessions, their LSPs, and what BGP-LS and SNMP say of the links.
+//! The series about routers: their sessions, their LSPs, and what the sensors say of the links.
 
 use crm_ledger::SignalState;
 
@@ -41,23 +41,26 @@ pub(super) fn lsps(handles: &Handles) {
 
 pub(super) fn sensors(handles: &Handles) {
     let (readings, settings) = (&handles.readings, &handles.config.sensors);
-    let Stored { sensed, base } = readings.stored.borrow().clone();
-    let failed = |sensor: Protocol| {
-        let count = sensed.holds.keys().filter(|link| readings.failed_by(link).contains(&sensor)).count();
-        set(
-            "crm_links_failed",
-            "Links that a sensor holds down.",
-            &[("sensor", sensor.name())],
-            count as f64,
-        );
-    };
-    if settings.bgp_ls.is_some() {
-        failed(Protocol::BgpLs);
+    let Stored { sensed, base, .. } = readings.stored.borrow().clone();
+    let sensors = [
+        (Protocol::BgpLs, settings.bgp_ls.is_some()),
+        (Protocol::Frr, settings.frr.is_some()),
+        (Protocol::Snmp, settings.snmp.is_some()),
+    ];
+    for (sensor, _) in sensors.into_iter().filter(|&(_, is_on)| is_on) {
+        let labels = [("sensor", sensor.name())];
+        let failed = sensed.holds.keys().filter(|link| readings.failed_by(link).contains(&sensor)).count();
+        set("crm_links_failed", "Links that a sensor holds down.", &labels, failed as f64);
+        let help = "Measurements that were discarded because they cannot be true.";
+        count("crm_measurements_discarded_total", help, &labels, readings.discarded(sensor));
+    }
+    if settings.learns_topology() {
         let stale = base.links.keys().filter(|link| readings.is_stale(link)).count();
-        set("crm_links_stale", "Learned links that no BGP-LS peer in step vouches for.", &[], stale as f64);
+        set("crm_links_stale", "Learned links that no router reports on now.", &[], stale as f64);
+        let drained = sensed.holds.keys().filter(|link| readings.is_drained_by_igp(link)).count();
+        set("crm_links_drained_by_igp", "Links that the IGP asks to be avoided.", &[], drained as f64);
     }
     if settings.snmp.is_some() {
-        failed(Protocol::Snmp);
         let topology = handles.view.snapshot().network.topology().clone();
         let measured = topology.links().filter_map(|(_, link)| {
             let [from, to] = [link.from, link.to].map(|end| &topology.node(end).name);

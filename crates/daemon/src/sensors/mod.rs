@@ -1,13 +1,20 @@
-//! The sensors: the sockets on which routers report topology and link state, over BGP-LS and SNMP.
+//! The sensors, through which routers report topology and link state.
+//!
+//! - `bgp_ls`, `frr`: each peer or router fills one of the `tables`, which the `learner` turns into changes of topology.
+//! - `snmp`: the states and loads of interfaces.
 
 mod bgp_ls;
+mod frr;
+mod learner;
 mod snmp;
+mod tables;
 
 use std::sync::Arc;
 
 use tokio::net::TcpListener;
 use tokio_util::sync::CancellationToken;
 
+use self::tables::Tables;
 use crate::config::sensors::Settings;
 use crate::readings::Readings;
 use crate::sessions::Sessions;
@@ -15,7 +22,7 @@ use crate::view::View;
 use crate::writer::Queue;
 use crate::{Config, StartError};
 
-/// What the tasks of BGP-LS and SNMP use.
+/// What the sensors' tasks use.
 pub(crate) struct Handles {
     pub(crate) config: Arc<Config>,
     pub(crate) queue: Arc<Queue>,
@@ -52,9 +59,23 @@ impl Sensors {
             };
             tokio::join!(
                 end_when_inactive,
-                bgp_ls::run(&handles, listener, &ending),
+                learn_topology(&handles, listener, &ending),
                 snmp::run(&handles, &ending)
             );
         }
     }
+}
+
+/// Follows the BGP-LS peers and the FRR routers until `ending`.
+async fn learn_topology(handles: &Arc<Handles>, listener: Option<&TcpListener>, ending: &CancellationToken) {
+    if !handles.config.sensors.learns_topology() {
+        return;
+    }
+    let tables = Arc::new(Tables::new(&handles.config.sensors));
+    tokio::join!(
+        bgp_ls::run(handles, listener, &tables, ending),
+        ending.run_until_cancelled(frr::run(handles, &tables)),
+        ending.run_until_cancelled(learner::run(handles, &tables)),
+    );
+    handles.readings.in_step.lock().clear();
 }

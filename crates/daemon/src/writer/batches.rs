@@ -116,6 +116,7 @@ impl Writer {
         let (started, handles, core) = (clock::stopwatch(), self.runner.handles.clone(), &self.runner.core);
         // A subscriber's messages would leave with this commit, although they might come of the next batch.
         let overlaps = core.subscriber.is_none() && scheduler.has_ready_jobs();
+        store.set_igp_details(core.layers.details.clone());
         let prepared = store.prepare(&core.ledger, &core.layers.layout, now);
         let Batch { jobs, commands, .. } = std::mem::take(batch);
         let closed = ClosedBatch::take(&mut self.runner, jobs, now);

@@ -47,7 +47,11 @@ impl ClosedBatch {
             notices: std::mem::take(&mut core.notices),
             network: core.ledger.network().clone(),
             edits: core.layers.layout.edits.len(),
-            sensed: Stored { sensed: core.layers.layout.sensed.clone(), base: core.layers.base.clone() },
+            sensed: Stored {
+                sensed: core.layers.layout.sensed.clone(),
+                details: core.layers.details.clone(),
+                base: core.layers.base.clone(),
+            },
             audit_batch,
             subscriber: core.subscriber.clone(),
         }

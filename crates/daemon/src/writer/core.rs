@@ -51,10 +51,12 @@ impl Core {
         let (records, mut layout) = store.load()?;
         store.warnings().iter().for_each(|warning| warn!("{warning}"));
         if !config.sensors.learns_topology() && !layout.sensed.learned.nodes.is_empty() {
-            warn!("BGP-LS is configured no longer, so what was learned over it is forgotten");
+            warn!("neither BGP-LS nor FRR is configured any longer, so the learned topology is forgotten");
             layout.sensed.learned = Arc::default();
+            store.set_igp_details(Arc::default());
         }
-        let (layers, warnings) = TopologyLayers::new(file, config.topology.capacity, layout);
+        let (layers, warnings) =
+            TopologyLayers::new(file, config.topology.capacity, layout, store.igp_details().clone());
         let mut policy = config.policy.clone();
         policy.tenants = tenants;
         let mut ledger = Ledger::recover_within(
@@ -101,9 +103,7 @@ impl Core {
         state: LinkState,
         now: Time,
     ) -> Result<Repair, Fault> {
-        if self.defer_state(&element, state) {
-            return Ok(Repair::default());
-        }
+        let Some(state) = self.state_under_sensors(&element, state) else { return Ok(Repair::default()) };
         let repair = self.ledger.begin_state(element.clone(), state, now)?;
         match &element {
             Element::Link(name) => info!(link = &**name, "link {state}"),

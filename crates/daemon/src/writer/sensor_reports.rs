@@ -1,16 +1,17 @@
-//! What the reports of the sensors, BGP-LS and SNMP, do to the ledger.
+//! What the reports of the sensors do to the ledger.
 //!
-//! A link is down while any sensor says so. The state that the operator has set is saved meanwhile, in `ordered`, and
-//! restored once no sensor reports the link down.
+//! A link is down while any sensor says that it has failed, and at least drained while the IGP asks that it be avoided.
+//! Meanwhile it has a `DetectedFailure`, which saves the state that the operator has set, in `ordered`. That of a link
+//! which is only drained names no sensor.
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use crm_ledger::{Element, Fault, Ledger, LinkState};
-use crm_store::Holds;
-use crm_topology::learned::Learned;
+use crm_ledger::{Element, Fault, Ledger, LinkState, Repair};
+use crm_store::{DetectedFailure, DetectedFailures};
+use crm_topology::learned::{IgpDetails, Learned};
 use crm_topology::units::{Bandwidth, Time};
-use crm_topology::{LinkId, Name};
+use crm_topology::{LinkId, Name, Topology};
 use tracing::{info, warn};
 
 use super::Core;
@@ -27,10 +28,15 @@ pub(crate) struct Observation {
 }
 
 impl Core {
-    /// Applies what BGP-LS now reports. The topology is rebuilt only if nodes, links or attributes have changed; a
+    /// Applies what BGP-LS and FRR now report. The topology is rebuilt only if nodes, links or attributes have changed; a
     /// withdrawn link is just marked down.
-    pub(crate) fn learn(&mut self, learned: Arc<Learned>, now: Time) -> Result<(), Fault> {
-        let layers = self.layers.with_learned(learned);
+    pub(crate) fn learn(
+        &mut self,
+        learned: Arc<Learned>,
+        details: Arc<IgpDetails>,
+        now: Time,
+    ) -> Result<(), Fault> {
+        let layers = self.layers.with_learned(learned, details);
         let known: BTreeSet<&String> = self.layers.base.warnings.iter().collect();
         let news = layers.base.warnings.iter().filter(|warning| !known.contains(warning));
         news.take(MAX_WARNINGS_LOGGED).for_each(|warning| warn!("{warning}"));
@@ -39,27 +45,27 @@ impl Core {
             return self.set_layers(layers, now).map(|repair| self.repairs.push(repair));
         }
         self.layers = layers;
-        self.change_holds(|_| (), now);
+        self.update_link_states(|_| (), now);
         Ok(())
     }
 
     /// Applies the polled states of a node's interfaces. Its down mark is cleared from links that the poll lacks.
     pub(crate) fn take_states(&mut self, node: &Name, observations: &[Observation], now: Time) {
-        let change = |holds: &mut Holds| {
-            for (link, hold) in holds.iter_mut() {
+        let change = |failures: &mut DetectedFailures| {
+            for (link, failure) in failures.iter_mut() {
                 if observations
                     .iter()
                     .find(|seen| seen.link == *link)
                     .is_none_or(|seen| seen.is_up == Some(true))
                 {
-                    hold.down_at.remove(node);
+                    failure.down_at.remove(node);
                 }
             }
             for seen in observations.iter().filter(|seen| seen.is_up == Some(false)) {
-                holds.entry(seen.link.clone()).or_default().down_at.insert(node.clone());
+                failures.entry(seen.link.clone()).or_default().down_at.insert(node.clone());
             }
         };
-        self.change_holds(change, now);
+        self.update_link_states(change, now);
     }
 
     /// Subtracts the traffic that a node sends beyond what is booked from the bandwidth that new requests may have.
@@ -78,55 +84,95 @@ impl Core {
         }
     }
 
-    /// Brings a ledger that is new in line with the sensors.
+    /// Brings a new ledger, or a new topology, in line with the sensors.
     pub(crate) fn follow_sensors(&mut self, now: Time) {
         for (node, loads) in &self.unbooked.0 {
             loads.iter().for_each(|(link, load)| withhold(&mut self.ledger, node, link, *load));
         }
-        self.change_holds(|_| (), now);
+        self.update_link_states(|_| (), now);
     }
 
-    /// Saves the operator's state for a link that a sensor reports down. Returns false if no sensor does.
-    pub(crate) fn defer_state(&mut self, element: &Element, state: LinkState) -> bool {
-        let holds = &mut self.layers.layout.sensed.holds;
-        let is_held = matches!(element, Element::Link(name) if holds.contains_key(name));
-        if is_held {
-            Arc::make_mut(holds).entry(element.name().clone()).or_default().ordered = state;
-            info!(link = &**element.name(), "link to be {state} once it works again");
+    /// Saves the operator's state for a link that the sensors keep down or drained. Gives the state that the ledger is
+    /// to have now; none if the link stays down.
+    pub(crate) fn state_under_sensors(&mut self, element: &Element, state: LinkState) -> Option<LinkState> {
+        let failures = &mut self.layers.layout.sensed.holds;
+        if !matches!(element, Element::Link(name) if failures.contains_key(name)) {
+            return Some(state);
         }
-        is_held
+        let failure = Arc::make_mut(failures).entry(element.name().clone()).or_default();
+        failure.ordered = state;
+        if has_failed(failure) {
+            info!(link = &**element.name(), "link to be {state} once it works again");
+            return None;
+        }
+        Some(state.max(LinkState::Drained))
     }
 
-    fn change_holds(&mut self, change: impl FnOnce(&mut Holds), now: Time) {
+    /// Applies a change to what SNMP says, and what the IGP says now, to the states of the links.
+    fn update_link_states(&mut self, change: impl FnOnce(&mut DetectedFailures), now: Time) {
         let (before, network) = (self.layers.layout.sensed.holds.clone(), self.ledger.network().clone());
-        let (mut holds, mut states) = (Holds::clone(&before), Vec::new());
-        change(&mut holds);
-        holds.values_mut().for_each(|hold| hold.is_withdrawn = false);
-        self.layers.withdrawn().for_each(|link| holds.entry(link.clone()).or_default().is_withdrawn = true);
-        holds.retain(|link, _| network.topology().directions(link).next().is_some());
-        holds.retain(|link, hold| {
+        let (topology, mut failures, mut states) =
+            (network.topology(), DetectedFailures::clone(&before), Vec::new());
+        change(&mut failures);
+        failures.values_mut().for_each(|failure| failure.is_withdrawn = false);
+        self.layers
+            .withdrawn()
+            .for_each(|link| failures.entry(link.clone()).or_default().is_withdrawn = true);
+        let drained: BTreeSet<&Name> = self.layers.drained().chain(at_overloaded_nodes(topology)).collect();
+        for &link in &drained {
+            failures.entry(link.clone()).or_default();
+        }
+        failures.retain(|link, failure| {
             let current = network.outages().get(&Element::Link(link.clone())).copied().unwrap_or_default();
             if !before.contains_key(link) {
-                hold.ordered = current;
+                failure.ordered = current;
             }
-            let is_held = hold.is_withdrawn || !hold.down_at.is_empty();
-            let state = if is_held { LinkState::Down } else { hold.ordered };
+            // A link that has left the topology keeps only the operator's state.
+            let sensed = match topology.directions(link).next() {
+                Some(_) if has_failed(failure) => LinkState::Down,
+                Some(_) if drained.contains(link) => LinkState::Drained,
+                _ => LinkState::Up,
+            };
+            let state = sensed.max(failure.ordered);
             if state != current {
-                let sensor = if before.get(link).unwrap_or(hold).is_withdrawn { "bgp-ls" } else { "snmp" };
-                info!(link = &**link, sensor, "link {state}");
+                let was_polled =
+                    [before.get(link), Some(&*failure)].iter().flatten().any(|one| !one.down_at.is_empty());
+                info!(link = &**link, sensor = if was_polled { "snmp" } else { "igp" }, "link {state}");
                 states.push((link.clone(), state));
             }
-            is_held
+            sensed != LinkState::Up
         });
-        if holds != *before {
-            self.layers.layout.sensed.holds = holds.into();
+        if failures != *before {
+            self.layers.layout.sensed.holds = failures.into();
         }
-        if !states.is_empty() {
-            self.repairs.push(self.ledger.begin_link_states(&states, now));
-            self.notices
-                .extend(states.into_iter().map(|(link, state)| Notice::State(Element::Link(link), state)));
+        self.set_link_states(states, now);
+    }
+
+    fn set_link_states(&mut self, states: Vec<(Name, LinkState)>, now: Time) {
+        if states.is_empty() {
+            return;
+        }
+        self.repairs.push(self.ledger.begin_link_states(&states, now));
+        let topology = self.ledger.network().topology();
+        for (link, state) in states.into_iter().filter(|(link, _)| topology.directions(link).next().is_some())
+        {
+            self.repairs
+                .extend((state == LinkState::Drained).then(|| Repair::drain(Element::Link(link.clone()))));
+            self.notices.push(Notice::State(Element::Link(link), state));
         }
     }
+}
+
+fn has_failed(failure: &DetectedFailure) -> bool {
+    failure.is_withdrawn || !failure.down_at.is_empty()
+}
+
+/// The names of the links of which an end has set the overload bit.
+fn at_overloaded_nodes(topology: &Topology) -> impl Iterator<Item = &Name> {
+    let links = topology.links().map(|(_, link)| link);
+    links
+        .filter(|link| topology.node(link.from).is_overloaded || topology.node(link.to).is_overloaded)
+        .map(|link| &link.name)
 }
 
 fn leaving(ledger: &Ledger, node: &Name, link: &Name) -> Option<LinkId> {

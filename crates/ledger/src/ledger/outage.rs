@@ -26,7 +26,7 @@ impl Ledger {
 
     /// Sets the states of many links in one step, so that nothing moves onto a link that fails with the rest.
     ///
-    /// Unknown links are passed over, and nothing is moved off a drained one.
+    /// Unknown links are passed over, unless a state is kept for them, and nothing is moved off a drained one.
     pub fn set_link_states(&mut self, states: &[(Name, LinkState)], now: Time) {
         let repair = self.change_link_states(states, now);
         self.finish(repair);
@@ -39,7 +39,10 @@ impl Ledger {
 
     fn change_state(&mut self, element: Element, state: LinkState, now: Time) -> Result<Repair, Fault> {
         self.catch_up(None, now);
-        element.check(self.network().topology())?;
+        // The state that is kept for a link or node which has left the topology can be cleared.
+        if state != LinkState::Up || !self.network().outages().contains_key(&element) {
+            element.check(self.network().topology())?;
+        }
         let links = element.links(self.network().topology());
         self.note_states([(element.clone(), state)]);
         Ok(match state {
@@ -56,7 +59,11 @@ impl Ledger {
     fn change_link_states(&mut self, states: &[(Name, LinkState)], now: Time) -> Repair {
         self.catch_up(None, now);
         let topology = self.network().topology().clone();
-        let known = states.iter().filter(|(name, _)| topology.directions(name).next().is_some());
+        let network = self.network().clone();
+        let known = states.iter().filter(|(name, _)| {
+            topology.directions(name).next().is_some()
+                || network.outages().contains_key(&Element::Link(name.clone()))
+        });
         self.note_states(known.map(|(name, state)| (Element::Link(name.clone()), *state)));
         let down = states.iter().filter(|(_, state)| *state == LinkState::Down);
         let mut repair = self.evict(&Vec::from_iter(down.flat_map(|(name, _)| topology.directions(name))));

@@ -83,6 +83,14 @@ impl Element {
 /// The links and nodes that are not up.
 pub type Outages = BTreeMap<Element, LinkState>;
 
+/// The most outages that are kept for links and nodes which have left the topology.
+const MAX_ABSENT_OUTAGES: usize = 10_000;
+
+fn limit_absent(outages: &mut Outages, topology: &Topology) {
+    let mut room = 0..MAX_ABSENT_OUTAGES;
+    outages.retain(|element, _| element.is_in(topology) || room.next().is_some());
+}
+
 /// What does not change while the topology and the policy stay the same.
 #[derive(Debug)]
 struct FixedParts {
@@ -109,7 +117,7 @@ pub struct Network {
 }
 
 impl Network {
-    /// Outages of what the topology does not have are forgotten.
+    /// The outage of a link or node that the topology does not have is kept, and holds again when it returns.
     pub fn new(topology: Arc<Topology>, policy: &Policy, mut outages: Outages) -> Result<Self, Fault> {
         let (mut reservable, mut class_limits, mut srlgs) = (Vec::new(), Vec::new(), BTreeSet::new());
         for (_, link) in topology.links() {
@@ -128,7 +136,7 @@ impl Network {
         if class_limits.iter().all(|limits| limits.is_empty()) {
             class_limits = Vec::new();
         }
-        outages.retain(|element, _| element.is_in(&topology));
+        limit_absent(&mut outages, &topology);
         let with_sid =
             topology.links().filter(|(_, link)| link.properties.interface.adjacency_sid.is_some()).count();
         let has_gaps_in_sids = (1..topology.link_count()).contains(&with_sid);
@@ -176,7 +184,7 @@ impl Network {
     /// The same network with the outages and the SID depths of an earlier one.
     pub(crate) fn with_states_of(&self, earlier: &Self) -> Self {
         let mut outages = earlier.outages.clone();
-        outages.retain(|element, _| element.is_in(self.topology()));
+        limit_absent(&mut outages, self.topology());
         Self { depths: earlier.depths.clone(), ..self.with(outages) }
     }
 
@@ -233,7 +241,7 @@ impl Network {
         Arc::ptr_eq(&self.fixed, &other.fixed)
     }
 
-    /// The links and nodes that were themselves set down or drained.
+    /// The links and nodes that were themselves set down or drained, with those that have left the topology since.
     pub fn outages(&self) -> &Outages {
         &self.outages
     }

@@ -5,13 +5,15 @@
 
 use std::net::IpAddr;
 
-use crm_topology::LABELS;
 use crm_topology::units::{Bandwidth, Ratio, Span};
+use crm_topology::{LABELS, Srgb};
 
+use super::nlri::{LINK_IDENTIFIERS, link_ids};
 use super::wire::{Reader, address, number};
 use crate::te_values;
 
 // The TLVs of RFC 9552.
+const NODE_FLAGS: u16 = 1024;
 const NODE_NAME: u16 = 1026;
 const IPV4_ROUTER_ID: u16 = 1028;
 const IPV6_ROUTER_ID: u16 = 1029;
@@ -29,11 +31,14 @@ const SR_CAPABILITIES: u16 = 1034;
 const ADJACENCY_SID: u16 = 1099;
 const LAN_ADJACENCY_SID: u16 = 1100;
 const PREFIX_SID: u16 = 1158;
+const PREFIX_FLAGS: u16 = 1170;
 // The TLVs of RFC 8571.
 const DELAY: u16 = 1114;
 const MIN_MAX_DELAY: u16 = 1115;
 const DELAY_VARIATION: u16 = 1116;
 const LOSS: u16 = 1117;
+// The TLVs of RFC 8379.
+const GRACEFUL_SHUTDOWN: u16 = 1121;
 // The TLVs of RFC 9294.
 const APPLICATION_SPECIFIC: u16 = 1122;
 // The TLVs of RFC 9104.
@@ -41,12 +46,22 @@ const EXTENDED_ADMIN_GROUP: u16 = 1173;
 
 /// One more than a link may have, so that a longer list is still refused rather than cut.
 const MAX_ITEMS: usize = 257;
+pub(super) const MAX_ROUTER_IDS: usize = 64;
+/// A petabit a second, which is also the most that a topology holds.
+const MAX_BANDWIDTH_BPS: u64 = 1_000_000_000_000_000;
+/// The most times over that a link may be oversubscribed.
+const MAX_OVERSUBSCRIPTION: u64 = 100;
+/// The largest loss that can be stated, which is about 50% (RFC 8570, section 4.4).
+const MAX_LOSS_TRILLIONTHS: u64 = (VALUE_MASK as u64 - 1) * LOSS_UNIT_TRILLIONTHS;
 /// Masks the flags off a delay or a loss.
 const VALUE_MASK: u32 = 0x00ff_ffff;
 /// 0.000003%.
 const LOSS_UNIT_TRILLIONTHS: u64 = 30_000;
 const BASE_MPLS_IMPOSITION: u8 = 1;
-const RSVP_TE_OR_SR_POLICY: u8 = 0xc0;
+const OVERLOAD_FLAG: u8 = 0x80;
+// The bits of the standard applications (RFC 8919, section 4.1).
+const RSVP_TE: u8 = 0x80;
+const SR_POLICY: u8 = 0x40;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) enum Sid {
@@ -65,10 +80,9 @@ pub(super) struct Segment {
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
 pub(super) struct Attribute {
     pub(super) node_name: Option<String>,
-    /// The lowest of the local node's router IDs, which is an IPv4 one if there is any.
-    pub(super) router_id: Option<IpAddr>,
-    /// The SRGB: the first label and the size of each range.
-    pub(super) global_block: Vec<(u32, u32)>,
+    /// Those of the local node.
+    pub(super) router_ids: Vec<IpAddr>,
+    pub(super) srgb: Srgb,
     /// The maximum SID depth of the node, or of the link.
     pub(super) max_sid_depth: Option<u8>,
     pub(super) capacity: Option<Bandwidth>,
@@ -77,6 +91,8 @@ pub(super) struct Attribute {
     pub(super) igp_metric: Option<u32>,
     pub(super) delay: Option<Span>,
     pub(super) min_delay: Option<Span>,
+    /// Only until it has been checked against the least.
+    pub(super) max_delay: Option<Span>,
     pub(super) jitter: Option<Span>,
     pub(super) loss: Option<Ratio>,
     pub(super) admin_group: Option<u32>,
@@ -85,17 +101,34 @@ pub(super) struct Attribute {
     pub(super) adjacency_sids: Vec<Segment>,
     /// The prefix SID for algorithm 0, shortest path first.
     pub(super) prefix_sid: Option<Segment>,
+    /// The first octet of the prefix attribute flags, whose meaning depends on the route's IGP.
+    pub(super) prefix_flags: u8,
+    pub(super) link_ids: [Option<u32>; 2],
+    pub(super) is_overloaded: bool,
+    pub(super) is_shutting_down: bool,
+    /// Only a TE database says so; see [`Node`](crm_topology::Node).
+    pub(super) has_unknown_igp_paths: bool,
+    /// Whether a value may be missing that the router has not given up, so that the earlier one is to stay.
+    pub(super) is_partial: bool,
+    /// The names of the values that were discarded because they cannot be true.
+    pub(super) discarded: Vec<&'static str>,
 }
 
 impl Attribute {
     /// Decodes the attribute, skipping unknown TLVs. The error is the type of a TLV whose length is wrong.
     pub(super) fn decode(value: &[u8]) -> Result<Self, u16> {
         let (mut attribute, mut tlvs) = (Self::default(), split(value)?);
-        // Application-specific attributes are read first, so that a top-level TLV of the same type overrides them.
-        for (_, value) in tlvs.extract_if(.., |(kind, _)| *kind == APPLICATION_SPECIFIC) {
-            attribute.take_all(split(for_path_setup(value).ok_or(APPLICATION_SPECIFIC)?)?)?;
+        let specific = tlvs.extract_if(.., |(kind, _)| *kind == APPLICATION_SPECIFIC);
+        let specific: Option<Vec<_>> = specific.map(|(_, value)| application(value)).collect();
+        let mut specific = specific.ok_or(APPLICATION_SPECIFIC)?;
+        attribute.take_all(tlvs)?;
+        // The more specific a value is to path setup, the later it is read, and so it overrides the others.
+        specific.sort_by_key(|&(application, _)| application);
+        for (_, value) in specific.into_iter().filter(|&(application, _)| application != Application::Other) {
+            attribute.take_all(split(value)?)?;
         }
-        attribute.take_all(tlvs).map(|()| attribute)
+        attribute.discard_impossible();
+        Ok(attribute)
     }
 
     fn take_all(&mut self, tlvs: Vec<(u16, &[u8])>) -> Result<(), u16> {
@@ -106,17 +139,19 @@ impl Attribute {
         let micros = |value| Some(Span::from_micros((number(value, &[4])? & VALUE_MASK).into()));
         match kind {
             NODE_MSD | LINK_MSD => self.max_sid_depth = sid_depth(value)?.or(self.max_sid_depth),
+            LINK_IDENTIFIERS => self.link_ids = link_ids(value)?,
+            NODE_FLAGS => self.is_overloaded = value.first()? & OVERLOAD_FLAG != 0,
+            GRACEFUL_SHUTDOWN => self.is_shutting_down = true,
+            PREFIX_FLAGS => self.prefix_flags = value.first().copied().unwrap_or(0),
             NODE_NAME if value.len() <= 255 => {
                 self.node_name = Some(String::from_utf8_lossy(value).into_owned())
             }
             IPV4_ROUTER_ID => self.add_router_id(address::<4>(value)?),
             IPV6_ROUTER_ID => self.add_router_id(address::<16>(value)?),
-            SR_CAPABILITIES => self.global_block = ranges(value.get(2..)?)?,
+            SR_CAPABILITIES => self.srgb = Srgb::new(ranges(value.get(2..)?)?).unwrap_or_default(),
             ADMIN_GROUP => self.admin_group = Some(number(value, &[4])?),
-            MAX_BANDWIDTH => {
-                self.capacity = bandwidth(number(value, &[4])?).filter(|&rate| rate > Bandwidth::ZERO)
-            }
-            MAX_RESERVABLE => self.reservable = bandwidth(number(value, &[4])?),
+            MAX_BANDWIDTH => self.capacity = Some(bandwidth(value)?).filter(|&rate| rate > Bandwidth::ZERO),
+            MAX_RESERVABLE => self.reservable = Some(bandwidth(value)?),
             // Some routers send the three octets of IS-IS, unpadded.
             TE_METRIC => self.te_metric = Some(number(value, &[3, 4])?),
             IGP_METRIC => {
@@ -128,14 +163,14 @@ impl Attribute {
             // It names the neighbour on a LAN, by an OSPF router ID or an IS-IS system ID.
             LAN_ADJACENCY_SID => self.add_adjacency(segment(value, &[4, 6])?),
             DELAY => self.delay = Some(micros(value)?),
-            MIN_MAX_DELAY if value.len() == 8 => self.min_delay = micros(&value[..4]),
+            MIN_MAX_DELAY if value.len() == 8 => {
+                (self.min_delay, self.max_delay) = (micros(&value[..4]), micros(&value[4..]))
+            }
             // Zero means that it is not measured (RFC 8570, section 4.3).
             DELAY_VARIATION => self.jitter = Some(micros(value)?).filter(|&jitter| jitter > Span::ZERO),
             LOSS => {
-                // All ones is past the largest loss that can be stated (RFC 8570, section 4.4).
-                let units = Some(number(value, &[4])? & VALUE_MASK).filter(|&units| units != VALUE_MASK);
-                self.loss =
-                    units.map(|units| Ratio::from_trillionths(u64::from(units) * LOSS_UNIT_TRILLIONTHS))
+                let units = u64::from(number(value, &[4])? & VALUE_MASK);
+                self.loss = Some(Ratio::from_trillionths(units * LOSS_UNIT_TRILLIONTHS))
             }
             PREFIX_SID => {
                 let sid = segment(value, &[0])?;
@@ -149,8 +184,8 @@ impl Attribute {
     }
 
     fn add_router_id(&mut self, address: IpAddr) {
-        if !address.is_unspecified() {
-            self.router_id = self.router_id.into_iter().chain([address]).min();
+        if !address.is_unspecified() && self.router_ids.len() < MAX_ROUTER_IDS {
+            self.router_ids.push(address);
         }
     }
 
@@ -158,6 +193,26 @@ impl Attribute {
         if self.adjacency_sids.len() < MAX_ITEMS {
             self.adjacency_sids.push(segment);
         }
+    }
+
+    /// Drops the values that no link can have, and notes their names.
+    pub(super) fn discard_impossible(&mut self) {
+        let capacity = self.capacity.take_if(|rate| rate.bps() > MAX_BANDWIDTH_BPS);
+        let most = self.capacity.map_or(MAX_BANDWIDTH_BPS, |rate| rate.bps() * MAX_OVERSUBSCRIPTION);
+        // A greatest delay of zero is one that is not measured.
+        let max_delay = self.max_delay.take().filter(|&delay| delay > Span::ZERO);
+        let checks = [
+            (capacity.is_some(), "bandwidth"),
+            (self.reservable.take_if(|rate| rate.bps() > most).is_some(), "reservable bandwidth"),
+            (
+                self.min_delay.take_if(|least| max_delay.is_some_and(|most| *least > most)).is_some(),
+                "least delay",
+            ),
+            (self.loss.take_if(|loss| loss.trillionths() > MAX_LOSS_TRILLIONTHS).is_some(), "loss"),
+        ];
+        self.discarded
+            .extend(checks.into_iter().filter_map(|(is_impossible, name)| is_impossible.then_some(name)));
+        self.is_partial |= !self.discarded.is_empty();
     }
 
     /// The numbers of the groups that are set. The plain TLV has the last word on the first 32 (RFC 7308, 2.3.1).
@@ -172,17 +227,12 @@ impl Attribute {
 }
 
 impl Sid {
-    /// The label, for a router with this global block.
-    pub(super) fn label(self, block: &[(u32, u32)]) -> Option<u32> {
-        let label = match self {
-            Self::Label(label) => Some(label),
-            Self::Index(mut index) => block.iter().find_map(|&(first, size)| {
-                let label = (index < size).then(|| first + index);
-                index = index.saturating_sub(size);
-                label
-            }),
-        };
-        label.filter(|label| LABELS.contains(label))
+    pub(super) fn label(self) -> Option<u32> {
+        if let Self::Label(label) = self { Some(label).filter(|label| LABELS.contains(label)) } else { None }
+    }
+
+    pub(super) fn index(self) -> Option<u32> {
+        if let Self::Index(index) = self { Some(index) } else { None }
     }
 }
 
@@ -195,20 +245,37 @@ fn split(value: &[u8]) -> Result<Vec<(u16, &[u8])>, u16> {
     Ok(tlvs)
 }
 
-/// The sub-TLVs of application-specific link attributes, or none if they are for another use (RFC 9294, section 2).
-fn for_path_setup(value: &[u8]) -> Option<&[u8]> {
-    let mut reader = Reader(value);
-    let [standard, user_defined, _, _] = reader.array()?;
-    let applies = match (reader.take(standard.into())?, reader.take(user_defined.into())?) {
-        ([], []) => true,
-        (mask, _) => mask.first().is_some_and(|bits| bits & RSVP_TE_OR_SR_POLICY != 0),
-    };
-    Some(if applies { reader.0 } else { &[] })
+/// What application-specific link attributes are for, the least fitting first.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Application {
+    Other,
+    Any,
+    RsvpTe,
+    SrPolicy,
 }
 
-/// Reads a bandwidth TLV, a float of bytes per second. None if it is negative or not finite.
-fn bandwidth(bits: u32) -> Option<Bandwidth> {
-    Some(f32::from_bits(bits)).filter(|bytes| bytes.is_finite() && *bytes >= 0.0).map(te_values::bandwidth)
+/// The use of application-specific link attributes, and their sub-TLVs (RFC 9294, section 2).
+fn application(value: &[u8]) -> Option<(Application, &[u8])> {
+    let mut reader = Reader(value);
+    let [standard, user_defined, _, _] = reader.array()?;
+    let application = match (reader.take(standard.into())?, reader.take(user_defined.into())?) {
+        ([], []) => Application::Any,
+        ([bits, ..], _) if bits & SR_POLICY != 0 => Application::SrPolicy,
+        ([bits, ..], _) if bits & RSVP_TE != 0 => Application::RsvpTe,
+        _ => Application::Other,
+    };
+    Some((application, reader.0))
+}
+
+/// Reads a float of bytes per second. One that is negative or not a number is given as the largest bandwidth, which
+/// is discarded like any other that cannot be true.
+fn bandwidth(value: &[u8]) -> Option<Bandwidth> {
+    let bytes = f32::from_bits(number(value, &[4])?);
+    Some(if bytes.is_finite() && bytes >= 0.0 {
+        te_values::bandwidth(bytes)
+    } else {
+        Bandwidth::from_bps(u64::MAX)
+    })
 }
 
 fn words(value: &[u8]) -> Option<Vec<u32>> {

@@ -127,7 +127,13 @@ impl Update {
 
     fn take_attribute(&mut self, value: &[u8]) {
         match Attribute::decode(value) {
-            Ok(attribute) => self.attribute = Some(attribute.into()),
+            Ok(attribute) => {
+                if !attribute.discarded.is_empty() {
+                    let values = attribute.discarded.join(", ");
+                    self.flaw = Some(format!("what cannot be true of a link is discarded: its {values}"));
+                }
+                self.attribute = Some(attribute.into())
+            }
             Err(kind) => {
                 self.flaw = Some(format!("TLV {kind} has a wrong length, so a BGP-LS attribute is discarded"))
             }

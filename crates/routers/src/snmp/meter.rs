@@ -1,11 +1,11 @@
-//! Works out an interface's rate from its octet counter. Across a restart, a reset or an ambiguous wrap it gives no
-//! rate.
+//! Works out an interface's rate from its octet counter. Across a restart, a reset, an ambiguous wrap or a jump
+//! that the line cannot have carried, it gives no rate.
 
 use std::collections::VecDeque;
 
 use crm_topology::units::{Bandwidth, Span, Time};
 
-/// Agents serve counters from a cache, so a difference may cover this much more time than passed between the polls.
+/// Agents serve counters from a cache, so a difference may cover up to this much more time than passed between the polls.
 const CACHE_SECONDS: f64 = 15.0;
 /// How far an agent's clock may be from ours: this much, and this share of the time between polls.
 const CLOCK_SLACK_SECONDS: f64 = 1.0;
@@ -46,18 +46,21 @@ pub struct Meter {
     last: Option<Sample>,
     /// Octets and seconds between one sample and the next, the oldest first.
     steps: VecDeque<(u64, f64)>,
+    /// For how long the counter had not moved at the last sample.
+    still_seconds: f64,
+    discarded: u64,
 }
 
 impl Meter {
     /// A meter with no samples.
     pub fn new(window: Span) -> Self {
-        Self { window, last: None, steps: VecDeque::new() }
+        Self { window, last: None, steps: VecDeque::new(), still_seconds: 0.0, discarded: 0 }
     }
 
     /// Takes a sample. Gives the load, once half of the window is covered with no break.
     pub fn record(&mut self, sample: Sample) -> Option<Bandwidth> {
         match self.last.replace(sample).and_then(|last| step(&last, &sample)) {
-            Some(step) => self.steps.push_back(step),
+            Some((octets, seconds)) => self.take_step(octets, seconds, sample.line_rate),
             None => self.steps.clear(),
         }
         let (window, mut seconds) =
@@ -66,9 +69,31 @@ impl Meter {
             seconds -= oldest;
         }
         let bits = 8.0 * self.steps.iter().map(|step| step.0 as f64).sum::<f64>();
+        // An agent's cache can make a full line seem more than full.
         (seconds > 0.0 && seconds >= window / 2.0)
-            .then(|| Bandwidth::from_bps((bits / seconds).round() as u64))
+            .then(|| Bandwidth::from_bps((bits / seconds).round() as u64).min(sample.line_rate))
     }
+
+    /// How many samples were discarded since this was last asked, because the line cannot have carried so much.
+    pub fn take_discarded(&mut self) -> u64 {
+        std::mem::take(&mut self.discarded)
+    }
+
+    fn take_step(&mut self, octets: u64, seconds: f64, line_rate: Bandwidth) {
+        // A cache that is older than the time between polls shows as a counter that stands still.
+        let cache_seconds = (self.still_seconds + seconds).min(CACHE_SECONDS);
+        self.still_seconds = if octets == 0 { self.still_seconds + seconds } else { 0.0 };
+        if octets as f64 <= most_octets(line_rate, seconds + cache_seconds) {
+            self.steps.push_back((octets, seconds));
+        } else {
+            self.discarded += 1;
+            self.steps.clear();
+        }
+    }
+}
+
+fn most_octets(line_rate: Bandwidth, seconds: f64) -> f64 {
+    line_rate.as_f64() / 8.0 * seconds
 }
 
 /// What was sent between two samples, and in how long by the agent's clock. None across a break (RFC 2863, 3.1.5).
@@ -81,18 +106,17 @@ fn step(old: &Sample, new: &Sample) -> Option<(u64, f64)> {
     if !has_run_on || (old.index, old.discontinuity) != (new.index, new.discontinuity) {
         return None;
     }
-    let possible = |seconds: f64| new.line_rate.as_f64() / 8.0 * seconds;
     let octets = match (old.octets, new.octets) {
-        (Octets::Wide(old), Octets::Wide(new)) if new >= old => return Some((new - old, seconds)),
         (Octets::Wide(old), Octets::Wide(new)) => new.wrapping_sub(old),
         // A 32-bit counter is usable only if the line cannot carry a full wrap between two polls.
-        (Octets::Narrow(old), Octets::Narrow(new)) if possible(seconds) < f64::from(u32::MAX) => {
-            new.wrapping_sub(old).into()
+        (Octets::Narrow(before), Octets::Narrow(after))
+            if most_octets(new.line_rate, seconds) < f64::from(u32::MAX) =>
+        {
+            after.wrapping_sub(before).into()
         }
         _ => return None,
     };
-    // More than the line can carry is no wrap: the counter was cleared.
-    (octets as f64 <= possible(seconds + CACHE_SECONDS)).then_some((octets, seconds))
+    Some((octets, seconds))
 }
 
 #[cfg(test)]
@@ -157,6 +181,25 @@ mod tests {
             std::array::from_fn(|at| sample(at as u64, 100 * at as u32, Wide(counts[at])));
         let rates = rates(6, samples);
         assert_eq!([rates[2], rates[3], rates[6], rates[9]], [None, Some(8_000), Some(8_000), Some(4_000)]);
+    }
+
+    #[test]
+    fn a_jump_that_the_line_cannot_have_carried_is_discarded_and_counted() {
+        // The line carries 12.5 MB a second.
+        let (mut meter, counts) =
+            (Meter::new(Span::from_secs(2)), [0, 1_000, 50_001_000, 50_002_000, 1 << 60]);
+        let rates: [_; 5] =
+            std::array::from_fn(|at| meter.record(sample(at as u64, 100 * at as u32, Wide(counts[at]))));
+        assert_eq!(rates.map(|rate| rate.map(Bandwidth::bps)), [None, Some(8_000), None, Some(8_000), None]);
+        assert_eq!([meter.take_discarded(), meter.take_discarded()], [2, 0]);
+    }
+
+    #[test]
+    fn a_full_line_behind_a_cache_is_no_jump_and_is_never_more_than_full() {
+        let counts = [0, 0, 0, 0, 50_000_000];
+        let samples: [Sample; 5] =
+            std::array::from_fn(|at| sample(at as u64, 100 * at as u32, Wide(counts[at])));
+        assert_eq!(rates(2, samples)[4], Some(100_000_000));
     }
 
     #[test]

@@ -101,7 +101,7 @@ export async function linkView(context) {
   const content = [
     title(name, badge(ways[0].state), between, "links"),
     sensors && h("p.note.bad", {}, `It is down according to ${sensors}.`),
-    ways[0].is_stale && h("p.note.warn", {}, "No BGP-LS peer vouches for it, so this may be out of date."),
+    ways[0].is_stale && h("p.note.warn", {}, "No router reports on it now, so this may be out of date."),
     ways.map(direction),
     h("h3", {}, "Properties"),
     facts([

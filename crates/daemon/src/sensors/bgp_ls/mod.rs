@@ -1,8 +1,6 @@
-//! BGP-LS: a task for each peer fills its table, and one learner turns the tables into changes to the ledger.
+//! BGP-LS: a task for each peer holds its session and fills its table.
 
-mod learner;
 mod peer;
-mod tables;
 
 use std::net::IpAddr;
 use std::sync::Arc;
@@ -14,11 +12,10 @@ use tokio::task::JoinSet;
 use tokio_util::sync::CancellationToken;
 use tracing::{debug, warn};
 
-use crate::config::bgp_ls::Settings;
-use tables::Tables;
-
 use crate::StartError;
+use crate::config::bgp_ls::Settings;
 use crate::sensors::Handles;
+use crate::sensors::tables::Tables;
 use crate::tcp_md5;
 
 /// So that running out of file descriptors does not spin.
@@ -49,9 +46,13 @@ pub(super) async fn accept(listener: Option<&TcpListener>) -> (TcpStream, IpAddr
 }
 
 /// Holds the sessions until `stop`, and then closes them.
-pub(super) async fn run(handles: &Arc<Handles>, listener: Option<&TcpListener>, stop: &CancellationToken) {
+pub(super) async fn run(
+    handles: &Arc<Handles>,
+    listener: Option<&TcpListener>,
+    tables: &Arc<Tables>,
+    stop: &CancellationToken,
+) {
     let Some(settings) = &handles.config.sensors.bgp_ls else { return };
-    let tables = Arc::new(Tables::new(settings.peers.iter().map(|peer| peer.address.ip())));
     let (mut tasks, mut passive_peers) = (JoinSet::new(), Vec::new());
     for (place, peer) in settings.peers.iter().enumerate() {
         let (sender, incoming) = mpsc::channel(1);
@@ -74,11 +75,6 @@ pub(super) async fn run(handles: &Arc<Handles>, listener: Option<&TcpListener>, 
             }
         }
     };
-    tokio::select! {
-        () = stop.cancelled() => {}
-        () = admit => {}
-        () = learner::run(handles, settings, &tables) => {}
-    }
+    stop.run_until_cancelled(admit).await;
     tasks.join_all().await;
-    handles.readings.in_step.lock().clear();
 }

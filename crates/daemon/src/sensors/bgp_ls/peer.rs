@@ -13,11 +13,10 @@ use tokio::time::{sleep, timeout};
 use tokio_util::sync::CancellationToken;
 use tracing::{debug, info, warn};
 
-use super::tables::{Slot, Tables};
 use crate::clock;
-use crate::config::bgp_ls::Peer;
-use crate::config::bgp_ls::Settings;
+use crate::config::bgp_ls::{Peer, Settings};
 use crate::sensors::Handles;
+use crate::sensors::tables::{Slot, Tables};
 use crate::sessions::{self, Protocol, SessionState};
 use crate::tcp_md5;
 
@@ -92,7 +91,7 @@ impl Neighbor<'_> {
         let (address, socket) = (self.peer.address, tcp_md5::socket_for(self.peer.address)?);
         self.peer.md5_key.iter().try_for_each(|key| tcp_md5::set_key(&socket, address.ip(), key))?;
         self.peer.source.iter().try_for_each(|&source| socket.bind((source, 0).into()))?;
-        // A segment with the wrong signature is dropped without a word.
+        // A segment with the wrong signature is dropped, and gets no reset.
         let silence =
             |_| io::Error::other("there is no answer; check the route, and the TCP-MD5 key on both sides");
         timeout(SOCKET_TIMEOUT, socket.connect(address)).await.map_err(silence)?
@@ -202,6 +201,7 @@ impl Neighbor<'_> {
         }
         if let Some(table) = &mut *self.slot.table.lock() {
             self.tables.note(table.apply(update, now)?);
+            self.handles.readings.count_discarded(Protocol::BgpLs, table.take_discarded());
         }
         Ok(())
     }

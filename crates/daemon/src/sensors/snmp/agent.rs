@@ -47,6 +47,8 @@ pub(super) struct Findings {
     pub(super) observations: Vec<Observation>,
     /// Why each link that could not be read was not.
     pub(super) gaps: Vec<String>,
+    /// How many counters had moved by more than their lines can carry.
+    pub(super) discarded: u64,
 }
 
 impl<'a> Agent<'a> {
@@ -82,15 +84,16 @@ impl<'a> Agent<'a> {
         client.get(&Oid::from_slice(mib::UPTIME)).await?;
         self.track(links);
         self.find_by_name(client).await?;
-        let mut findings = Findings { observations: Vec::new(), gaps: Vec::new() };
+        let mut findings = Findings { observations: Vec::new(), gaps: Vec::new(), discarded: 0 };
         for link in links {
             let Some(port) = self.ports.get_mut(&link.name) else { continue };
             let was_found = port.index.is_some();
             let reading = match port.read(client, link).await {
                 // An error status is about this interface alone.
                 Err(error) if matches!(*error, Error::Snmp { .. }) => Err(error.to_string()),
-                reading => reading?.ok_or_else(|| lack(link)),
+                reading => reading?.ok_or_else(|| why_not_found(link)),
             };
+            findings.discarded += port.meter.take_discarded();
             if was_found && port.index.is_none() {
                 self.polls_until_walk = 0;
             }
@@ -139,7 +142,7 @@ impl<'a> Agent<'a> {
     }
 }
 
-fn lack(link: &Link) -> String {
+fn why_not_found(link: &Link) -> String {
     match (&link.properties.interface.name, link.properties.interface.local_address) {
         (None, Some(address)) => format!("no interface has the address {address}"),
         (name, _) => format!("no interface is named {}", quoted(name.as_deref().unwrap_or_default())),
@@ -184,10 +187,9 @@ impl Port {
             (_, Some(Value::Counter32(count))) => Some(Octets::Narrow(count)),
             _ => None,
         };
-        let line_rate = match speed {
-            Some(Value::Gauge32(megabits @ 1..)) => Bandwidth::from_bps(u64::from(megabits) * 1_000_000),
-            _ => link.properties.capacity,
-        };
+        // A tunnel may claim a speed far below what it carries, and a link may be booked below its line rate.
+        let megabits = if let Some(Value::Gauge32(megabits)) = speed { megabits } else { 0 };
+        let line_rate = Bandwidth::from_bps(u64::from(megabits) * 1_000_000).max(link.properties.capacity);
         let (answered, discontinuity) = (clock::steady(), ticks(discontinuity));
         let load = ticks(uptime).zip(octets).and_then(|(uptime, octets)| {
             self.meter.record(Sample { asked, answered, uptime, index, discontinuity, octets, line_rate })

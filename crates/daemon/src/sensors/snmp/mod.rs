@@ -10,7 +10,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use crm_topology::text::counted;
-use crm_topology::{Interface, Link, Name};
+use crm_topology::{Link, Name, Topology};
 use tokio::task::JoinSet;
 use tokio::time::{MissedTickBehavior, interval, sleep};
 use tokio_util::sync::CancellationToken;
@@ -60,10 +60,10 @@ async fn supervise(handles: &Arc<Handles>, pollers: &mut BTreeMap<Name, Poller>)
             }
         }
         // An agent that is not polled could never take back what it said.
-        let holds = handles.readings.stored.borrow().sensed.holds.clone();
+        let failures = handles.readings.stored.borrow().sensed.holds.clone();
         let is_polled = |node: &&Name| pollers.get(*node).is_some_and(|poller| poller.target.is_ok());
         let unpolled: BTreeSet<_> =
-            holds.values().flat_map(|hold| &hold.down_at).filter(|node| !is_polled(node)).collect();
+            failures.values().flat_map(|failure| &failure.down_at).filter(|node| !is_polled(node)).collect();
         if settings.is_none() && unpolled.is_empty() {
             return;
         }
@@ -104,10 +104,7 @@ async fn poll(handles: Arc<Handles>, node: Name, target: Target) {
     loop {
         ticks.tick().await;
         let topology = handles.view.snapshot().network.topology().clone();
-        let can_be_found =
-            |Interface { name, local_address, .. }: &Interface| name.is_some() || local_address.is_some();
-        let leaving = topology.find_node(&node).into_iter().flat_map(|id| topology.links_from(id));
-        let links: Vec<&Link> = leaving.filter(|link| can_be_found(&link.properties.interface)).collect();
+        let links = pollable_links(&topology, &node);
         let findings = agent.poll(&links).await;
         let unknown = |link: &&Link| Observation { link: link.name.clone(), is_up: None, load: None };
         let observations = findings
@@ -120,11 +117,28 @@ async fn poll(handles: Arc<Handles>, node: Name, target: Target) {
     }
 }
 
+/// The links that leave a node, and whose interfaces can be found. An address finds none if it is borrowed from a
+/// loopback, or shared by several links.
+fn pollable_links<'a>(topology: &'a Topology, node: &Name) -> Vec<&'a Link> {
+    let Some(id) = topology.find_node(node) else { return Vec::new() };
+    let mut uses = BTreeMap::<_, usize>::new();
+    for link in topology.links_from(id) {
+        *uses.entry(link.properties.interface.local_address).or_default() += 1;
+    }
+    let can_be_found = |link: &&Link| {
+        let (interface, address) = (&link.properties.interface, link.properties.interface.local_address);
+        let is_borrowed =
+            uses[&address] > 1 || interface.local_id.is_some() && address == topology.node(id).router_id;
+        interface.name.is_some() || address.is_some() && !is_borrowed
+    };
+    topology.links_from(id).filter(can_be_found).collect()
+}
+
 /// Tells the writer, if there is anything to tell. What fails here is told again after the next poll.
 async fn report(handles: &Handles, node: &Name, observations: Vec<Observation>) {
-    let holds = handles.readings.stored.borrow().sensed.holds.clone();
+    let failures = handles.readings.stored.borrow().sensed.holds.clone();
     let was_down: BTreeSet<&Name> =
-        holds.iter().filter(|(_, hold)| hold.down_at.contains(node)).map(|(link, _)| link).collect();
+        failures.iter().filter(|(_, failure)| failure.down_at.contains(node)).map(|(link, _)| link).collect();
     let is_down = |seen: &&Observation| seen.is_up.map_or(was_down.contains(&seen.link), |is_up| !is_up);
     let has_news = was_down != observations.iter().filter(is_down).map(|seen| &seen.link).collect();
     let has_loads = handles.config.sensors.limits_admission();
@@ -145,7 +159,8 @@ async fn report(handles: &Handles, node: &Name, observations: Vec<Observation>) 
 fn show(handles: &Handles, node: &Name, target: &Target, findings: Result<Findings, String>) {
     handles.sessions.update(Protocol::Snmp, node, |session| {
         let (state, problem) = match findings {
-            Ok(Findings { observations, gaps }) => {
+            Ok(Findings { observations, gaps, discarded }) => {
+                handles.readings.count_discarded(Protocol::Snmp, discarded);
                 let read = counted(observations.len() - gaps.len(), "interface");
                 session.detail = format!("{}, {read}", target.credentials.version());
                 session.received += 1;

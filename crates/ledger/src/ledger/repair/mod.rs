@@ -102,7 +102,8 @@ impl Repair {
         self.queue.is_empty() && self.to_drain.is_none() && self.sweep.is_none()
     }
 
-    pub(crate) fn drain(element: Element) -> Self {
+    /// Moves what it can off a link or node that is drained already.
+    pub fn drain(element: Element) -> Self {
         Self { to_drain: Some(element), ..Self::default() }
     }
 

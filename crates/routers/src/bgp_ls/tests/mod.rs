@@ -1,6 +1,8 @@
 //! Bytes in, a topology out.
 
+mod identity;
 mod learning;
+mod lost_view;
 mod properties;
 mod sessions;
 mod speak;
@@ -9,10 +11,10 @@ use std::net::IpAddr;
 use std::sync::Arc;
 
 use crm_topology::Topology;
-use crm_topology::learned::Learned;
-use crm_topology::units::{Span, Time};
+use crm_topology::learned::{IgpDetails, Learned, Overlay};
+use crm_topology::units::{Bandwidth, Span, Time};
 
-use super::{Change, Event, Feed, Reading, Session, Speaker, Table, learn};
+use super::{Change, Event, Feed, LearnOptions, Session, Speaker, Table, learn_with_details};
 
 const SPEAKER: Speaker =
     Speaker { asn: speak::AS, router_id: std::net::Ipv4Addr::new(192, 0, 2, 100), hold_seconds: 90 };
@@ -75,33 +77,62 @@ impl Peer {
         self.table.feed(self.address)
     }
 
-    fn teaches(&self, known: &Learned) -> Learned {
-        taught(known, &[self.feed()])
+    /// Lets so much time pass that a complete table is quiet.
+    fn falls_quiet(&mut self) {
+        assert!(self.table.is_complete() && self.table.settle(at(5)));
+    }
+
+    fn updates(&self, known: &Known) -> Known {
+        updated(known, &[self.feed()])
+    }
+}
+
+/// What the daemon keeps from one time of learning to the next.
+#[derive(Debug, Clone, Default, PartialEq)]
+struct Known {
+    learned: Learned,
+    details: IgpDetails,
+}
+
+impl Known {
+    fn over(&self, file: &Arc<Topology>, capacity: Option<Bandwidth>) -> Overlay {
+        self.learned.over_with(&self.details, file, capacity)
     }
 }
 
 /// Learning the same again must change nothing, or the daemon would never rest.
 #[track_caller]
-fn taught(known: &Learned, feeds: &[Feed]) -> Learned {
-    let learned = learn(known, feeds, &Reading::default()).learned;
-    assert_eq!(learn(&learned, feeds, &Reading::default()).learned, learned);
-    learned
+fn updated(known: &Known, feeds: &[Feed]) -> Known {
+    let update = |known: &Known| {
+        let outcome = learn_with_details(&known.learned, &known.details, feeds, &LearnOptions::default());
+        Known { learned: outcome.learned, details: outcome.details }
+    };
+    let once = update(known);
+    assert_eq!(update(&once), once);
+    once
 }
 
-fn learned_from(routes: &[speak::Route]) -> Learned {
-    Peer::with(routes).teaches(&Learned::default())
+fn learned_from(routes: &[speak::Route]) -> Known {
+    Peer::with(routes).updates(&Known::default())
 }
 
-fn topology(learned: &Learned) -> Arc<Topology> {
-    learned.over(&Arc::default(), None).topology
+fn topology(known: &Known) -> Arc<Topology> {
+    known.over(&Arc::default(), None).topology
 }
 
-/// The names of the links, with `!` after each that is withdrawn and `>` after each that is one-way.
-fn links(learned: &Learned) -> String {
-    let overlay = learned.over(&Arc::default(), None);
+/// The names of the links. After each, `!` says that it has failed, `?` that it is out of view, `~` that it is drained,
+/// and `>` that it is one-way.
+fn links(known: &Known) -> String {
+    let overlay = known.over(&Arc::default(), None);
     let describe = |(_, link): (_, &crm_topology::Link)| {
-        let withdrawn = if learned.links[&overlay.links[&link.name]].is_withdrawn { "!" } else { "" };
-        format!("{}{withdrawn}{}", link.name, if link.reverse.is_none() { ">" } else { "" })
+        let key = &overlay.links[&link.name];
+        let marks = [
+            (known.learned.links[key].is_withdrawn, "!"),
+            (known.details.links[key].is_out_of_view, "?"),
+            (known.details.links[key].drained_at.contains(&true), "~"),
+            (link.reverse.is_none(), ">"),
+        ];
+        format!("{}{}", link.name, marks.iter().filter(|mark| mark.0).map(|mark| mark.1).collect::<String>())
     };
     overlay.topology.first_directions().map(describe).collect::<Vec<_>>().join(" ")
 }

@@ -2,7 +2,6 @@
 
 use std::net::IpAddr;
 
-use crm_topology::learned::Learned;
 use crm_topology::units::{Bandwidth, Span};
 use proptest::collection::vec;
 use proptest::prelude::*;
@@ -10,10 +9,10 @@ use proptest::sample::Index;
 use proptest::test_runner::RngSeed;
 
 use super::speak::{self, Route, descriptors, tlv};
-use super::{Peer, SETTLE_TIME, at, established, fresh, learned_from, taught, topology};
+use super::{Known, Peer, SETTLE_TIME, at, established, fresh, learned_from, topology, updated};
 use crate::bgp_ls::attribute::{Attribute, Segment, Sid};
 use crate::bgp_ls::message::{HEADER_BYTES, Kind, Notification, Open, frame};
-use crate::bgp_ls::nlri::{Igp, LinkEnd, Nlri, NodeKey, Subject};
+use crate::bgp_ls::nlri::{Area, Igp, LinkEnd, Nlri, NodeKey, Subject};
 use crate::bgp_ls::{Event, Table};
 
 prop_compose! {
@@ -56,7 +55,7 @@ prop_compose! {
             delay: Some(Span::from_micros(micros.into())),
             ..Attribute::default()
         };
-        (route, Nlri { node, multi_topology, subject: Subject::Link { remote_node, local, remote } }, attribute)
+        (route, Nlri { node, area: Area { protocol, ..Area::default() }, multi_topology, subject: Subject::Link { remote_node, local, remote } }, attribute)
     }
 }
 
@@ -75,7 +74,7 @@ fn digest(bytes: &[u8]) {
         }
     }
     table.settle(at(30));
-    topology(&taught(&Learned::default(), &[table.feed([192, 0, 2, 1].into())]));
+    topology(&updated(&Known::default(), &[table.feed([192, 0, 2, 1].into())]));
     // Whatever we answer is itself well framed.
     let mut output = &session.take_output()[..];
     while !output.is_empty() {
@@ -156,8 +155,8 @@ proptest! {
         value in vec(any::<u8>(), 0..17),
     ) {
         let routes: Vec<_> = speak::network("AB").into_iter().map(|route| route.with(kind, &value)).collect();
-        let learned = Peer::with(&routes).teaches(&learned_from(&speak::network("AB")));
-        prop_assert_eq!(learned.links.values().map(|link| link.is_withdrawn).collect::<Vec<_>>(), [false]);
+        let learned = Peer::with(&routes).updates(&learned_from(&speak::network("AB")));
+        prop_assert_eq!(learned.learned.links.values().map(|link| link.is_withdrawn).collect::<Vec<_>>(), [false]);
         topology(&learned);
     }
 }

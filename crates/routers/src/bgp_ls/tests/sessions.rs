@@ -122,18 +122,18 @@ fn a_bad_path_attribute_withdraws_only_the_routes_beside_it() {
         ORIGIN.to_vec(),
     ] {
         let mut peer = Peer::with(&network("AB BC"));
-        let known = peer.teaches(&Default::default());
+        let known = peer.updates(&Default::default());
         peer.says(&update(&[&reach, &rest]));
-        assert_eq!((&*links(&peer.teaches(&known)), peer.flaws.len()), ("A-B! B-C", 1), "{rest:?}");
+        assert_eq!((&*links(&peer.updates(&known)), peer.flaws.len()), ("A-B! B-C", 1), "{rest:?}");
     }
 }
 
 #[test]
 fn a_bad_link_state_attribute_leaves_the_link_as_it_was() {
     let mut peer = Peer::with(&network("AB"));
-    let known = peer.teaches(&Default::default());
+    let known = peer.updates(&Default::default());
     peer.says(&bare_half('A', 'B', 0).with(1095, &[99]).with(1089, &[1, 2]).announced());
-    assert_eq!(peer.teaches(&known), known);
+    assert_eq!(peer.updates(&known), known);
     assert!(peer.flaws[0].contains("TLV 1089"), "{:?}", peer.flaws);
 }
 
@@ -143,8 +143,8 @@ fn a_bad_nlri_costs_nothing_but_itself() {
     let short = Route::new(2, 2, &[&descriptors(256, &system('A')), &tlv(259, &[10, 0])]);
     let nlri = [Route::new(1, 2, &[&twice]).nlri, short.nlri, half('B', 'A').nlri].concat();
     let peer = Peer::with(&[node('A'), node('B'), half('A', 'B'), Route { nlri, ..half('B', 'A') }]);
-    let learned = peer.teaches(&Default::default());
-    assert_eq!((&*links(&learned), learned.nodes.len(), peer.flaws.len()), ("A-B", 2, 1));
+    let learned = peer.updates(&Default::default());
+    assert_eq!((&*links(&learned), learned.learned.nodes.len(), peer.flaws.len()), ("A-B", 2, 1));
 }
 
 #[test]

@@ -31,7 +31,7 @@ impl AddressIndex {
             index.by_address.extend(interface.remote_address.map(|address| (address, link.to)));
         }
         for (id, node) in topology.nodes() {
-            index.by_address.extend(node.router_id.map(|address| (address, id)));
+            index.by_address.extend(node.router_ids().map(|address| (address, id)));
             index.by_node_sid.extend(node.node_sid.map(|label| (label, id)));
         }
         Self { topology, ..index }
