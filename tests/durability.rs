@@ -11,7 +11,8 @@ use tonic::Code;
 
 use crate::harness::{Daemon, ONE_LINK, column, eventually, release, request, reserve};
 
-fn held(daemon: &Daemon) -> BTreeSet<u64> {
+/// The names of the reservations, which in these tests are numbers.
+fn listed(daemon: &Daemon) -> BTreeSet<u64> {
     column(&daemon.json("list"), "name")
         .as_array()
         .unwrap()
@@ -55,7 +56,7 @@ async fn churn(daemon: &Daemon, first: u64, answers: usize, interrupt: impl FnOn
 
 #[tokio::test]
 async fn kills_at_random_moments_lose_no_booking_and_undo_no_release() {
-    // With so short a memory, snapshots come often, and some kills land in one.
+    // Ended names are forgotten so soon that few records are live. So snapshots come often, and some kills land in one.
     let mut daemon = Daemon::start(ONE_LINK, "retry_window = \"20ms\"");
     let (mut rng, mut kept, mut released) =
         (rand_pcg::Pcg64Mcg::seed_from_u64(1), BTreeSet::new(), BTreeSet::new());
@@ -70,9 +71,9 @@ async fn kills_at_random_moments_lose_no_booking_and_undo_no_release() {
         kept.extend(reserved.into_iter().filter(|number| number.is_multiple_of(50)));
         released.extend(gone);
         daemon.restart();
-        let held = held(&daemon);
-        assert!(kept.is_subset(&held) && released.is_disjoint(&held), "round {round}");
-        assert_eq!(daemon.json("links")[0]["reserved_bps"], 1_000 * held.len());
+        let listed = listed(&daemon);
+        assert!(kept.is_subset(&listed) && released.is_disjoint(&listed), "round {round}");
+        assert_eq!(daemon.json("links")[0]["reserved_bps"], 1_000 * listed.len());
     }
     let journal = rusqlite::Connection::open(daemon.site.path("crm-data/crm.db")).unwrap();
     assert!(
@@ -99,7 +100,7 @@ async fn sigterm_answers_all_that_it_stored_and_exits_cleanly() {
         tokio::task::spawn_blocking(move || {
             let is_clean = daemon.wait().success();
             daemon.restart();
-            is_clean && held(&daemon) == &reserved - &released
+            is_clean && listed(&daemon) == &reserved - &released
         })
         .await
         .unwrap()
@@ -126,12 +127,12 @@ async fn with_a_full_disk_writes_fail_reads_go_on_and_it_recovers_by_itself() {
     );
     limit_files(Some(1));
     assert_eq!(client.reserve(request(9_999, 1_000)).await.unwrap_err().code(), Code::Unavailable);
-    assert!(confirmed > 0 && held(&daemon) == (0..confirmed).collect());
+    assert!(confirmed > 0 && listed(&daemon) == (0..confirmed).collect());
     assert!(daemon.get("/readyz").contains("503") && daemon.metric("crm_store_writable") == Some(0.0));
 
     limit_files(None);
     eventually("the daemon is ready", || daemon.get("/readyz").contains("200 OK"));
     client.reserve(request(confirmed, 1_000)).await.unwrap();
     daemon.restart();
-    assert_eq!(held(&daemon), (0..=confirmed).collect());
+    assert_eq!(listed(&daemon), (0..=confirmed).collect());
 }

@@ -36,6 +36,7 @@ impl fmt::Display for Location {
     }
 }
 
+/// The store's identity, and the rows of its journal from the first that a replay reads.
 #[derive(Clone, Message)]
 struct Contents {
     #[prost(string, tag = "1")]
@@ -57,7 +58,7 @@ impl Reader for Contents {
 /// All that a store held at one moment. The default is that of an empty store.
 #[derive(Clone)]
 pub struct Backup {
-    /// Where it was read, for messages.
+    /// The store or file that it was read from, for messages.
     place: String,
     /// The format of the store, so that the release which wrote the store can restore its backup.
     version: u32,
@@ -97,7 +98,7 @@ impl Backup {
         }
     }
 
-    /// The file.
+    /// The bytes of its file.
     pub fn encode(&self) -> Vec<u8> {
         let mut bytes = [MAGIC, &self.version.to_le_bytes()].concat();
         bytes.reserve_exact(self.contents.encoded_len() + size_of::<u32>());
@@ -109,12 +110,12 @@ impl Backup {
     /// Reads a file, which messages call `place`.
     pub fn decode(bytes: &[u8], place: &str) -> Result<Self, StoreError> {
         let bad = |problem: &str| StoreError::BadBackup(place.to_owned(), problem.to_owned());
-        let spoilt = || bad("it is cut short, or fails its checksum");
+        let truncated = || bad("it is cut short, or fails its checksum");
         let rest = bytes.strip_prefix(MAGIC).ok_or_else(|| bad("`mpls-crm backup` did not write it"))?;
-        let (version, rest) = rest.split_first_chunk().ok_or_else(spoilt)?;
-        let (message, checksum) = rest.split_last_chunk().ok_or_else(spoilt)?;
+        let (version, rest) = rest.split_first_chunk().ok_or_else(truncated)?;
+        let (message, checksum) = rest.split_last_chunk().ok_or_else(truncated)?;
         if crc32fast::hash(&bytes[..bytes.len() - checksum.len()]).to_le_bytes() != *checksum {
-            return Err(spoilt());
+            return Err(truncated());
         }
         match u32::from_le_bytes(*version) {
             version if version > VERSION => Err(StoreError::Newer(place.to_owned(), version)),
@@ -122,7 +123,7 @@ impl Backup {
                 place: place.to_owned(),
                 version,
                 doubt: None,
-                contents: Contents::decode(message).map_err(|_| spoilt())?,
+                contents: Contents::decode(message).map_err(|_| truncated())?,
             }),
         }
     }
@@ -139,6 +140,7 @@ impl Backup {
     }
 }
 
+/// A journal that replays a backup, and ignores writes.
 struct Scratch {
     backup: Backup,
     bounds: Bounds,

@@ -22,15 +22,15 @@ pub enum StoreError {
     /// A restore would replace what is there.
     #[error("{0} has a store already; give --force to replace it")]
     Occupied(String),
-    /// Written by a later release.
+    /// A later release wrote the store, in this format.
     #[error(
         "{0} has format {1}, and this release reads only up to {FORMAT_VERSION}; it was left as it is; upgrade mpls-crm"
     )]
     Newer(String, u32),
-    /// Not what was written.
+    /// A checksum fails, a row is missing, or a record cannot be read.
     #[error("{0} is damaged: {1}; restore it from a backup, or move it away to start empty")]
     Damaged(String, String),
-    /// Sound in itself, but it lacks commits that were confirmed.
+    /// The store can be read, but it lacks commits that were confirmed.
     #[error("{place} holds less than was confirmed: {evidence}. It was left as it is; {remedy}")]
     #[non_exhaustive]
     CommitsLost {
@@ -41,7 +41,7 @@ pub enum StoreError {
         /// The ways to go on.
         remedy: String,
     },
-    /// Not a whole backup.
+    /// The file is not a backup, or is cut short or damaged.
     #[error("{0} is not a backup that can be used: {1}")]
     BadBackup(String, String),
     /// The settings or the credentials are wrong.

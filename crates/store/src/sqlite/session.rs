@@ -65,6 +65,8 @@ impl Session {
         let last_commit = directory.write_last_commit(known)?;
         let path = directory.database();
         let mut database = Database::open_to_write(&path)?;
+        // On a full disk, this lets the commit reuse the log's space. If it fails, the commit may still succeed.
+        let _ = database.checkpoint();
         database.append(before, after, rows)?;
         // SQLite keeps its files beside the target of a symbolic link.
         let target = fs::canonicalize(&path).map_err(|error| unavailable(&path, error))?;
@@ -160,10 +162,11 @@ impl Session {
         if self.changed_data().is_some() {
             return;
         }
-        match run(&self.database).and_then(|()| self.database.log_size()) {
-            Ok(size) => self.log_size = size,
-            Err(problem) => warn!(%problem, "the write-ahead log was not copied into the database"),
+        if let Err(problem) = run(&self.database) {
+            warn!(%problem, "the write-ahead log was not copied into the database");
         }
+        // Even a checkpoint that fails may have shortened the log.
+        self.log_size = self.database.log_size().unwrap_or_default();
         self.database_stamp = stamp(&self.directory.database());
     }
 }
