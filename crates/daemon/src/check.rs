@@ -14,11 +14,11 @@ use crate::{Config, StartError, clock};
 #[derive(Debug, Clone, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Checked {
-    /// That of the store.
+    /// The identity of the store.
     pub identity: String,
     /// How many are stored, with any that have expired since.
     pub reservations: usize,
-    /// Each in words. A sound store has none.
+    /// A sentence for each fault. A sound store has none.
     pub findings: Vec<String>,
 }
 

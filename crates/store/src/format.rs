@@ -168,7 +168,7 @@ messages! {
         max_metric: Option<u32> = [uint32, optional, tag = "11"],
     }
 
-    /// Takes the place of the reservation under the same key.
+    /// A reservation that has ended, kept so that a late retry is known. It replaces the record under the same key.
     Ended {
         owner: Option<String> = [string, optional, tag = "1"],
         name: String = [string, tag = "2"],
@@ -177,7 +177,7 @@ messages! {
         has_expired: bool = [bool, tag = "5"],
     }
 
-    /// Takes the place of the one before it.
+    /// All outages and edits. It replaces the one before it.
     TopologyState {
         outages: Vec<Outage> = [message, repeated, tag = "1"],
         edits: Vec<Edit> = [message, repeated, tag = "2"],
@@ -206,7 +206,7 @@ messages! {
         count: u32 = [uint32, tag = "2"],
     }
 
-    /// Takes the place of the one with the same name. With no router, the node is forgotten.
+    /// A node that was learned from routers. It replaces the one with the same name. With no router, the node is forgotten.
     LearnedNode {
         name: String = [string, tag = "1"],
         router: Option<Router> = [message, optional, tag = "2"],
@@ -228,7 +228,7 @@ messages! {
         has_unknown_igp_paths: bool = [bool, tag = "5"],
     }
 
-    /// The same for a link, which is known by its ends and its ordinal.
+    /// A learned link. It replaces the one with the same ends and ordinal. With no circuit, the link is forgotten.
     LearnedLink {
         first: String = [string, tag = "1"],
         second: String = [string, tag = "2"],
@@ -268,7 +268,7 @@ messages! {
         adjacency_sid: Option<u32> = [uint32, optional, tag = "13"],
     }
 
-    /// Takes the place of the one for the same link. With no hold, the sensors have let it go.
+    /// A failure that sensors have detected. It replaces the one for the same link. With no `hold`, it has cleared.
     FailedLink {
         link: String = [string, tag = "1"],
         hold: Option<DetectedFailure> = [message, optional, tag = "2"],

@@ -21,7 +21,7 @@ use crate::{TopologyState, color_records, router_limits};
 /// Fewer records are decoded sooner than threads are started.
 const MIN_FOR_THREADS: usize = 10_000;
 
-/// Where a record is.
+/// The row that holds a record, and its range of bytes there.
 #[derive(Clone, Copy)]
 struct Place {
     row: u32,
@@ -35,10 +35,11 @@ impl Place {
     }
 }
 
+/// The latest record under one key.
 struct Entry {
-    /// That of the key, kept so that the index grows without reading the rows.
+    /// The hash of the key, kept so that the index grows without reading the rows.
     hash: u64,
-    /// Zero for an end.
+    /// Zero for a reservation that has ended.
     serial: u64,
     place: Place,
     is_live: bool,

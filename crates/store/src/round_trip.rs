@@ -108,10 +108,12 @@ prop_compose! {
         (state, setup) in (select(SignalState::ALL), option::of(select(Setup::ALL))),
         (problem, lsp_name) in (option::of(text()), option::of(name())),
         [color, binding_sid] in uniform2(option::of(small_number())),
+        (labels, backup_state) in (vec(small_number(), 0..3), option::of(select(SignalState::ALL))),
     ) -> Signaling {
         let mut signaling = Signaling::default();
         (signaling.state, signaling.setup, signaling.problem) = (state, setup, problem.map(Into::into));
         (signaling.lsp_name, signaling.color, signaling.binding_sid) = (lsp_name, color, binding_sid);
+        (signaling.labels, signaling.backup_state) = (labels, backup_state);
         signaling
     }
 }
@@ -119,7 +121,7 @@ prop_compose! {
 prop_compose! {
     fn reservation()(
         (first, amended) in (request().boxed(), option::of(request().boxed())),
-        [serial, created, end, policer_bytes] in uniform4(number()),
+        [serial, created, end, policer_bytes, last_bandwidth] in uniform5(number()),
         (has_started, trouble, signaling) in (any::<bool>(), option::of(text()), option::of(signaling())),
         (class, working, backup) in (name(), option::of(route()), option::of(route())),
     ) -> Stored {
@@ -130,6 +132,7 @@ prop_compose! {
         }
         (terms.end, terms.policer_bytes, terms.has_started) = (Time::from_nanos(end), policer_bytes, has_started);
         (terms.trouble, terms.signaling) = (trouble.map(Into::into), signaling.map(Arc::new));
+        terms.last_bandwidth = Bandwidth::from_bps(last_bandwidth);
         Stored { terms, class, working, backup }
     }
 }

@@ -1,7 +1,7 @@
 //! Commits, recovery and snapshots.
 //!
 //! A snapshot never stops the writer. It writes every live record to the journal again, a slice with each commit.
-//! Once all are written, the rows from before it began say nothing more, and are deleted a few at a time.
+//! Once all are written, the rows from before it began are obsolete, and are deleted a few at a time.
 
 use std::path::Path;
 use std::sync::{Arc, Weak};
@@ -21,16 +21,18 @@ use crate::{StoreError, TopologyState, color_records, encode, router_limits, sen
 /// A snapshot begins when the journal has this many records, and [`GROWTH`] times as many as are live.
 const MIN_RECORDS: usize = 20_000;
 const GROWTH: usize = 3;
-/// A snapshot takes so many steps with each commit, and two more for each event, so that it always gains. With more,
-/// callers would wait for it.
+/// How many records a snapshot copies with a commit. It copies two more for each new record, so that it finishes under
+/// any load. With more, callers would wait for it.
 const STEPS_WHEN_BUSY: usize = 8;
 const STEPS_WHEN_IDLE: usize = 256;
 /// A row ends at this many records, or once it has this many bytes. SQLite takes no value over 1 GB.
 const RECORDS_PER_ROW: usize = 4_096;
 const BYTES_PER_ROW: usize = 16 << 20;
+/// How many obsolete rows a commit deletes.
 const TRIMMED_WHEN_BUSY: u64 = 16;
 const TRIMMED_WHEN_IDLE: u64 = 1_024;
 
+/// A snapshot that is being written.
 struct Snapshot {
     cursor: Cursor,
     first_row: u64,
@@ -158,7 +160,7 @@ impl Store {
         &self.journal.bounds().identity
     }
 
-    /// Fails unless this is still the only writer. It backs an answer that needed no commit.
+    /// Fails unless this is still the only writer. Call it before an answer that needed no commit is sent.
     pub fn confirm(&mut self) -> Result<(), StoreError> {
         self.journal.confirm()
     }

@@ -16,11 +16,11 @@ const MAX_BYTES: u64 = 4_096;
 
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub(super) struct LastCommit {
-    /// That of the store.
+    /// The identity of the store.
     pub(super) identity: String,
     /// Zero if no row is known.
     pub(super) row: u64,
-    /// That of the row, which tells this store from a copy that has gone its own way.
+    /// The checksum of the row, which tells this store from a copy that has gone its own way.
     pub(super) checksum: u32,
 }
 
