@@ -7,7 +7,7 @@ use prost::Message;
 
 fn main() -> Result<(), Box<dyn std::error::Error>> {
     println!("cargo::rerun-if-changed=crm");
-    let services = ["reservation", "network", "router", "daemon"]
+    let services = ["reservation", "network", "router", "agent", "daemon"]
         .map(|service| format!("crm/v1/{service}_service.proto"));
     let files = protox::compile(services, ["."])?;
     fs::write(PathBuf::from(env::var("OUT_DIR")?).join("descriptors.bin"), files.encode_to_vec())?;

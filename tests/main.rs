@@ -1,6 +1,7 @@
 //! Drives the real binary from outside, on loopback.
 #![cfg(test)]
 
+mod agent;
 mod api;
 mod apply;
 mod clients;

@@ -96,6 +96,14 @@ groups:
           summary: "Booked LSPs that {{ $labels.router }} has no session to confirm: {{ $value }}."
           action: The router may have dropped them. Restore its PCEP session.
 
+      - alert: CrmLspsNotEnforced
+        expr: max by (job, router) (crm_agent_lsps{state="failed"}) > 0
+        for: 5m
+        labels: { severity: critical }
+        annotations:
+          summary: "The agent at {{ $labels.router }} cannot install {{ $value }} of its LSPs."
+          action: Their packets go as best effort. `mpls-crm show` names the cause.
+
       - alert: CrmRemovalsHeld
         expr: max by (job) (crm_pcep_held_removals) > 0
         for: 15m

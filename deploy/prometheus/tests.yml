@@ -175,6 +175,23 @@ tests:
               summary: "Learned links that no router reports on: 7."
               action: Their failures would go unseen. Restore a BGP-LS session, or the reading of FRR's TE database.
 
+  - name: what agents have not installed
+    interval: 1m
+    input_series:
+      - series: 'crm_agent_lsps{job="mpls-crm", instance="a", router="A", state="failed"}'
+        values: 3x20
+      - series: 'crm_agent_lsps{job="mpls-crm", instance="a", router="B", state="enforced"}'
+        values: 9x20
+    alert_rule_test:
+      - { eval_time: 4m, alertname: CrmLspsNotEnforced, exp_alerts: [] }
+      - eval_time: 6m
+        alertname: CrmLspsNotEnforced
+        exp_alerts:
+          - exp_labels: { severity: critical, job: mpls-crm, router: A }
+            exp_annotations:
+              summary: "The agent at A cannot install 3 of its LSPs."
+              action: Their packets go as best effort. `mpls-crm show` names the cause.
+
   - name: what routers have not installed or removed
     interval: 1m
     input_series:

@@ -2,7 +2,7 @@
 //!
 //! A new term needs only its name in the list at the end, if its type has a [`Term`].
 
-use crm_ledger::{Constraints, Fault};
+use crm_ledger::{Classifier, Constraints, Fault};
 use crm_topology::Name;
 
 use crate::{Keyword, v1};
@@ -34,6 +34,24 @@ impl Term for Vec<Name> {
 
     fn names(wire: &Self::Wire) -> &[String] {
         wire
+    }
+}
+
+impl Term for Vec<Classifier> {
+    type Wire = Vec<v1::Classifier>;
+
+    fn read(field: &'static str, wire: &Self::Wire) -> Result<Self, Fault> {
+        if wire.len() > Classifier::MAX_PER_REQUEST {
+            return Err(Fault::invalid(
+                field,
+                format!("there may be at most {}", Classifier::MAX_PER_REQUEST),
+            ));
+        }
+        wire.iter().map(Classifier::try_from).collect()
+    }
+
+    fn write(&self) -> Self::Wire {
+        self.iter().map(Into::into).collect()
     }
 }
 
@@ -107,4 +125,5 @@ terms! {
     two_way: bool,
     protection: Option<crm_routing::Disjoint>,
     max_metric: Option<u32>,
+    classifiers: Vec<Classifier>,
 }

@@ -3,10 +3,11 @@
 //! - [`v1`]: the generated messages, clients and servers.
 //! - [`read`]: from messages to domain types, with a fault that names the field.
 //! - `write`: from domain types to messages, as `From`.
-//! - `constraints`, `keywords`: a request's constraints and the enums, both ways.
+//! - `classifier`, `constraints`, `keywords`: a request's classifiers and constraints, and the enums, both ways.
 
 pub mod read;
 
+mod classifier;
 mod constraints;
 mod keywords;
 mod write;

@@ -112,6 +112,7 @@ impl From<&Reservation> for v1::Reservation {
             policer_burst_bytes: terms.policer_bytes,
             down_reason: terms.trouble.as_deref().unwrap_or_default().to_owned(),
             origin: request.origin.number(),
+            enforcement: None,
             signaling: terms.signaling.as_deref().map(Into::into),
         }
     }

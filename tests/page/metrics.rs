@@ -6,6 +6,7 @@ use std::net::UdpSocket;
 use serde_json::Value;
 
 use super::{ODD_NETWORK, get};
+use crate::agent::mock::{MockAgent, with_policed_lsp};
 use crate::harness::{Daemon, Site, TRIANGLE, eventually, repository};
 
 /// This has series only while an SNMP agent answers, which `tests/sensors` has one do.
@@ -18,11 +19,13 @@ pub(super) fn read(file: &str) -> String {
     std::fs::read_to_string(repository().join(file)).unwrap()
 }
 
-/// A daemon with every protocol switched on, bookings, refusals and a link down; and its SNMP agent, which is silent.
-pub(super) fn busy_daemon() -> (Daemon, UdpSocket) {
+/// A daemon with every protocol switched on, bookings, refusals and a link down; its SNMP agent, which is silent;
+/// and two of its own agents.
+pub(super) fn busy_daemon() -> (Daemon, (UdpSocket, [MockAgent; 2])) {
     let (site, agent) = (Site::new(), UdpSocket::bind("127.0.0.1:0").unwrap());
     let config = format!(
         r#"
+        max_lsp_series = 10
         bgp_ls = {{ asn = 65000, router_id = "192.0.2.100", listen = "127.0.0.1:0", peers = [{{ address = "127.0.0.9", passive = true }}] }}
         snmp = {{ community_file = "community", agents = [{{ node = "Dublin", address = "{}" }}] }}
         "#,
@@ -35,7 +38,8 @@ pub(super) fn busy_daemon() -> (Daemon, UdpSocket) {
     daemon.json("link down London-Paris");
     load(&daemon);
     eventually("the sessions are listed", || daemon.get("/metrics").contains("crm_router_session_up"));
-    (daemon, agent)
+    let agents = with_policed_lsp(&daemon, ["Dublin", "London"]);
+    (daemon, (agent, agents))
 }
 
 /// Some are admitted, and some are larger than any link.

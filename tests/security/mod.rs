@@ -1,5 +1,6 @@
 //! Who gets in, what they may do, and how much of it.
 
+mod agents;
 mod audit;
 mod limits;
 mod roles;
@@ -26,6 +27,12 @@ role = "operator"
 token_sha256 = "4813494d137e1631bba301d5acab6e7bb7aa74ce1185d456565ef51d737677b2"
 
 [[clients]]
+name = "router-a"
+role = "agent"
+node = "A"
+token_sha256 = "a94cf24425f8512427f77153f17418e9a30bdbd90753443055b10093a4609dfa"
+
+[[clients]]
 name = "noc"
 role = "viewer"
 token_sha256 = "47c38c22d6df51f8e9e09a38a64d08719cedb972cf3f90ec4ce1f4e303261bc6"
@@ -36,6 +43,7 @@ role = "tenant"
 token_sha256 = "822b33ad87c148a0a20a5ba7cd5ebcaa68d36a18e7aad165554903f52ca82757"
 quota = "5G"
 highest_priority = 3
+prefixes = ["10.1.0.0/16", "2001:db8::/32"]
 
 [[clients]]
 name = "zenith"

@@ -47,6 +47,7 @@ const CALLS: &[(&str, &str)] = &[
     ("crm.v1.NetworkService/RankFailures", NO_TENANT),
     ("crm.v1.RouterService/ListRouters", NO_TENANT),
     ("crm.v1.RouterService/ConfirmRemovals", OPERATOR),
+    ("crm.v1.AgentService/Attach", OPERATOR),
     ("crm.v1.DaemonService/GetLeader", ANY_ROLE),
     ("crm.v1.DaemonService/Backup", OPERATOR),
     ("grpc.health.v1.Health/Check", PROBE),

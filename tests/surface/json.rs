@@ -8,6 +8,7 @@ use serde_json::Value;
 use super::assert_recorded;
 use super::command_line::{helps, subcommands};
 use super::fields::Fields;
+use crate::agent::mock::with_policed_lsp;
 use crate::harness::{Daemon, Program, Ran, Site};
 use crate::{formats, pcep};
 
@@ -135,6 +136,15 @@ fn the_json_fields_of_each_command_are_those_of_the_record() {
     add_printed(&mut fields, &formats::serve_directory("1b"), &[("nodes", "", 0)]);
     let (signaling, _session) = pcep::with_pending_removal();
     add_printed(&mut fields, &signaling, &[("routers", "", 0), ("show", "kept --owner acme", 0)]);
+    let policing = Daemon::start(NETWORK, "");
+    let _agents = with_policed_lsp(&policing, ["A", "D"]);
+    let of_agents = [
+        ("show", "policed", 0),
+        ("list", "", 0),
+        ("links", "", 0),
+        ("agent", "--node A --edge lo --dry-run", 0),
+    ];
+    add_printed(&mut fields, &policing, &of_agents);
     fields.add("demo", &Site::new().run("--json demo").json(0));
 
     let lines = fields.lines();

@@ -46,6 +46,11 @@ pub(crate) struct ConnectionFlags {
 }
 
 impl ConnectionFlags {
+    /// A connection that is made at first use, for a command that outlasts the daemon.
+    pub(crate) fn connect_later(&self) -> anyhow::Result<Connection> {
+        connection(self.options()?)
+    }
+
     fn options(&self) -> anyhow::Result<Options> {
         let text = |path: &Path| input::read(path, |bytes| Ok(decode(bytes, None)?.text.to_string()));
         let [token, ca, cert, key] = [&self.token_file, &self.ca, &self.cert, &self.key]
@@ -60,6 +65,17 @@ impl ConnectionFlags {
         };
         Ok(options)
     }
+}
+
+fn connection(options: Options) -> anyhow::Result<Connection> {
+    Connection::new(options).map_err(|bad| match bad {
+        BadOption::Address(_) => anyhow!(UsageError(format!("--server: {bad}"))),
+        BadOption::NoAuthority => anyhow!(UsageError(format!("{bad}; give --ca FILE"))),
+        BadOption::Token => {
+            anyhow!("{bad}; --token-file or CRM_TOKEN must hold the token alone, on one line")
+        }
+        _ => anyhow!(bad),
+    })
 }
 
 pub(crate) struct Client {
@@ -79,14 +95,7 @@ impl Client {
 
     async fn open(options: Options) -> anyhow::Result<Self> {
         let has_tls = options.ca.is_some();
-        let channel = Connection::new(options).map_err(|bad| match bad {
-            BadOption::Address(_) => anyhow!(UsageError(format!("--server: {bad}"))),
-            BadOption::NoAuthority => anyhow!(UsageError(format!("{bad}; give --ca FILE"))),
-            BadOption::Token => {
-                anyhow!("{bad}; --token-file or CRM_TOKEN must hold the token alone, on one line")
-            }
-            _ => anyhow!(bad),
-        })?;
+        let channel = connection(options)?;
         let Err(status) = channel.leader().await else { return Ok(Self { channel }) };
         let (problem, is_silent) = (status.message(), status.message().starts_with("no daemon answers"));
         let hint = match status.code() {

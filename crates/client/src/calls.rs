@@ -32,7 +32,7 @@ enum RetryPolicy {
 
 fn retry_policy(path: &str) -> RetryPolicy {
     match path.rsplit('/').next().unwrap_or_default() {
-        "Bulk" | "Rehearse" => RetryPolicy::ClientStream,
+        "Attach" | "Bulk" | "Rehearse" => RetryPolicy::ClientStream,
         "Watch" | "Backup" => RetryPolicy::ServerStream,
         "Reserve" | "Release" | "Renew" | "Resize" | "SetState" | "ReloadTopology" | "Reoptimize"
         | "WhatIf" | "RankFailures" => RetryPolicy::Idempotent,

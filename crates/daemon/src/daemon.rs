@@ -13,6 +13,7 @@ use tokio::task::JoinSet;
 use tracing::{error, info, warn};
 
 use crate::access::{self, Access};
+use crate::agents::Agents;
 use crate::blocking::blocking;
 use crate::counters::Counters;
 use crate::leadership::Leadership;
@@ -35,6 +36,7 @@ const DRAIN_TIME: Duration = Duration::from_secs(5);
 struct Parts {
     config: Arc<Config>,
     access: Arc<Access>,
+    agents: Arc<Agents>,
     counters: Arc<Counters>,
     notices: notice::Notices,
     queue: Arc<Queue>,
@@ -98,6 +100,7 @@ impl Daemon {
         )?;
         let parts = Parts {
             access: access.into(),
+            agents: Arc::default(),
             notices: notice::channel(),
             readings: Readings::new(&config.sensors).into(),
             status: Status::new(Leadership::new(!config.uses_etcd(), sessions.clone()), store.identity())
@@ -180,14 +183,13 @@ fn serve(
     let (mut tasks, stopping) = (JoinSet::new(), || parts.status.stopping.clone());
     let server = handles!(server from parts: config, access, status);
     let api = handles!(
-        grpc from parts: config, access, counters, notices, queue, readings, sessions, status, topology_editor, view;
+        grpc from parts: config, access, agents, counters, notices, queue, readings, sessions, status, topology_editor, view;
         removals = parts.signaller.clone()
     );
     tasks.spawn(grpc::serve(grpc, api, server.clone()));
 
-    let page = handles!(page from parts: config, counters, queue, readings, sessions, status, view; page = Default::default());
-    let metrics =
-        handles!(metrics from parts: config, access, counters, queue, readings, sessions, status, view);
+    let page = handles!(page from parts: config, agents, counters, queue, readings, sessions, status, view; page = Default::default());
+    let metrics = handles!(metrics from parts: config, access, agents, counters, queue, readings, sessions, status, view);
     let routes = page::routes(page.clone())
         .merge(metrics::routes(metrics.clone()))
         .merge(probes::routes(parts.status.clone(), parts.config.access.is_some()))

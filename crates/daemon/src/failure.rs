@@ -70,6 +70,9 @@ impl Failure {
             Self::Denied(
                 Denied::Role(_)
                 | Denied::Owner(_)
+                | Denied::Node(_)
+                | Denied::Prefix(_)
+                | Denied::Unconfined(_)
                 | Denied::Removed
                 | Denied::OverLimit(OverLimit::Priority(_)),
             ) => Code::PermissionDenied,
@@ -89,7 +92,7 @@ impl Failure {
             "class" => "traffic_class".to_owned(),
             "calls" | "codec" => format!("traffic.{field}"),
             "latency" | "jitter" | "loss" | "max_hops" => format!("bounds.{field}"),
-            _ if ["include_", "exclude_", "path_", "two_way", "protection", "max_metric"]
+            _ if ["include_", "exclude_", "path_", "two_way", "protection", "classifiers", "max_metric"]
                 .iter()
                 .any(|rule| field.starts_with(rule)) =>
             {

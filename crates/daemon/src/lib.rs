@@ -6,13 +6,14 @@
 //! 1. Start-up: `daemon` builds the parts; `check` audits a store that is not being served.
 //! 2. Edges, none of which knows another: `grpc`, `page`, `metrics`, `probes`, `pcep`, `sensors`.
 //! 3. Core: `writer`; `access` and `server`, which decide who is served; `failure`, `blocking`, `removals`.
-//! 4. Read views: `view`, `readings`, `sessions`, `leadership`, `status`, `counters`, `recent_decisions`.
+//! 4. Read views: `view`, `readings`, `agents`, `sessions`, `leadership`, `status`, `counters`, `recent_decisions`.
 //! 5. Vocabulary: `command`, `notice`, `layers`, `config`, [`input`], `address`, `secret`, `tcp_md5`, `error`, `clock`.
 
 pub mod input;
 
 mod access;
 mod address;
+mod agents;
 mod blocking;
 mod check;
 mod clock;

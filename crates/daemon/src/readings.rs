@@ -14,6 +14,20 @@ use tokio::sync::watch;
 use crate::config::sensors::Settings;
 use crate::sessions::Protocol;
 
+/// Among the nodes at which a link is down, tells the word of `mpls-crm agent` from that of SNMP.
+const AGENT_PREFIX: &str = "agent:";
+
+/// What stands for a node's agent in the `down_at` of a failed link.
+pub(crate) fn agent_mark(node: &Name) -> Name {
+    let text = format!("{AGENT_PREFIX}{node}");
+    Name::new(text[..text.floor_char_boundary(255)].trim_end())
+        .expect("it is a prefix and the start of a name")
+}
+
+pub(crate) fn is_agent_mark(name: &Name) -> bool {
+    name.starts_with(AGENT_PREFIX)
+}
+
 /// What the sensors have reported, as it was last stored.
 #[derive(Clone, Default)]
 pub(crate) struct Stored {
@@ -79,7 +93,8 @@ impl Readings {
         let sensors = [
             (Protocol::BgpLs, failure.is_withdrawn && (!peers().all(is_frr) || !peers().any(is_frr))),
             (Protocol::Frr, failure.is_withdrawn && peers().any(is_frr)),
-            (Protocol::Snmp, !failure.down_at.is_empty()),
+            (Protocol::Snmp, !failure.down_at.iter().all(is_agent_mark)),
+            (Protocol::Agent, failure.down_at.iter().any(is_agent_mark)),
         ];
         sensors.into_iter().filter_map(|(sensor, says_so)| says_so.then_some(sensor)).collect()
     }

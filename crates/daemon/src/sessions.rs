@@ -17,9 +17,11 @@ pub(crate) enum Protocol {
     BgpLs,
     Frr,
     Snmp,
+    /// `mpls-crm agent`.
+    Agent,
 }
 
-named_variants!(Protocol, "protocol", { Pcep => "pcep", BgpLs => "bgp-ls", Frr => "frr", Snmp => "snmp" });
+named_variants!(Protocol, "protocol", { Pcep => "pcep", BgpLs => "bgp-ls", Frr => "frr", Snmp => "snmp", Agent => "agent" });
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum SessionState {

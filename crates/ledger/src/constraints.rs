@@ -1,10 +1,14 @@
 //! What a path must do beyond meeting its SLA.
 
+use std::hash::{Hash, Hasher};
+
 use crm_routing::{Disjoint, Risk};
 use crm_topology::{Link, LinkId, Name, Topology};
 
+use crate::Classifier;
+
 /// Rules on the links of a path. An empty list does not apply.
-#[derive(Debug, Clone, Default, PartialEq, Eq, Hash)]
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Constraints {
     /// Each link has one of these affinities.
@@ -29,6 +33,19 @@ pub struct Constraints {
     pub protection: Option<Disjoint>,
     /// The most that the links' metrics add up to. It cannot be combined with protection.
     pub max_metric: Option<u32>,
+    /// The packets that an agent at the ingress puts on the path: those that match any of these.
+    pub classifiers: Vec<Classifier>,
+}
+
+/// A request's fingerprint is stored, so a term that the first release lacked counts only where it is used.
+impl Hash for Constraints {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        self.lists().iter().for_each(|(_, names)| names.hash(state));
+        (self.two_way, self.protection, self.max_metric).hash(state);
+        if !self.classifiers.is_empty() {
+            ("classifiers", &self.classifiers).hash(state);
+        }
+    }
 }
 
 impl Constraints {

@@ -4,8 +4,8 @@
 //!
 //! Each line imports only from those above it.
 //!
-//! - `key`, `tenant`, `fault`, `constraints`, `request`, `signaling`, `window`, `reservation`, `event`, `denial`, `grant`: what goes
-//!   in and comes out.
+//! - `key`, `tenant`, `fault`, `classifier`, `constraints`, `request`, `signaling`, `window`, `reservation`, `event`,
+//!   `denial`, `grant`: what goes in and comes out.
 //! - `classes`, `policy`, `network`: the operator's settings, and the links under them.
 //! - `books`, `index`, `ended`: what each link has booked, and the reservations by key.
 //! - `rules`: whether a request is sound, and whether a route may be booked.
@@ -16,6 +16,7 @@
 mod audit;
 mod books;
 mod classes;
+mod classifier;
 mod constraints;
 mod denial;
 mod ended;
@@ -37,6 +38,7 @@ mod window;
 
 pub use audit::audit;
 pub use classes::{Class, ClassModel, Classes, MAX_CLASSES};
+pub use classifier::{Classifier, PortRange, Prefix};
 pub use constraints::Constraints;
 pub use denial::{Denial, Offer, Reason, Refusal};
 pub use ended::Ended;

@@ -8,7 +8,7 @@ use crm_topology::text::quoted;
 use crm_topology::units::{Ratio, Span, Time};
 use crm_topology::{Name, named_variants};
 
-use crate::{Constraints, Fault, Key};
+use crate::{Classifier, Constraints, Fault, Key};
 
 /// The longest life, and the furthest start.
 const MAX_SPAN: Span = Span::from_secs(36_500 * 86_400);
@@ -142,6 +142,11 @@ impl Request {
         self.constraints.as_ref().is_some_and(|constraints| constraints.two_way)
     }
 
+    /// The packets that it is for; none if it names no traffic.
+    pub fn classifiers(&self) -> &[Classifier] {
+        self.constraints.as_ref().map_or(&[], |constraints| &constraints.classifiers)
+    }
+
     /// The backup that it asks for.
     pub fn protection(&self) -> Option<crm_routing::Disjoint> {
         self.constraints.as_ref()?.protection
@@ -196,6 +201,7 @@ impl Request {
             ("hold_priority", self.priority.hold == other.priority.hold),
             ("two_way", self.is_two_way() == other.is_two_way()),
             ("protection", self.protection() == other.protection()),
+            ("classifiers", self.classifiers() == other.classifiers()),
             ("constraints", self.constraints == other.constraints),
             (traffic_field(other.sla.traffic), self.sla.traffic == other.sla.traffic),
         ];

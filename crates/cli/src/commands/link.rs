@@ -11,6 +11,7 @@ use serde_json::{Value, json};
 use crate::client::Client;
 use crate::exit::Outcome;
 use crate::flags::text;
+use crate::present::enforcement::queues_json;
 use crate::present::{impact, rate, seconds, span, word};
 use crate::{Global, output};
 
@@ -220,6 +221,7 @@ fn json(link: &v1::Link) -> Value {
         "interface": link.interface, "local_address": link.local_address, "remote_address": link.remote_address,
         "adjacency_sid": link.adjacency_sid, "measured_bps": link.measured_bps, "failed_by": link.failed_by,
         "stale": link.stale, "igp_metric": link.igp_metric, "drained_by_igp": link.drained_by_igp,
+        "queues": queues_json(&link.queues),
     })
 }
 

@@ -1,5 +1,6 @@
 //! The subcommands.
 
+mod agent;
 mod amend;
 mod apply;
 mod backup;
@@ -33,6 +34,8 @@ pub(crate) enum Command {
     Demo(demo::Args),
     /// Run the daemon
     Serve(Box<serve::Args>),
+    /// Make this Linux router classify, police, label and queue as its node is booked
+    Agent(agent::Args),
     /// Ask for an LSP
     Request(Box<request::Args>),
     /// List reservations
@@ -98,6 +101,9 @@ impl Command {
         match self {
             Self::Demo(args) => as_daemon(demo::run(args, global)),
             Self::Serve(args) => as_daemon(serve::run(*args, global)),
+            Self::Agent(args) => {
+                Builder::new_current_thread().enable_all().build()?.block_on(agent::run(args, global))
+            }
             Self::Request(args) => {
                 as_client(global, async |client| request::run(*args, client, global).await)
             }

@@ -1,6 +1,7 @@
 //! `request`: asks the daemon for one LSP.
 
 use anyhow::Context;
+use crm_ledger::Classifier;
 use crm_proto::v1::reserve_response::Outcome as Answer;
 use crm_proto::{Keyword, duration, timestamp, v1};
 use crm_routing::{Bounds, Disjoint, NamedSla};
@@ -39,6 +40,10 @@ pub(crate) struct Args {
     /// How hard it is to preempt [default: the setup priority]
     #[arg(long, value_name = "0-7", value_parser = clap::value_parser!(u32).range(0..=7))]
     hold_priority: Option<u32>,
+    /// The packets for an agent to put on it, such as src=10.1.0.0/24,dst=10.2.0.0/24,proto=udp,dport=5004-5010; the
+    /// other keys are sport and dscp. It may be repeated
+    #[arg(long = "match", value_name = "FIELDS")]
+    classifiers: Vec<Classifier>,
     /// Show the answer, and book nothing
     #[arg(long)]
     dry_run: bool,
@@ -134,6 +139,7 @@ impl Args {
             exclude_srlgs: texts(&rules.exclude_srlgs),
             path_nodes: texts(&rules.path_nodes),
             path_links: texts(&rules.path_links),
+            classifiers: self.classifiers.iter().map(Into::into).collect(),
             two_way: rules.two_way,
             protection: rules.protection.map_or(0, Keyword::number),
             ..Default::default()

@@ -127,7 +127,7 @@ impl StopSignals {
 
 pub(super) async fn run(args: Args, global: &Global) -> Outcome {
     let (config, warnings) = args.config()?;
-    start_logs(&config);
+    start_logs(config.log_format, config.log_level);
     warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
     let (mut stop, mut hangup) = (StopSignals::listen()?, signal(SignalKind::hangup())?);
     // A write past a limit on file size then fails as on a full disk, and does not end the process.
@@ -157,16 +157,14 @@ pub(super) async fn run(args: Args, global: &Global) -> Outcome {
     Ok(ExitStatus::Done)
 }
 
-fn start_logs(config: &Config) {
-    let filter = Targets::new()
-        .with_default(config.log_level.min(LevelFilter::WARN))
-        .with_target("crm_", config.log_level);
+pub(super) fn start_logs(format: LogFormat, level: LevelFilter) {
+    let filter = Targets::new().with_default(level.min(LevelFilter::WARN)).with_target("crm_", level);
     let layer = tracing_subscriber::fmt::layer()
         .with_writer(std::io::stderr)
         .with_target(false)
         .log_internal_errors(false);
     let registry = tracing_subscriber::registry().with(filter);
-    match config.log_format {
+    match format {
         LogFormat::Text => registry.with(layer.with_ansi(std::io::stderr().is_terminal())).init(),
         LogFormat::Json => registry.with(layer.json().flatten_event(true)).init(),
     }

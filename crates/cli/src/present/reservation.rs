@@ -8,7 +8,9 @@ use crm_topology::text::{counted, printable};
 use crm_topology::units::Bandwidth;
 use serde_json::{Value, json};
 
-use super::{from_now, instant, non_empty, qualified_name, rate, seconds, share, span, when, word};
+use super::{
+    enforcement, from_now, instant, non_empty, qualified_name, rate, seconds, share, span, when, word,
+};
 use crate::Global;
 use crate::exit::{ExitStatus, Outcome};
 use crate::output::{facts, listing};
@@ -78,6 +80,7 @@ pub(crate) fn json(lsp: &Reservation) -> Value {
         "two_way": constraints.two_way, "protection": word::<Disjoint>(constraints.protection),
         "backup": lsp.backup.as_ref().map(path_json),
         "origin": word::<Origin>(lsp.origin), "signaling": lsp.signaling.as_ref().map(signaling_json),
+        "classifiers": enforcement::classifiers(lsp), "enforcement": lsp.enforcement.as_ref().map(enforcement::json),
         "down_reason": non_empty(&lsp.down_reason),
     })
 }
@@ -137,7 +140,7 @@ pub(crate) fn details(lsp: &Reservation) -> String {
         let each_way = if constraints.two_way { " each way" } else { "" };
         let policer = Some(lsp.policer_burst_bytes)
             .filter(|&burst| burst > 0)
-            .map(|burst| format!(", policed with a burst of {burst} bytes"));
+            .map(|burst| format!(", with a burst of {burst} bytes"));
         format!("{:#}{each_way}{}", Bandwidth::from_bps(path.bandwidth_bps), policer.unwrap_or_default())
     };
     let backup = |kind| {
@@ -146,7 +149,7 @@ pub(crate) fn details(lsp: &Reservation) -> String {
         })
     };
     let [signaling, labels, steering] = lsp.signaling.as_ref().map(at_router).unwrap_or_default();
-    facts([
+    let terms = [
         ("Name", full_name(lsp)),
         ("State", word::<State>(lsp.state).unwrap_or_default()),
         ("Path", lsp.path.as_ref().map_or_else(|| route(lsp), describe)),
@@ -173,7 +176,8 @@ pub(crate) fn details(lsp: &Reservation) -> String {
         ("Priority", format!("setup {}, hold {}", lsp.setup_priority, lsp.hold_priority)),
         ("Start", when(lsp.start_time).unwrap_or_default()),
         ("End", when(lsp.end_time).unwrap_or("when it is released".to_owned())),
-    ])
+    ];
+    facts(terms.into_iter().chain(enforcement::facts(lsp)))
 }
 
 pub(crate) fn table(lsps: &[Reservation]) -> String {
@@ -187,6 +191,7 @@ pub(crate) fn table(lsps: &[Reservation]) -> String {
                 .into_iter()
                 .chain(unprotected(lsp))
                 .chain(signaling)
+                .chain(lsp.enforcement.as_ref().map(enforcement::state))
                 .collect::<Vec<_>>()
                 .join(", "),
             class,

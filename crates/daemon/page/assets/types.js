@@ -41,6 +41,7 @@
  * @property {number | null} measured_bps
  * @property {string[]} failed_by The sensors that hold it down.
  * @property {boolean} is_stale
+ * @property {Queue[]} queues
  * @property {number} reservations
  * @property {{name: string, reserved_bps: number, limit_bps: number | null}[]} classes
  * @property {number} delay
@@ -77,6 +78,7 @@
  * @property {boolean} two_way
  * @property {string | null} protection
  * @property {Record<string, string[]>} rules
+ * @property {string[]} classifiers
  */
 
 /**
@@ -115,6 +117,7 @@
  * @property {number} mpls_tc
  * @property {string} origin
  * @property {AtRouter | null} at_router
+ * @property {Enforcement | null} [enforcement]
  */
 
 /**
@@ -127,6 +130,18 @@
  * @property {number[]} labels
  * @property {string | null} backup_state
  */
+
+/**
+ * @typedef {object} Enforcement
+ * @property {string} state
+ * @property {string | null} problem
+ * @property {Counters | null} counters
+ * @property {Counters | null} reverse_counters
+ * @property {Queue[]} queues
+ */
+
+/** @typedef {{packets: number, bytes: number, dropped: number, remarked: number}} Counters */
+/** @typedef {{link: string, class: string, sent_packets: number, dropped: number, backlog_bytes: number}} Queue */
 
 /** @typedef {Row & Details} Reservation */
 

@@ -3,7 +3,7 @@
 use std::net::IpAddr;
 use std::sync::Arc;
 
-use crm_ledger::{Actor, Denial, Fault, Key, TenantLimits};
+use crm_ledger::{Actor, Denial, Fault, Key, Prefix, Request, TenantLimits};
 use crm_topology::Name;
 use tokio_util::sync::CancellationToken;
 
@@ -17,6 +17,10 @@ pub(super) struct Rights {
     pub(super) name: Option<Name>,
     pub(super) role: Role,
     pub(super) limits: TenantLimits,
+    /// What a tenant's classifiers may name.
+    pub(super) prefixes: Vec<Prefix>,
+    /// The one node of an agent.
+    pub(super) node: Option<Name>,
 }
 
 /// What one token or certificate stands for, until a reload says otherwise.
@@ -34,7 +38,13 @@ impl Grant {
 
     /// For a daemon with no authentication.
     pub(super) fn unlimited(account: Account) -> Arc<Self> {
-        let rights = Rights { name: None, role: Role::Operator, limits: TenantLimits::default() };
+        let rights = Rights {
+            name: None,
+            role: Role::Operator,
+            limits: TenantLimits::default(),
+            prefixes: Vec::new(),
+            node: None,
+        };
         Self::new(rights, account.into())
     }
 }
@@ -53,6 +63,10 @@ impl Caller {
 
     pub(crate) fn role(&self) -> Role {
         self.grant.rights.role
+    }
+
+    pub(crate) fn address(&self) -> IpAddr {
+        self.address
     }
 
     pub(crate) fn account(&self) -> &Account {
@@ -88,10 +102,41 @@ impl Caller {
         }
     }
 
+    /// Confines an agent to its node.
+    pub(crate) fn may_act_for(&self, node: &Name) -> Result<(), Denied> {
+        self.grant
+            .rights
+            .node
+            .as_ref()
+            .filter(|own| *own != node)
+            .map_or(Ok(()), |own| Err(Denied::Node(own.clone())))
+    }
+
+    /// Confines a tenant's classifiers to its prefixes. Each must name its source, or it would take others' packets;
+    /// and on a two-way LSP its destination too, which is the source of the way back.
+    pub(crate) fn may_classify(&self, request: &Request) -> Result<(), Denied> {
+        let is_own = |prefix: Prefix| self.grant.rights.prefixes.iter().any(|own| own.contains(prefix));
+        for classifier in request.classifiers().iter().filter(|_| self.role() == Role::Tenant) {
+            match (classifier.source, classifier.destination) {
+                (None, _) => return Err(Denied::Unconfined("its source")),
+                (_, None) if request.is_two_way() => {
+                    return Err(Denied::Unconfined("both ends of a two-way LSP"));
+                }
+                (Some(prefix), _) | (_, Some(prefix)) if !is_own(prefix) => {
+                    return Err(Denied::Prefix(prefix));
+                }
+                _ => {}
+            }
+        }
+        Ok(())
+    }
+
     /// Binds a command to what this caller owns. Any role may rehearse what this passes.
     pub(crate) fn confine(&self, command: &mut Command) -> Result<(), Denied> {
         match command {
-            Command::Reserve(request, _) => self.own(&mut request.key.owner),
+            Command::Reserve(request, _) => {
+                self.own(&mut request.key.owner).and_then(|()| self.may_classify(request))
+            }
             Command::Release(key) | Command::Renew(key, _) | Command::Resize(key, ..) => {
                 self.own(&mut key.owner)
             }
@@ -103,7 +148,7 @@ impl Caller {
         match self.role() {
             Role::Operator => Ok(()),
             Role::Viewer if command.is_dry_run() => Ok(()),
-            Role::Viewer => Err(Denied::Role(Role::Viewer)),
+            role @ (Role::Viewer | Role::Agent) => Err(Denied::Role(role)),
             Role::Tenant => self.confine(command),
         }
     }

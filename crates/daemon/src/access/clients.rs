@@ -156,10 +156,15 @@ fn rights(fields: &mut Fields<'_>) -> Option<Rights> {
             format_args!("cannot begin with {}, which marks the LSPs of routers", quoted(Key::ROUTER_PREFIX)),
         );
     }
-    for key in ["quota", "max_reservations", "highest_priority"] {
+    for key in ["quota", "max_reservations", "highest_priority", "prefixes"] {
         if fields.has(key) && role.is_some_and(|role| role != Role::Tenant) {
             fields.fault(key, "is only for a tenant");
         }
     }
-    Some(Rights { name: Some(name?), role: role?, limits })
+    let (prefixes, node) = (fields.list("prefixes"), fields.get::<Name>("node"));
+    if fields.has("node") && role.is_some_and(|role| role != Role::Agent) {
+        fields.fault("node", "is only for an agent");
+    }
+    let node = node.or(name.clone()).filter(|_| role == Some(Role::Agent));
+    Some(Rights { name: Some(name?), role: role?, limits, prefixes, node })
 }

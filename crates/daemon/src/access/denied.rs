@@ -1,6 +1,6 @@
 //! The roles and the limits, and the reasons for which a caller is turned away.
 
-use crm_ledger::OverLimit;
+use crm_ledger::{OverLimit, Prefix};
 use crm_topology::text::quoted;
 use crm_topology::{Name, named_variants};
 
@@ -11,9 +11,11 @@ pub(crate) enum Role {
     /// Sees the network, and sees and changes its own reservations.
     Tenant,
     Operator,
+    /// Learns what one node is to enforce, and reports on that node.
+    Agent,
 }
 
-named_variants!(Role, "role", { Viewer => "viewer", Tenant => "tenant", Operator => "operator" });
+named_variants!(Role, "role", { Viewer => "viewer", Tenant => "tenant", Operator => "operator", Agent => "agent" });
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Limit {
@@ -58,6 +60,12 @@ pub(crate) enum Denied {
     Role(Role),
     #[error("a tenant has only its own reservations; leave the owner out, or give {}", quoted(.0))]
     Owner(Name),
+    #[error("this agent may act only for the node {}", quoted(.0))]
+    Node(Name),
+    #[error("{0} is not within the prefixes that the access file gives this tenant")]
+    Prefix(Prefix),
+    #[error("a tenant's classifier must name {0}, within the prefixes that the access file gives it")]
+    Unconfined(&'static str),
     #[error("this tenant is no longer in the access file")]
     Removed,
     #[error(transparent)]

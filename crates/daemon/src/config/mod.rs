@@ -69,6 +69,8 @@ pub struct Config {
     pub queue_limit: usize,
     /// The most directed links that have series in the metrics.
     pub max_link_series: usize,
+    /// The most LSPs whose policers have series of their own in the metrics.
+    pub max_lsp_series: usize,
     /// The ledger's rules.
     pub policy: Policy,
     pub(crate) limits: Limits,
@@ -96,6 +98,7 @@ impl Default for Config {
             log_level: LevelFilter::INFO,
             queue_limit: 8_192,
             max_link_series: 20_000,
+            max_lsp_series: 0,
             policy: Policy::default(),
             pcep: None,
             pce: Default::default(),
@@ -159,9 +162,11 @@ impl Config {
         fields.update("http", &mut config.http);
         fields.update("log_format", &mut config.log_format);
         fields.update("log_level", &mut config.log_level);
-        for (key, least, limit) in
-            [("queue_limit", 1, &mut config.queue_limit), ("max_link_series", 0, &mut config.max_link_series)]
-        {
+        for (key, least, limit) in [
+            ("queue_limit", 1, &mut config.queue_limit),
+            ("max_link_series", 0, &mut config.max_link_series),
+            ("max_lsp_series", 0, &mut config.max_lsp_series),
+        ] {
             *limit = fields.within(key, Count(least)..=Count(1_000_000), Count(*limit as u64)).0 as usize;
         }
         config.advertise = fields.get("advertise");

@@ -6,6 +6,7 @@ use crm_topology::units::Bandwidth;
 use crm_topology::{LinkId, Name};
 
 use super::Handles;
+use super::agent::readings as agent_readings;
 use super::filter::Filter;
 use super::impact::first;
 use crate::view::Load;
@@ -42,7 +43,7 @@ pub(super) fn reservations(
         .filter(|reservation| filter.matches(reservation))
         .take(size + 1)
         .collect();
-    let reservations = first(size, matching.iter().map(|&reservation| reservation.into()));
+    let reservations = first(size, matching.iter().map(|&one| agent_readings::reservation(handles, one)));
     let next = matching.get(reservations.len()).copied().or_else(|| examined().nth(MAX_EXAMINED));
     Ok(v1::ListReservationsResponse {
         reservations,
@@ -131,6 +132,7 @@ fn link(handles: &Handles, network: &Network, id: LinkId, load: &Load) -> v1::Li
         stale: readings.is_stale(&link.name),
         igp_metric: properties.igp_metric,
         drained_by_igp: readings.is_drained_by_igp(&link.name),
+        queues: agent_readings::queues(handles, &link.name, &network.topology().node(link.from).name),
     }
 }
 

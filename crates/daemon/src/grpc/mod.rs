@@ -1,5 +1,6 @@
 //! The gRPC listener. Protobuf types stop here.
 
+mod agent;
 mod bulk;
 mod commands;
 mod daemon;
@@ -18,6 +19,7 @@ use std::time::Duration;
 
 use axum::middleware;
 use crm_ledger::{Ledger, Withheld};
+use crm_proto::v1::agent_service_server::{self, AgentServiceServer};
 use crm_proto::v1::daemon_service_server::{self, DaemonServiceServer};
 use crm_proto::v1::network_service_server::{self, NetworkServiceServer};
 use crm_proto::v1::reservation_service_server::{self, ReservationServiceServer};
@@ -31,6 +33,7 @@ use tonic_health::server::HealthReporter;
 
 use crate::Config;
 use crate::access::{Access, Caller};
+use crate::agents::Agents;
 use crate::blocking::blocking;
 use crate::counters::Counters;
 use crate::failure::{Failure, MAX_MESSAGE_BYTES, WriterError, unreadable};
@@ -53,8 +56,9 @@ const MAX_BACKUPS: usize = 2;
 const UPKEEP_INTERVAL: Duration = Duration::from_millis(250);
 
 /// What the health service knows. The empty name stands for the whole daemon.
-const SERVICES: [&str; 5] = [
+const SERVICES: [&str; 6] = [
     "",
+    agent_service_server::SERVICE_NAME,
     router_service_server::SERVICE_NAME,
     reservation_service_server::SERVICE_NAME,
     network_service_server::SERVICE_NAME,
@@ -65,6 +69,7 @@ const SERVICES: [&str; 5] = [
 pub(crate) struct Handles {
     pub(crate) config: Arc<Config>,
     pub(crate) access: Arc<Access>,
+    pub(crate) agents: Arc<Agents>,
     pub(crate) counters: Arc<Counters>,
     pub(crate) notices: Notices,
     pub(crate) queue: Arc<Queue>,
@@ -183,13 +188,18 @@ pub(crate) async fn serve(listener: TcpListener, handles: Arc<Handles>, server: 
         .add_service(ReservationServiceServer::new(api.clone()).max_decoding_message_size(MAX_MESSAGE_BYTES))
         .add_service(NetworkServiceServer::new(api.clone()).max_decoding_message_size(MAX_MESSAGE_BYTES))
         .add_service(RouterServiceServer::new(api.clone()).max_decoding_message_size(MAX_MESSAGE_BYTES))
+        .add_service(AgentServiceServer::new(api.clone()).max_decoding_message_size(MAX_MESSAGE_BYTES))
         .add_service(DaemonServiceServer::new(api).max_decoding_message_size(MAX_MESSAGE_BYTES))
         .add_service(reflection().build_v1().expect("the descriptors are valid"))
         .add_service(reflection().build_v1alpha().expect("the descriptors are valid"))
         .into_axum_router()
         .layer(middleware::from_fn_with_state(server.clone(), gate::calls))
         .with_state(());
-    tokio::join!(keep_up(&handles, reporter, first), listener::serve(listener, routes, server));
+    tokio::join!(
+        keep_up(&handles, reporter, first),
+        agent::forget_absent_agents(&handles),
+        listener::serve(listener, routes, server)
+    );
 }
 
 /// Whoever the gate found to have made a call.

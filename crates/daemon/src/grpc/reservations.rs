@@ -9,7 +9,7 @@ use futures_util::stream::BoxStream;
 use tonic::{Request, Response, Status, Streaming};
 
 use super::filter::Filter;
-use super::{Api, Failure, Permits, Reply, bulk, caller, commands, listing, rehearse, reply, watch};
+use super::{Api, Failure, Permits, Reply, agent, bulk, caller, commands, listing, rehearse, reply, watch};
 use crate::access::Caller;
 use crate::blocking::blocking;
 
@@ -19,7 +19,7 @@ impl Api {
         Ok(commands::answer(answer.inspect_err(|failure| self.handles.count(failure))?)?)
     }
 
-    fn stream_places(&self, caller: &Caller) -> Result<Permits, Failure> {
+    pub(super) fn stream_places(&self, caller: &Caller) -> Result<Permits, Failure> {
         let share =
             caller.account().streams.take().map_err(|denied| self.handles.access.record_denial(denied))?;
         Ok([self.streams.take()?, share])
@@ -100,9 +100,9 @@ impl ReservationService for Api {
             .own(&mut key.owner)
             .map_err(|denied| Failure::from(self.handles.access.record_denial(denied)))?;
         let found = self.handles.view.get(&key).ok_or(Fault::NotFound(key));
-        reply(
-            found.map(|reservation| v1::GetReservationResponse { reservation: Some((&*reservation).into()) }),
-        )
+        reply(found.map(|one| v1::GetReservationResponse {
+            reservation: Some(agent::readings::reservation(&self.handles, &one)),
+        }))
     }
 
     async fn list_reservations(

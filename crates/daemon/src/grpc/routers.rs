@@ -55,6 +55,7 @@ fn session(session: &Session, summary: Option<&Summary>) -> v1::RouterSession {
         Protocol::BgpLs => v1::Protocol::BgpLs,
         Protocol::Frr => v1::Protocol::Frr,
         Protocol::Snmp => v1::Protocol::Snmp,
+        Protocol::Agent => v1::Protocol::Agent,
     };
     let state = match session.state {
         SessionState::Down => v1::SessionState::Down,

@@ -2,6 +2,7 @@
 //!
 //! Gauges are made afresh from the read views for each scrape, so that the series of a removed link go with it.
 
+mod agents;
 mod links;
 mod routers;
 mod series;
@@ -22,6 +23,7 @@ use tokio::sync::Semaphore;
 use self::series::set;
 use crate::Config;
 use crate::access::{Access, Limit};
+use crate::agents::Agents;
 use crate::counters::Counters;
 use crate::leadership::Leadership;
 use crate::readings::Readings;
@@ -37,6 +39,7 @@ const UPKEEP_INTERVAL: Duration = Duration::from_millis(250);
 pub(crate) struct Handles {
     pub(crate) config: Arc<Config>,
     pub(crate) access: Arc<Access>,
+    pub(crate) agents: Arc<Agents>,
     pub(crate) counters: Arc<Counters>,
     pub(crate) queue: Arc<Queue>,
     pub(crate) readings: Arc<Readings>,
@@ -83,6 +86,7 @@ fn render(handles: &Handles) -> String {
             routers::sessions(handles);
             routers::sensors(handles);
             routers::lsps(handles);
+            agents::all(handles, &snapshot);
         }
     });
     handles.counters.render() + &recorder.handle().render() + &of_links

@@ -46,6 +46,7 @@ pub(super) fn sensors(handles: &Handles) {
         (Protocol::BgpLs, settings.bgp_ls.is_some()),
         (Protocol::Frr, settings.frr.is_some()),
         (Protocol::Snmp, settings.snmp.is_some()),
+        (Protocol::Agent, !handles.agents.nodes().is_empty()),
     ];
     for (sensor, _) in sensors.into_iter().filter(|&(_, is_on)| is_on) {
         let labels = [("sensor", sensor.name())];

@@ -34,6 +34,7 @@ const FILES: &[(&str, &str)] = files![
     "map/paint.js",
     "network.js",
     "panels/dry-run.js",
+    "panels/enforcement.js",
     "panels/links.js",
     "panels/panel.js",
     "panels/panels.css",

@@ -8,6 +8,7 @@
 mod activity;
 mod assets;
 mod dry_run;
+mod enforcement;
 mod live;
 mod network;
 mod reservations;
@@ -32,6 +33,7 @@ use self::activity::Activity;
 use self::throttle::Throttle;
 use crate::Config;
 use crate::access::Caller;
+use crate::agents::Agents;
 use crate::counters::Counters;
 use crate::failure::{Failure, WriterError};
 use crate::readings::Readings;
@@ -57,6 +59,7 @@ const SAFETY_HEADERS: [(HeaderName, &str); 3] = [
 /// What the page reads.
 pub(crate) struct Handles {
     pub(crate) config: Arc<Config>,
+    pub(crate) agents: Arc<Agents>,
     pub(crate) counters: Arc<Counters>,
     /// For dry runs.
     pub(crate) queue: Arc<Queue>,

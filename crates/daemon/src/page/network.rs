@@ -11,7 +11,7 @@ use serde::Deserialize;
 use serde_json::{Value, json};
 
 use super::Handles;
-use super::{Nothing, Problem, seconds};
+use super::{Nothing, Problem, enforcement, seconds};
 use crate::access::Caller;
 use crate::sessions::{Session, SessionState};
 use crate::view::Load;
@@ -87,6 +87,7 @@ pub(super) fn link(handles: &Handles, _: &Caller, Named { name }: Named) -> Resu
             let limit = classes.share(class, properties).map(|share| reservable.share(share).bps());
             json!({ "name": &*class.name, "reserved_bps": load.by_class[class.index].bps(), "limit_bps": limit })
         });
+        let queues = handles.agents.queues(&link.name, &topology.node(link.from).name);
         json!({
             "from": &*topology.node(link.from).name,
             "to": &*topology.node(link.to).name,
@@ -99,6 +100,7 @@ pub(super) fn link(handles: &Handles, _: &Caller, Named { name }: Named) -> Resu
             "is_stale": handles.readings.is_stale(&link.name),
             "reservations": load.reservations,
             "classes": by_class.collect::<Value>(),
+            "queues": queues.iter().map(|queue| enforcement::queue(&link.name, queue)).collect::<Value>(),
             "delay": properties.delay.as_secs_f64(),
             "jitter": properties.jitter.as_secs_f64(),
             "loss": properties.loss.as_f64(),

@@ -9,7 +9,7 @@ use serde::Deserialize;
 use serde_json::{Value, json};
 
 use super::Handles;
-use super::{Problem, seconds};
+use super::{Problem, enforcement, seconds};
 use crate::access::Caller;
 
 const PAGE_ROWS: usize = 50;
@@ -114,7 +114,11 @@ pub(super) struct Named {
 pub(super) fn one(handles: &Handles, caller: &Caller, named: Named) -> Result<Value, Problem> {
     let key = read::key(&named.owner, &named.name)?;
     let reservation = handles.view.get(&key).filter(|_| caller.may_see(&key));
-    Ok(describe(&*reservation.ok_or(Fault::NotFound(key))?))
+    let reservation = reservation.ok_or(Fault::NotFound(key))?;
+    let mut whole = describe(&reservation);
+    let enforcement = handles.agents.enforcement(&reservation, handles.config.policy.classes.list());
+    whole["enforcement"] = enforcement.map(enforcement::describe).into();
+    Ok(whole)
 }
 
 fn row(reservation: &Reservation) -> Value {
@@ -197,6 +201,7 @@ pub(super) fn asked(request: &Request, Sla { traffic, bounds }: Sla) -> Value {
         "hold_priority": request.priority.hold(),
         "two_way": request.is_two_way(),
         "protection": request.protection().map(|kind| kind.name()),
+        "classifiers": request.classifiers().iter().map(ToString::to_string).collect::<Value>(),
         "rules": rules.lists().collect::<Value>(),
     })
 }

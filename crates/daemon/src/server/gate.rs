@@ -15,7 +15,7 @@ use tonic::{Code, Status};
 use tracing::debug;
 
 use super::Handles;
-use crate::access::Role::{self, Operator, Tenant, Viewer};
+use crate::access::Role::{self, Agent, Operator, Tenant, Viewer};
 use crate::access::{Denied, Peer};
 use crate::failure::{Failure, WriterError, unreadable};
 
@@ -31,6 +31,7 @@ enum Rule {
     Leader(&'static [Role]),
 }
 
+/// All but agents, which see only their own node.
 const ALL: &[Role] = &[Viewer, Tenant, Operator];
 /// Those who see every owner's reservations.
 const STAFF: &[Role] = &[Viewer, Operator];
@@ -42,6 +43,7 @@ fn rule_of_call(path: &str) -> Rule {
             Rule::Anywhere(ALL)
         }
         ("crm.v1.DaemonService", "GetLeader") => Rule::Directions,
+        ("crm.v1.AgentService", "Attach") => Rule::Leader(&[Agent, Operator]),
         // A viewer gets as far as a dry run.
         (
             "crm.v1.ReservationService",
@@ -76,7 +78,7 @@ fn admit(handles: &Handles, rule: Rule, request: &mut Request) -> Result<OwnedSe
             peer.is_authorized.store(true, Ordering::Relaxed);
             return Ok(peer.host.probes.take().map_err(|denied| handles.access.record_denial(denied))?);
         }
-        Rule::Directions => ALL,
+        Rule::Directions => Role::ALL,
         Rule::Anywhere(roles) | Rule::Leader(roles) => roles,
     };
     let check = || {

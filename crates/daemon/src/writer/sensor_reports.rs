@@ -16,6 +16,7 @@ use tracing::{info, warn};
 
 use super::Core;
 use crate::notice::Notice;
+use crate::readings::is_agent_mark;
 
 const MAX_WARNINGS_LOGGED: usize = 20;
 
@@ -68,6 +69,20 @@ impl Core {
         self.update_link_states(change, now);
     }
 
+    /// Applies what `mpls-crm agent` says of its interfaces: for some links, whether each is down.
+    pub(crate) fn take_carriers(&mut self, agent_mark: &Name, links: &[(Name, bool)], now: Time) {
+        let change = |failures: &mut DetectedFailures| {
+            for (link, is_down) in links {
+                if *is_down {
+                    failures.entry(link.clone()).or_default().down_at.insert(agent_mark.clone());
+                } else if let Some(failure) = failures.get_mut(link) {
+                    failure.down_at.remove(agent_mark);
+                }
+            }
+        };
+        self.update_link_states(change, now);
+    }
+
     /// Subtracts the traffic that a node sends beyond what is booked from the bandwidth that new requests may have.
     pub(crate) fn take_loads(&mut self, node: &Name, observations: &[Observation]) {
         let beyond = |seen: &Observation| {
@@ -108,7 +123,7 @@ impl Core {
         Some(state.max(LinkState::Drained))
     }
 
-    /// Applies a change to what SNMP says, and what the IGP says now, to the states of the links.
+    /// Applies a change to what SNMP and agents say, and what the IGP says now, to the states of the links.
     fn update_link_states(&mut self, change: impl FnOnce(&mut DetectedFailures), now: Time) {
         let (before, network) = (self.layers.layout.sensed.holds.clone(), self.ledger.network().clone());
         let (topology, mut failures, mut states) =
@@ -135,9 +150,11 @@ impl Core {
             };
             let state = sensed.max(failure.ordered);
             if state != current {
-                let was_polled =
-                    [before.get(link), Some(&*failure)].iter().flatten().any(|one| !one.down_at.is_empty());
-                info!(link = &**link, sensor = if was_polled { "snmp" } else { "igp" }, "link {state}");
+                let mut witnesses =
+                    before.get(link).into_iter().chain([&*failure]).flat_map(|one| &one.down_at);
+                let sensor =
+                    witnesses.next().map_or("igp", |one| if is_agent_mark(one) { "agent" } else { "snmp" });
+                info!(link = &**link, sensor, "link {state}");
                 states.push((link.clone(), state));
             }
             sensed != LinkState::Up

@@ -4,6 +4,7 @@ import { address } from "../address.js";
 import { get } from "../api.js";
 import { h } from "../dom.js";
 import { count, counted, delay, load, percent, rate } from "../format.js";
+import { queueTable } from "./enforcement.js";
 import { badge, empty, ends, facts, meter, nodeLink, title } from "./parts.js";
 import { reservationTable } from "./reservations.js";
 
@@ -84,6 +85,7 @@ function direction(way) {
         {},
         `Measured ${rate(way.measured_bps)}, ${load((1000 * way.measured_bps) / way.capacity_bps)} of capacity`,
       ),
+    queueTable(way.queues, "class"),
   );
 }
 

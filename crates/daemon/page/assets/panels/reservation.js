@@ -4,6 +4,7 @@ import { address } from "../address.js";
 import { ApiError, get } from "../api.js";
 import { h } from "../dom.js";
 import { count, date, delay, percent, rate, span, traffic, words } from "../format.js";
+import { onTheWire } from "./enforcement.js";
 import { badge, ends, facts, title } from "./parts.js";
 import { flags, fullName } from "./reservations.js";
 
@@ -70,9 +71,10 @@ export function slaTable(asked, columns) {
  * @param {Asked} asked
  * @returns {[string, Child][]}
  */
-export function terms({ setup_priority, hold_priority, protection, two_way, rules }) {
+export function terms({ setup_priority, hold_priority, protection, two_way, rules, classifiers }) {
   const lists = Object.entries(rules).map(([rule, names]) => `${words(rule)} ${names.join(", ")}`);
   return [
+    ["Packets", classifiers.map((text) => text.replaceAll(",", " ")).join(", or ")],
     ["Priority", `setup ${setup_priority}, hold ${hold_priority}`],
     ["Protection", protection && `${protection}-disjoint backup`],
     ["Constraints", [...(two_way ? ["both ways"] : []), ...lists].join("; ")],
@@ -160,6 +162,7 @@ export async function reservationView({ live: { now }, query: { name, owner }, s
     lsp.at_router?.problem && h("p.note.bad", {}, `It is not installed: ${lsp.at_router.problem}.`),
     routing(lsp),
     atRouter(lsp),
+    onTheWire(lsp),
     h("h3", {}, "Terms"),
     facts([
       ["Class", `${lsp.class} (DSCP ${lsp.dscp}, MPLS TC ${lsp.mpls_tc})`],

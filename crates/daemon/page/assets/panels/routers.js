@@ -17,7 +17,7 @@ export async function routersView({ network, live, signal }) {
     return {
       content: empty(
         "No router sessions",
-        "Routers that speak PCEP, BGP-LS or SNMP with the daemon appear here.",
+        "Routers that run an agent, or speak PCEP, BGP-LS or SNMP with the daemon, appear here.",
       ),
     };
   }

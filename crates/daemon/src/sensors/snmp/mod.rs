@@ -18,6 +18,7 @@ use tracing::{info, warn};
 
 use self::agent::{Agent, Findings};
 use crate::config::snmp::Target;
+use crate::readings::is_agent_mark;
 use crate::sensors::Handles;
 use crate::sessions::{Protocol, SessionState};
 use crate::writer::Observation;
@@ -62,8 +63,11 @@ async fn supervise(handles: &Arc<Handles>, pollers: &mut BTreeMap<Name, Poller>)
         // An agent that is not polled could never take back what it said.
         let failures = handles.readings.stored.borrow().sensed.holds.clone();
         let is_polled = |node: &&Name| pollers.get(*node).is_some_and(|poller| poller.target.is_ok());
-        let unpolled: BTreeSet<_> =
-            failures.values().flat_map(|failure| &failure.down_at).filter(|node| !is_polled(node)).collect();
+        let unpolled: BTreeSet<_> = failures
+            .values()
+            .flat_map(|failure| &failure.down_at)
+            .filter(|node| !is_polled(node) && !is_agent_mark(node))
+            .collect();
         if settings.is_none() && unpolled.is_empty() {
             return;
         }
