@@ -9,6 +9,7 @@ mod durability;
 mod failover;
 mod formats;
 mod harness;
+mod input;
 mod load;
 mod lost_commits;
 mod manual;

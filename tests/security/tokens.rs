@@ -71,7 +71,8 @@ fn a_new_token_works_from_a_variable_a_file_and_a_browser() {
     assert!(daemon.get("/").contains("www-authenticate: Basic"));
     // These are "anyone:noc", and "noc:" with no password.
     assert!(daemon.get_with("Basic YW55b25lOm5vYw==", "/").contains(" 200 "));
-    for wrong in ["Basic bm9jOg==", "Basic !", "Bearer", "noc", "Bearer n\u{f6}c"] {
+    assert!(daemon.get_with("noc", "/api/reservations").contains("and then the token"));
+    for wrong in ["Basic bm9jOg==", "Basic !", "Bearer", "Bearer n\u{f6}c"] {
         assert!(daemon.get_with(wrong, "/").contains(" 401 "), "{wrong}");
     }
     assert_eq!(daemon.metric_as(token, "crm_access_denials_total{reason=\"unauthenticated\"}"), Some(9.0));

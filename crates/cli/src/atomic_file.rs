@@ -7,7 +7,10 @@ use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 
 use anyhow::Context;
+use crm_daemon::input::is_standard_stream;
 use tempfile::TempPath;
+
+use crate::output;
 
 pub(crate) struct AtomicFile {
     path: PathBuf,
@@ -18,8 +21,12 @@ pub(crate) struct AtomicFile {
 }
 
 impl AtomicFile {
-    /// Fails now, before any work is done, if the file cannot be made.
+    /// Fails now, before any work is done, if the file cannot be made. `-` is standard output.
     pub(crate) fn new(path: &Path) -> anyhow::Result<Self> {
+        if is_standard_stream(path) {
+            let writer = BufWriter::new(output::take_standard_output()?);
+            return Ok(Self { path: "standard output".into(), writer, temporary: None, failure: Ok(()) });
+        }
         let path = fs::canonicalize(path).unwrap_or_else(|_| path.to_owned());
         let opened = match fs::metadata(&path).ok() {
             Some(existing) if !existing.is_file() => fs::File::create(&path).map(|file| (file, None)),

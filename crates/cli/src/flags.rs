@@ -3,16 +3,16 @@
 use std::path::PathBuf;
 
 use anyhow::bail;
-use clap::Args;
+use clap::{ArgMatches, Args};
 use crm_daemon::Config;
-use crm_daemon::input::TopologySource;
+use crm_daemon::input::{self, TopologySource};
 use crm_ledger::State;
 use crm_proto::{Keyword, v1};
 use crm_routing::Codec;
 use crm_store::etcd::Endpoint;
 use crm_topology::Name;
 use crm_topology::text::{Encoding, quoted};
-use crm_topology::units::{Bandwidth, Count};
+use crm_topology::units::{Bandwidth, Count, UnitError, When, doubt};
 
 use crate::exit::UsageError;
 use crate::output;
@@ -32,6 +32,22 @@ pub(crate) fn first_on_command_line<const N: usize>(flags: [&str; N]) -> Option<
     let is_typed =
         |flag: &&str| std::env::args_os().any(|word| word.to_string_lossy().split('=').next() == Some(flag));
     flags.into_iter().find(is_typed)
+}
+
+/// A warning for each flag, of any subcommand, whose number is probably not in the unit that was meant.
+pub(crate) fn doubts(matches: &ArgMatches) -> Vec<String> {
+    let of_flag = |id: &clap::Id| {
+        let values = matches.try_get_raw(id.as_str()).ok().flatten().into_iter().flatten();
+        values.filter_map(|value| doubt(id.as_str(), value.to_str()?)).collect::<Vec<_>>()
+    };
+    let nested = matches.subcommand().map(|(_, nested)| doubts(nested));
+    matches.ids().flat_map(of_flag).chain(nested.unwrap_or_default()).collect()
+}
+
+/// The value of a flag such as `--start`. It warns of one that is far in the past.
+pub(crate) fn start(text: &str) -> Result<When, UnitError> {
+    let clock = input::clock();
+    When::parse(text, Some(&clock)).inspect(|&start| output::warn(clock.doubt_of_start(start)))
 }
 
 /// A number that is finite and over zero.

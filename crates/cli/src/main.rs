@@ -14,7 +14,7 @@ mod present;
 
 use std::process::ExitCode;
 
-use clap::Parser;
+use clap::{CommandFactory, FromArgMatches, Parser};
 use crm_topology::text::printable;
 
 use crate::exit::{Outcome, UsageError};
@@ -48,7 +48,10 @@ struct Global {
 
 fn main() -> ExitCode {
     abort_on_panic();
-    let Cli { global, command } = Cli::parse();
+    let matches = Cli::command().get_matches();
+    let Cli { global, command } =
+        Cli::from_arg_matches(&matches).unwrap_or_else(|error| error.format(&mut Cli::command()).exit());
+    output::warn(flags::doubts(&matches));
     exit_code(command.run(&global))
 }
 

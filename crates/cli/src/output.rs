@@ -1,6 +1,9 @@
 //! Results go to standard output; warnings and progress go to standard error.
 
+use std::fs::File;
 use std::io::{self, BufWriter, Write};
+use std::os::fd::AsFd;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use comfy_table::{CellAlignment, Table, presets};
 use crm_topology::text::printable;
@@ -8,7 +11,10 @@ use indicatif::{ProgressBar, ProgressStyle};
 use serde_json::Value;
 
 use crate::Global;
-use crate::exit::{ExitStatus, Outcome};
+use crate::exit::{ExitStatus, Outcome, UsageError};
+
+/// Whether a file named `-` has standard output.
+static IS_STANDARD_OUTPUT_TAKEN: AtomicBool = AtomicBool::new(false);
 
 impl Global {
     /// Prints a result in the form that was asked for.
@@ -36,8 +42,20 @@ impl Global {
     }
 }
 
+/// Standard output, for a file named `-`. The command's result then goes to standard error.
+pub(crate) fn take_standard_output() -> anyhow::Result<File> {
+    if IS_STANDARD_OUTPUT_TAKEN.swap(true, Ordering::Relaxed) {
+        anyhow::bail!(UsageError("only one file can be -, which is standard output".to_owned()));
+    }
+    Ok(io::stdout().as_fd().try_clone_to_owned()?.into())
+}
+
 pub(crate) fn line(text: &str) -> io::Result<()> {
-    writeln!(io::stdout().lock(), "{}", text.trim_end_matches('\n'))
+    let text = text.trim_end_matches('\n');
+    if IS_STANDARD_OUTPUT_TAKEN.load(Ordering::Relaxed) {
+        return writeln!(io::stderr().lock(), "{text}");
+    }
+    writeln!(io::stdout().lock(), "{text}")
 }
 
 /// Prints a line on standard error, and ignores a failure to write it.

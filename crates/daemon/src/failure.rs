@@ -64,9 +64,9 @@ impl Failure {
             | Self::Interrupted(_) => Code::Unavailable,
             Self::Store(StoreError::Damaged(..) | StoreError::CommitsLost { .. }) => Code::DataLoss,
             Self::Store(_) => Code::Unavailable,
-            Self::Denied(Denied::Anonymous | Denied::UnknownToken | Denied::UnknownCertificate(_)) => {
-                Code::Unauthenticated
-            }
+            Self::Denied(
+                Denied::Anonymous | Denied::UnknownToken | Denied::NoBearer | Denied::UnknownCertificate(_),
+            ) => Code::Unauthenticated,
             Self::Denied(
                 Denied::Role(_)
                 | Denied::Owner(_)

@@ -1,36 +1,87 @@
 //! Reading the files that a user names.
 
+use std::borrow::Cow;
 use std::fs::File;
-use std::io::Read;
+use std::io::{self, Read};
 use std::path::{Path, PathBuf};
+use std::sync::OnceLock;
 
+use crm_topology::demands::{self, Matrix};
 use crm_topology::formats::{self, ReadOptions};
-use crm_topology::text::{Encoding, Fault, Faults, MAX_FILE_BYTES};
-use crm_topology::units::Bandwidth;
-use crm_topology::{Topology, generate};
+use crm_topology::text::{Encoding, Fault, Faults, MAX_FILE_BYTES, gunzip};
+use crm_topology::units::{Bandwidth, Clock, doubt};
+use crm_topology::{Name, Topology, generate};
+use jiff::tz::TimeZone;
 
-/// Gives the bytes of a file to `parse`, and names the file in each fault.
+/// Whether `path` is `-`, which stands for standard input or output.
+pub fn is_standard_stream(path: &Path) -> bool {
+    path == Path::new("-")
+}
+
+/// Gives the bytes of a file to `parse`, and names the file in each fault. `-` is standard input, and gzip is unpacked.
 pub fn read<T>(path: &Path, parse: impl FnOnce(&[u8]) -> Result<T, Faults>) -> Result<T, Faults> {
-    let load = || {
-        let (file, mut bytes) = (File::open(path)?, Vec::new());
-        if file.metadata()?.len() > MAX_FILE_BYTES as u64 {
-            return Err(std::io::Error::other(format!(
-                "it is over the limit of {} MiB",
-                MAX_FILE_BYTES >> 20
-            )));
-        }
-        // A pipe has no length, so it is cut off just past the limit, which the readers then refuse.
-        file.take(MAX_FILE_BYTES as u64 + 1).read_to_end(&mut bytes).map(|_| bytes)
+    let parsed = || {
+        let bytes =
+            load(path).map_err(|error| Fault::whole(format_args!("cannot read the file: {error}")))?;
+        parse(&gunzip(&bytes, MAX_FILE_BYTES)?)
     };
-    let bytes =
-        load().map_err(|error| Faults::from(Fault::whole(format_args!("cannot read the file: {error}"))));
-    bytes.and_then(|bytes| parse(&bytes)).map_err(|faults| faults.in_file(path.display()))
+    let name = if is_standard_stream(path) { Path::new("standard input") } else { path };
+    parsed().map_err(|faults| faults.in_file(name.display()))
+}
+
+fn load(path: &Path) -> io::Result<Cow<'static, [u8]>> {
+    /// Kept, since a daemon reads its files again at each reload and election, and a pipe gives its bytes only once.
+    static STANDARD_INPUT: OnceLock<Result<Vec<u8>, String>> = OnceLock::new();
+    // A pipe has no length, so it is cut off just past the limit, and then refused.
+    let to_limit = |source: &mut dyn Read| {
+        let mut bytes = Vec::new();
+        source.take(MAX_FILE_BYTES as u64 + 1).read_to_end(&mut bytes).map(|_| bytes)
+    };
+    if is_standard_stream(path) {
+        let bytes =
+            STANDARD_INPUT.get_or_init(|| to_limit(&mut io::stdin()).map_err(|error| error.to_string()));
+        return bytes.as_deref().map(Cow::from).map_err(|error| io::Error::other(error.clone()));
+    }
+    let mut file = File::open(path)?;
+    if file.metadata()?.len() > MAX_FILE_BYTES as u64 {
+        return Err(io::Error::other(format!("it is over the limit of {} MiB", MAX_FILE_BYTES >> 20)));
+    }
+    to_limit(&mut file).map(Cow::from)
+}
+
+/// This machine's time and time zones, for reading a [`When`](crm_topology::units::When).
+pub fn clock() -> Clock {
+    Clock::new(crate::clock::now(), |name| match name {
+        Some(name) => TimeZone::get(name).ok(),
+        // A machine with no zone set is on UTC, but a mistyped TZ must not pass for that.
+        None if std::env::var_os("TZ").is_some() => TimeZone::try_system().ok(),
+        None => Some(TimeZone::system()),
+    })
+}
+
+/// Reads demands between `nodes`. Options may follow the file's name, as in `plan.xlsx:sheet=2027`.
+pub fn read_demands(path: &Path, encoding: Option<Encoding>, nodes: &[Name]) -> Result<Matrix, Faults> {
+    let (path, options) = with_options(path, ReadOptions::new(None, encoding));
+    read(path, |bytes| demands::read_with(bytes, &options, nodes))
+}
+
+/// Splits each `:key=value` off the end of a path, until what is left is a file.
+fn with_options(mut path: &Path, mut options: ReadOptions) -> (&Path, ReadOptions) {
+    while !path.exists()
+        && let Some((rest, option)) = path.to_str().and_then(|text| text.rsplit_once(':'))
+        && let Some((key, value)) = option.split_once('=')
+    {
+        options.file_options.insert(0, (key.trim().to_lowercase(), value.trim().to_owned()));
+        path = Path::new(rest);
+    }
+    options.clock = Some(clock());
+    (path, options)
 }
 
 /// Where a topology comes from.
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct TopologySource {
-    /// A file in any format, or a recipe such as `torus:7x7`.
+    /// A file in any format, perhaps with options as in `links.csv:from=Head:to=Tail`; or a recipe such as `torus:7x7`.
     pub path: PathBuf,
     /// For links that are given none.
     pub capacity: Option<Bandwidth>,
@@ -56,7 +107,8 @@ impl TopologySource {
 
     /// `path` as a file in `directory` names it.
     pub fn relative_to(directory: &Path, path: PathBuf) -> PathBuf {
-        if path.to_str().is_some_and(generate::is_recipe) { path } else { directory.join(path) }
+        let is_no_file = |text: &str| generate::is_recipe(text) || text.split(':').next() == Some("-");
+        if path.to_str().is_some_and(is_no_file) { path } else { directory.join(path) }
     }
 
     /// Reads or generates the topology. With no path it is empty, for a daemon that learns it all.
@@ -69,10 +121,18 @@ impl TopologySource {
         {
             let topology = generate::generate(recipe, self.capacity.unwrap_or(Self::GENERATED_CAPACITY))
                 .map_err(Fault::whole)?;
-            return Ok(Loaded { topology, format: "generated", warnings: Vec::new() });
+            return Ok(Loaded {
+                topology,
+                format: "generated",
+                warnings: Vec::from_iter(doubt("recipe", recipe)),
+            });
         }
-        let import =
-            read(&self.path, |bytes| formats::read(bytes, &ReadOptions::new(self.capacity, self.encoding)))?;
+        let (path, mut options) = with_options(&self.path, ReadOptions::new(self.capacity, self.encoding));
+        if let Some((_, nodes)) = options.file_options.iter().find(|(key, _)| key == "nodes") {
+            let beside = Self::relative_to(path.parent().unwrap_or(Path::new("")), nodes.into());
+            options.nodes = Some(read(&beside, |bytes| Ok(bytes.to_vec()))?);
+        }
+        let import = read(path, |bytes| formats::read(bytes, &options))?;
         Ok(Loaded { topology: import.topology, format: import.format, warnings: import.warnings })
     }
 }

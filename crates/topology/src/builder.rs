@@ -3,6 +3,7 @@
 use foldhash::HashMap;
 use petgraph::graph::NodeIndex;
 
+use crate::shrinking::shrinking;
 use crate::text::quoted;
 use crate::units::{Bandwidth, Ratio, Span};
 use crate::{LABELS, Link, LinkId, Name, Node, NodeId, Position, Properties, Topology};
@@ -142,8 +143,10 @@ impl Builder {
     /// The finished topology.
     pub fn build(self) -> Topology {
         let mut topology = self.topology;
+        drop(self.link_places);
+        topology.link_ids.reserve(self.links.len());
         topology.graph.reserve_exact_edges(self.directions);
-        for Pending { name, from, to, forward, backward } in self.links {
+        for Pending { name, from, to, forward, backward } in shrinking(self.links) {
             let first = LinkId(topology.link_count() as u32);
             let second = backward.is_some().then_some(LinkId(first.0 + 1));
             let mut add = |from: NodeId, to: NodeId, reverse, properties| {

@@ -1,16 +1,15 @@
-//! Traffic matrices, from SNDlib, REPETITA and CSV.
+//! Traffic matrices, from spreadsheets, SNDlib, REPETITA and pyNTM.
 
 use foldhash::{HashMap, HashSet};
 
 use crate::Name;
 pub use crate::formats::columns::{FROM_COLUMN, RATE_COLUMN, TO_COLUMN};
-use crate::formats::demand::{Demand, End};
-use crate::formats::{repetita, sndlib};
-use crate::text::{Column, Encoding, Fault, Faults, Row, Sheet, counted, decode, did_you_mean, quoted};
-use crate::units::{Bandwidth, Ratio, Span};
-
-/// The most demands in a file.
-pub(crate) const MAX_DEMANDS: usize = 2_000_000;
+pub use crate::formats::demand::Protection;
+use crate::formats::demand::{Demand, End, MAX_DEMANDS, Terms};
+use crate::formats::tables::{self, Content, Subject};
+use crate::formats::{ReadOptions, demand_list, pyntm, repetita, sndlib, square_matrix};
+use crate::text::{Encoding, Fault, Faults, Table, counted, did_you_mean, quoted};
+use crate::units::{Bandwidth, Ratio, Span, When};
 
 /// One entry of a matrix.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -36,6 +35,12 @@ pub struct Entry {
     pub class: Option<Name>,
     /// The setup and hold priority.
     pub priority: Option<u8>,
+    /// When it begins, if not at once.
+    pub start: Option<When>,
+    /// How long it lasts, if not until it is released. A file may give the end instead.
+    pub duration: Option<Span>,
+    /// The kind of backup that it needs.
+    pub protection: Option<Protection>,
 }
 
 /// The demands of one file.
@@ -48,80 +53,84 @@ pub struct Matrix {
     pub warnings: Vec<String>,
 }
 
-/// Reads demands between `nodes`, which are in the order of their topology file. The format is told from the content.
+/// [`read_with`] for a file that needs no options but its encoding.
 pub fn read(bytes: &[u8], encoding: Option<Encoding>, nodes: &[Name]) -> Result<Matrix, Faults> {
-    let decoded = decode(bytes, encoding)?;
-    let (text, mut warnings) = (&*decoded.text, Vec::from_iter(decoded.warning));
-    let demands = if repetita::recognises_demands(text) {
+    read_with(bytes, &ReadOptions::new(None, encoding), nodes)
+}
+
+/// Reads demands between `nodes`, which are in the order of their topology file. The format is told from the content.
+pub fn read_with(bytes: &[u8], options: &ReadOptions, nodes: &[Name]) -> Result<Matrix, Faults> {
+    let mut warnings = Vec::new();
+    let (entries, of_decoding) = tables::open(bytes, options.encoding, |content| match content {
+        Content::Text(text) => match read_text(text, options, nodes, &mut warnings)? {
+            Some(demands) => resolve(demands, nodes, &mut warnings),
+            None => read_tables(&[Table::of_csv(text)], options, nodes, &mut warnings),
+        },
+        Content::Workbook(tables) => read_tables(tables, options, nodes, &mut warnings),
+    })?;
+    Ok(Matrix { entries, warnings: of_decoding.into_iter().chain(warnings).collect() })
+}
+
+/// `None` if the text is in none of the formats that are not spreadsheets.
+fn read_text(
+    text: &str,
+    options: &ReadOptions,
+    nodes: &[Name],
+    warnings: &mut Vec<String>,
+) -> Result<Option<Vec<Demand>>, Faults> {
+    Ok(Some(if repetita::recognises_demands(text) {
+        options.allow_only("REPETITA", &[])?;
         repetita::read_demands(text)?
     } else if sndlib::recognises_native(text) || sndlib::recognises_xml(text) {
-        let read = if sndlib::recognises_xml(text) {
-            sndlib::Network::from_xml
-        } else {
-            sndlib::Network::from_native
-        };
-        let network = read(text)?;
-        warnings.extend(network.unit_warning());
+        options.allow_only("SNDlib", &[])?;
+        let is_xml = sndlib::recognises_xml(text);
+        let network =
+            if is_xml { sndlib::Network::from_xml(text)? } else { sndlib::Network::from_native(text)? };
+        warnings.extend(network.warnings_of_demands());
         network.demands
+    } else if pyntm::recognises(text) {
+        options.allow_only("pyNTM", &["unit"])?;
+        pyntm::read_demands(text, options, warnings)?
+    } else if square_matrix::recognises_unlabelled(text) {
+        options.allow_only("a matrix", &["unit"])?;
+        square_matrix::read_unlabelled(text, nodes.len(), options, warnings)?
     } else {
-        read_sheet(text, &mut warnings)?
-    };
-    if demands.len() > MAX_DEMANDS {
-        return Err(Fault::whole(format!("the file has more than {MAX_DEMANDS} demands")).into());
-    }
-    resolve(demands, nodes, warnings)
+        return Ok(None);
+    }))
 }
 
-fn read_sheet(text: &str, warnings: &mut Vec<String>) -> Result<Vec<Demand>, Faults> {
-    let sheet = Sheet::find(text, &[FROM_COLUMN, TO_COLUMN, RATE_COLUMN]).ok_or_else(|| {
-        let formats = "SNDlib, REPETITA, or CSV with \"from\", \"to\" and \"bandwidth\" columns";
-        Fault::at(1, format!("this is no known format of demands ({formats})"))
-    })?;
-    let names: [&[&str]; 10] = [
-        FROM_COLUMN,
-        TO_COLUMN,
-        RATE_COLUMN,
-        &["name"],
-        &["latency", "delay"],
-        &["jitter"],
-        &["loss"],
-        &["hops", "maxhops"],
-        &["class"],
-        &["priority"],
-    ];
-    let columns = sheet.find_columns(names)?;
-    warnings.extend(sheet.unused(&columns));
-    let mut faults = Faults::default();
-    let rows = sheet.rows().take(MAX_DEMANDS + 1).map(|row| read_row(&row?, columns));
-    let demands: Vec<Demand> = rows.filter_map(|demand| faults.keep(demand)).collect();
-    let tiny = demands.iter().filter(|demand| (1..1_000).contains(&demand.bandwidth.bps())).count();
-    if tiny > 0 {
-        warnings.push(format!(
-            "under 1 kbit/s, since a rate with no unit is in bit/s: {}",
-            counted(tiny, "demand")
-        ));
-    }
-    faults.or(demands)
-}
-
-fn read_row(row: &Row<'_>, columns: [Option<Column>; 10]) -> Result<Demand, Fault> {
-    let [from, to, rate, name, latency, jitter, loss, hops, class, priority] = columns;
-    let end = |column, what| row.word(column)?.map(End::Name).ok_or_else(|| row.missing(what));
-    Ok(Demand {
-        line: row.line(),
-        name: row.word(name)?,
-        ends: [end(from, "\"from\" node")?, end(to, "\"to\" node")?],
-        bandwidth: row.quantity(rate)?.ok_or_else(|| row.missing("bandwidth"))?,
-        latency: row.quantity(latency)?,
-        jitter: row.quantity(jitter)?,
-        loss: row.quantity(loss)?,
-        hops: row.whole(hops)?,
-        class: row.word(class)?,
-        priority: row.whole(priority)?,
+fn read_tables(
+    tables: &[Table<'_>],
+    options: &ReadOptions,
+    nodes: &[Name],
+    warnings: &mut Vec<String>,
+) -> Result<Vec<Entry>, Faults> {
+    let header = demand_list::header(options);
+    header.check_options("a spreadsheet of demands", &["sheet", "unit", "ignore"])?;
+    let fits =
+        |table: &Table<'_>| header.find(table).is_some() || square_matrix::find(table, nodes).is_some();
+    let table = tables::choose(tables, Subject::Demands, options, fits)?;
+    warnings.extend(tables::unread_sheets(tables, &[table], &[Subject::Links, Subject::Nodes]));
+    tables::in_sheet(table, warnings, |warnings| {
+        let demands = if let Some(sheet) = header.find(table) {
+            demand_list::read(&header, &sheet, warnings)?
+        } else if let Some(sheet) = square_matrix::find(table, nodes) {
+            square_matrix::read(&sheet, nodes, options, warnings)?
+        } else if table.has_columns() && !table.text.trim_start().starts_with(['{', '<', '[']) {
+            return Err(header.not_found(table).into());
+        } else {
+            let formats = "SNDlib, REPETITA, pyNTM, a square matrix, or a spreadsheet with \"from\", \"to\" and \
+                           \"bandwidth\" columns";
+            return Err(Fault::at(1, format!("this is no known format of demands ({formats})")).into());
+        };
+        resolve(demands, nodes, warnings)
     })
 }
 
-fn resolve(demands: Vec<Demand>, nodes: &[Name], mut warnings: Vec<String>) -> Result<Matrix, Faults> {
+fn resolve(demands: Vec<Demand>, nodes: &[Name], warnings: &mut Vec<String>) -> Result<Vec<Entry>, Faults> {
+    if demands.len() > MAX_DEMANDS {
+        return Err(Fault::whole(format!("the file has more than {MAX_DEMANDS} demands")).into());
+    }
     let known: HashSet<&Name> = nodes.iter().collect();
     let find = |end: End, line| match end {
         End::Name(name) if known.contains(&name) => Ok(name),
@@ -135,7 +144,7 @@ fn resolve(demands: Vec<Demand>, nodes: &[Name], mut warnings: Vec<String>) -> R
     };
     let (mut entries, mut faults, mut skipped) = (Vec::new(), Faults::default(), 0);
     let (mut lines, mut repeats) = (HashMap::default(), HashMap::default());
-    for Demand { line, name, ends, bandwidth, latency, jitter, loss, hops, class, priority } in demands {
+    for Demand { line, name, ends, bandwidth, terms } in demands {
         let [Some(source), Some(destination)] = ends.map(|end| faults.keep(find(end, line))) else {
             if faults.is_full() { break } else { continue }
         };
@@ -147,6 +156,7 @@ fn resolve(demands: Vec<Demand>, nodes: &[Name], mut warnings: Vec<String>) -> R
         if let Some(first) = lines.insert(name.clone(), line) {
             faults.push(Fault::at(line, format!("the name {} is already on line {first}", quoted(&name))));
         }
+        let Terms { latency, jitter, loss, hops, class, priority, start, duration, protection } = terms;
         entries.push(Entry {
             name,
             source,
@@ -158,7 +168,17 @@ fn resolve(demands: Vec<Demand>, nodes: &[Name], mut warnings: Vec<String>) -> R
             hops,
             class,
             priority,
+            start,
+            duration,
+            protection,
         });
+    }
+    if let Some(example) = repeats.iter().filter(|&(_, &count)| count > 1).map(|(name, _)| name).min() {
+        warnings.push(format!(
+            "demands between the same nodes have no names and are numbered in file order, as in {}; removing or \
+             reordering one gives its reservation to another, so add a \"name\" column",
+            quoted(&format!("{example}#2"))
+        ));
     }
     if skipped > 0 {
         warnings.push(format!(
@@ -168,7 +188,7 @@ fn resolve(demands: Vec<Demand>, nodes: &[Name], mut warnings: Vec<String>) -> R
     }
     match faults.or(entries)? {
         entries if entries.is_empty() => Err(Fault::whole("the file has no demands").into()),
-        entries => Ok(Matrix { entries, warnings }),
+        entries => Ok(entries),
     }
 }
 

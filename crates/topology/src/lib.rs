@@ -25,6 +25,7 @@ mod link;
 mod name;
 mod node;
 mod shape;
+mod shrinking;
 mod srgb;
 mod topology;
 mod wording;

@@ -75,6 +75,24 @@ impl Name {
         Self::new(text).expect("a literal name is valid")
     }
 
+    /// What is left when case and spacing are ignored. Names that share it are probably meant to be one.
+    ///
+    /// Hyphens and underscores count as spacing, except between digits: `duct-7` is like `Duct 7`, but `1-1` is not `11`.
+    pub fn folded(&self) -> String {
+        let mut folded = String::with_capacity(self.len());
+        for word in
+            self.split(|c: char| c.is_whitespace() || matches!(c, '-' | '_' | '\u{200b}' | '\u{2013}'))
+        {
+            if word.starts_with(|c: char| c.is_ascii_digit())
+                && folded.ends_with(|c: char| c.is_ascii_digit())
+            {
+                folded.push(' ');
+            }
+            folded.extend(word.chars().flat_map(char::to_lowercase));
+        }
+        folded
+    }
+
     /// The nearest valid name to a label in someone else's file, cut to `max_bytes`.
     pub(crate) fn tidied(label: &str, max_bytes: usize) -> Option<Self> {
         let spaced: String = label.nfc().map(|c| if is_control(c) { ' ' } else { c }).collect();

@@ -46,7 +46,12 @@ pub fn read(bytes: &[u8], encoding: Option<Encoding>) -> Result<(Vec<Step>, Vec<
         let last = steps.last().map_or(Span::ZERO, |step| step.at);
         steps.extend(faults.keep(row.and_then(|row| read_row(&row, columns, number, last))));
     }
-    let warnings = decoded.warning.iter().cloned().chain(sheet.unused(&columns)).collect();
+    let [.., rate, _, _, _, latency, jitter, loss, _, _] = columns;
+    // A recorded trace has its rates in bit/s with no unit.
+    let rate = rate.filter(|_| !decoded.text.starts_with(HEADER));
+    let doubts =
+        sheet.doubts(&[("bandwidth", rate), ("latency", latency), ("jitter", jitter), ("loss", loss)]);
+    let warnings = decoded.warning.iter().cloned().chain(sheet.unused(&columns)).chain(doubts).collect();
     match faults.or(steps)? {
         steps if steps.is_empty() => Err(Fault::whole("the trace has no rows").into()),
         steps => Ok((steps, warnings)),

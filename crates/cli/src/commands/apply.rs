@@ -1,6 +1,6 @@
 //! `apply`: books each demand of a traffic matrix as a static reservation, or resizes the one that exists.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::PathBuf;
 
 use anyhow::bail;
@@ -8,8 +8,9 @@ use crm_daemon::input;
 use crm_proto::v1::bulk_request::Command;
 use crm_proto::v1::bulk_response::Answer;
 use crm_proto::v1::{self, reserve_response, resize_response};
-use crm_routing::Bounds;
-use crm_topology::demands::{self, Entry};
+use crm_proto::{Keyword, duration, timestamp};
+use crm_routing::{Bounds, Disjoint};
+use crm_topology::demands::Entry;
 use crm_topology::text::counted;
 use futures_util::{TryStreamExt, stream};
 use serde_json::{Value, json};
@@ -25,7 +26,7 @@ const WINDOW: usize = 2_048;
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
-    /// Demands as SNDlib, REPETITA or CSV
+    /// Demands as CSV, a workbook, SNDlib, REPETITA or pyNTM; - is standard input
     file: PathBuf,
     /// Show the plan, and change nothing
     #[arg(long)]
@@ -93,6 +94,12 @@ fn request(entry: &Entry, args: &Args) -> v1::ReserveRequest {
         ),
         traffic_class: text(entry.class.as_ref()),
         setup_priority: Some(entry.priority.unwrap_or(7).into()),
+        start_time: entry.start.map(|start| timestamp(input::clock().instant(start))),
+        duration: entry.duration.map(duration),
+        constraints: entry.protection.map(|protection| v1::Constraints {
+            protection: protection.name().parse::<Disjoint>().map_or(0, Keyword::number),
+            ..Default::default()
+        }),
         ..Default::default()
     }
 }
@@ -111,6 +118,8 @@ fn command(wanted: &v1::ReserveRequest, existing: Option<&v1::Reservation>) -> C
             == (&wanted.source, &wanted.destination, wanted.bounds, wanted.setup_priority)
             && lsp.traffic_class.as_ref().is_some_and(is_of_class)
             && lsp.end_time.is_none()
+            && (wanted.start_time, wanted.duration) == (None, None)
+            && wanted.constraints.as_ref().is_none_or(|rules| Some(rules) == lsp.constraints.as_ref())
             && lsp.traffic != wanted.traffic
     };
     if existing.is_some_and(differs_in_rate_alone) {
@@ -149,13 +158,29 @@ async fn send(
     Ok(verdicts)
 }
 
+/// Lists the reservations that are named as unnamed demands are, `A-B` or `A-B#2`, and that the file does not have.
+fn left_the_file(held: &[v1::Reservation], entries: &[Entry]) -> Option<String> {
+    const MAX_LISTED: usize = 20;
+    let in_file: BTreeSet<&str> = entries.iter().map(|entry| &*entry.name).collect();
+    let has_left = |lsp: &&v1::Reservation| {
+        let number = lsp.name.strip_prefix(&format!("{}-{}", lsp.source, lsp.destination));
+        number.is_some_and(|number| number.is_empty() || number.starts_with('#'))
+            && !in_file.contains(&*lsp.name)
+    };
+    let names: Vec<&str> = held.iter().filter(has_left).map(|lsp| &*lsp.name).collect();
+    let (count, first) =
+        (counted(names.len(), "reservation"), names[..names.len().min(MAX_LISTED)].join(", "));
+    (!names.is_empty()).then(|| format!("still booked, though not in this file: {count}, such as {first}"))
+}
+
 pub(super) async fn run(args: Args, client: &Client, global: &Global) -> Outcome {
     let nodes = client.pairs().await?.names();
-    let matrix = input::read(&args.file, |bytes| demands::read(bytes, args.code_page.encoding, &nodes))?;
+    let matrix = input::read_demands(&args.file, args.code_page.encoding, &nodes)?;
     output::warn(&matrix.warnings);
     let held =
         client.list(v1::Filter { owner: Some(args.owner.text()), ..Default::default() }, usize::MAX).await?;
     let existing: BTreeMap<&str, &v1::Reservation> = held.iter().map(|lsp| (&*lsp.name, lsp)).collect();
+    output::warn(left_the_file(&held, &matrix.entries));
     let mut wanted: Vec<v1::ReserveRequest> =
         matrix.entries.iter().map(|entry| request(entry, &args)).collect();
     // Send the reductions first, and then by priority, so that a second run admits nothing more.

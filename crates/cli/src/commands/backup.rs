@@ -2,15 +2,16 @@
 //! lets a store that has lost commits be used again.
 
 use std::fs::File;
-use std::io::{ErrorKind, Read, Write};
+use std::io::{ErrorKind, IsTerminal, Read, Write};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, bail};
+use crm_daemon::input::is_standard_stream;
 use crm_daemon::{Checked, Config};
 use crm_proto::v1::BackupRequest;
 use crm_proto::v1::daemon_service_client::DaemonServiceClient;
 use crm_store::{Backup, Location, Store};
-use crm_topology::text::{counted, printable};
+use crm_topology::text::{counted, gunzip, printable};
 use serde_json::json;
 
 use super::as_client;
@@ -24,7 +25,7 @@ const MAX_LISTED: usize = 50;
 
 #[derive(clap::Args)]
 pub(crate) struct Take {
-    /// The file to write
+    /// The file to write; - is standard output
     file: PathBuf,
     /// Read the store that the flags below name, and ask no daemon
     #[arg(long)]
@@ -38,7 +39,7 @@ pub(crate) struct Take {
 
 #[derive(clap::Args)]
 pub(crate) struct Restore {
-    /// A file that `mpls-crm backup` wrote
+    /// A file that `mpls-crm backup` wrote, gzipped or not; - is standard input
     file: PathBuf,
     /// Replace a store that is there already
     #[arg(long)]
@@ -94,6 +95,11 @@ fn save(backup: &Backup, path: &Path, may_replace: bool, global: &Global) -> Out
     let write = || {
         // `restore` would refuse a larger file.
         within_limit(&bytes)?;
+        if is_standard_stream(path) {
+            let mut out = output::take_standard_output()?;
+            anyhow::ensure!(!out.is_terminal(), "standard output is a terminal, and a backup is not text");
+            return Ok(out.write_all(&bytes)?);
+        }
         if path.metadata().is_ok_and(|existing| !existing.is_file()) {
             bail!("it is not a plain file");
         }
@@ -183,10 +189,14 @@ fn read_each_record(backup: &Backup) -> anyhow::Result<Checked> {
 fn read(path: &Path) -> anyhow::Result<Backup> {
     let load = || {
         let mut bytes = Vec::new();
-        File::open(path)?.take(Backup::MAX_BYTES + 1).read_to_end(&mut bytes)?;
+        let source: Box<dyn Read> =
+            if is_standard_stream(path) { Box::new(std::io::stdin()) } else { Box::new(File::open(path)?) };
+        source.take(Backup::MAX_BYTES + 1).read_to_end(&mut bytes)?;
         within_limit(&bytes).map(|()| bytes)
     };
     let bytes = load().with_context(|| format!("cannot read {}", path.display()))?;
+    let bytes = gunzip(&bytes, usize::try_from(Backup::MAX_BYTES).unwrap_or(usize::MAX - 1))
+        .map_err(|fault| anyhow::anyhow!("cannot read {}: {}", path.display(), fault.message))?;
     Ok(Backup::decode(&bytes, &path.display().to_string())?)
 }
 

@@ -101,11 +101,6 @@ impl Properties {
         let names = |list: String| v1::Names {
             names: list.split(',').map(str::trim).filter(|name| !name.is_empty()).map(String::from).collect(),
         };
-        // A bare number is in bit/s, and is easily meant as Mbit/s.
-        let suspect = self.capacity.filter(|capacity| (1..1_000_000).contains(&capacity.bps()));
-        output::warn(suspect.map(|capacity| {
-            format!("the capacity is only {capacity:#}; if you meant more, write it like 10G")
-        }));
         Some(v1::LinkProperties {
             capacity_bps: self.capacity.map(Bandwidth::bps),
             reservable: self.reservable.map(Ratio::as_f64),

@@ -5,9 +5,9 @@ use std::path::PathBuf;
 use anyhow::bail;
 use crm_daemon::input;
 use crm_loadgen::{Pace, Report, Transport};
+use crm_topology::Name;
 use crm_topology::text::counted;
 use crm_topology::units::{Count, Span};
-use crm_topology::{Name, demands};
 use crm_traffic::decisions::{self, Decision};
 use crm_traffic::{Action, Arrivals, Step, Stream, Workload, trace};
 use serde_json::{Value, json};
@@ -104,8 +104,7 @@ async fn steps(args: &Args, client: &Client) -> anyhow::Result<(u64, Box<dyn Fn(
     }
     let mut pairs = client.pairs().await?;
     if let Some(path) = &args.demands {
-        let matrix =
-            input::read(path, |bytes| demands::read(bytes, args.code_page.encoding, &pairs.names()))?;
+        let matrix = input::read_demands(path, args.code_page.encoding, &pairs.names())?;
         output::warn(&matrix.warnings);
         pairs = pairs.weighted(&matrix);
     }

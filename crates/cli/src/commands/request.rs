@@ -1,16 +1,17 @@
 //! `request`: asks the daemon for one LSP.
 
 use anyhow::Context;
+use crm_daemon::input;
 use crm_ledger::Classifier;
 use crm_proto::v1::reserve_response::Outcome as Answer;
 use crm_proto::{Keyword, duration, timestamp, v1};
 use crm_routing::{Bounds, Disjoint, NamedSla};
 use crm_topology::Name;
-use crm_topology::units::{Ratio, Span, Time};
+use crm_topology::units::{Ratio, Span, When};
 
 use crate::client::Client;
 use crate::exit::Outcome;
-use crate::flags::{Owner, Traffic, text, texts};
+use crate::flags::{Owner, Traffic, start, text, texts};
 use crate::present::reservation;
 use crate::{Global, output};
 
@@ -28,9 +29,9 @@ pub(crate) struct Args {
     /// How long it lasts, such as 20m [default: until it is released]
     #[arg(long, value_name = "TIME")]
     duration: Option<Span>,
-    /// When it begins: 2031-05-01T09:00Z, a local time, or +2h [default: now]
+    /// When it begins: 2031-05-01T09:00Z, "2031-05-01 09:00 Europe/Berlin", a local time, or +2h [default: now]
     #[arg(long, value_name = "WHEN", value_parser = start)]
-    start: Option<Time>,
+    start: Option<When>,
     /// The traffic class [default: EF for calls, BE for a rate]
     #[arg(long)]
     class: Option<Name>,
@@ -110,18 +111,6 @@ struct ConstraintFlags {
     protection: Option<Disjoint>,
 }
 
-fn start(text: &str) -> Result<Time, String> {
-    if let Ok(wait) = text.trim_start_matches('+').parse::<Span>() {
-        return Ok(crm_daemon::now() + wait);
-    }
-    let local = || jiff::tz::TimeZone::system().to_timestamp(text.parse()?);
-    let instant = text.parse::<jiff::Timestamp>().or_else(|_| local()).ok();
-    let nanos = instant.and_then(|instant| u64::try_from(instant.as_nanosecond()).ok());
-    nanos
-        .map(Time::from_nanos)
-        .ok_or_else(|| "write it like 2031-05-01T09:00Z, \"2031-05-01 09:00\" or +2h".to_owned())
-}
-
 /// A name that no other client will choose.
 pub(super) fn fresh_name(prefix: &str) -> String {
     format!("{prefix}-{}", &uuid::Uuid::new_v4().simple().to_string()[20..])
@@ -153,7 +142,7 @@ impl Args {
             bounds: Some(Bounds { latency, jitter, loss, hops: max_hops }.into()),
             sla: sla.map(|sla| sla.to_string()).unwrap_or_default(),
             duration: self.duration.map(duration),
-            start_time: self.start.map(timestamp),
+            start_time: self.start.map(|start| timestamp(input::clock().instant(start))),
             traffic_class: text(self.class.as_ref()),
             setup_priority: self.priority,
             hold_priority: self.hold_priority,

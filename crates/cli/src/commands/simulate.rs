@@ -6,9 +6,9 @@ use anyhow::{Context, bail};
 use crm_daemon::input::{self, TopologySource};
 use crm_routing::{Cost, Model, SchemeSpec};
 use crm_sim::{Experiment, Inputs, Intensity, Sweep, report};
+use crm_topology::Name;
 use crm_topology::text::{decode, printable};
 use crm_topology::units::{Bandwidth, Count};
-use crm_topology::{Name, demands};
 use crm_traffic::{Arrivals, Workload, decisions, trace};
 use serde_json::json;
 
@@ -154,7 +154,7 @@ impl Args {
         let matrix = experiment
             .demands
             .as_ref()
-            .map(|path| input::read(path, |bytes| demands::read(bytes, encoding, &nodes)))
+            .map(|path| input::read_demands(path, encoding, &nodes))
             .transpose()?;
         let read_trace = |path: &PathBuf| input::read(path, |bytes| trace::read(bytes, encoding));
         let (trace, of_trace) = experiment.trace.as_ref().map(read_trace).transpose()?.unzip();

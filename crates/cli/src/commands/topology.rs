@@ -3,11 +3,11 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::Context;
-use crm_daemon::input::{Loaded, TopologySource};
+use crm_daemon::input::{Loaded, TopologySource, is_standard_stream};
 use crm_proto::v1;
 use crm_topology::formats::{write_dot, write_graphml, write_toml};
 use crm_topology::generate::generate;
-use crm_topology::units::Bandwidth;
+use crm_topology::units::{Bandwidth, doubt};
 use crm_topology::{Topology, named_variants};
 use serde_json::json;
 
@@ -30,14 +30,15 @@ named_variants!(Format, "format to write", { Toml => "toml", Graphml => "graphml
 pub(crate) enum Command {
     /// Measure a topology, and say what was assumed in reading it
     Show {
-        /// A file in any known format, or a recipe such as torus:7x7
+        /// A file in any known format, - for standard input, or a recipe such as torus:7x7. Options may follow a
+        /// file's name: links.csv:from=Head:to=Tail
         file: PathBuf,
         #[command(flatten)]
         import: ImportFlags,
     },
     /// Write a topology as TOML or GraphML with nothing lost, or as DOT
     Convert {
-        /// A file in any known format
+        /// A file in any known format; - is standard input
         #[arg(value_name = "IN")]
         input: PathBuf,
         /// Its extension gives the format; - is standard output
@@ -99,6 +100,7 @@ pub(super) fn run(command: Command, global: &Global) -> Outcome {
             ];
             let recipe: String = [kind].into_iter().chain(options.into_iter().flatten()).collect();
             let format = format_of(&output, format)?;
+            output::warn(doubt("recipe", &recipe));
             write(
                 &generate(&recipe, capacity).map_err(|problem| UsageError(problem.to_string()))?,
                 &output,
@@ -122,7 +124,7 @@ fn format_of(path: &Path, stated: Option<Format>) -> anyhow::Result<Format> {
     let by_extension = || match path.extension().and_then(|extension| extension.to_str()) {
         Some("gv") => Some(Format::Dot),
         Some(extension) => extension.parse().ok(),
-        None => (path == Path::new("-")).then_some(Format::Toml),
+        None => is_standard_stream(path).then_some(Format::Toml),
     };
     stated.or_else(by_extension).context(UsageError(format!(
         "name {} with .toml, .graphml or .dot, or give --format",
@@ -136,7 +138,7 @@ fn write(topology: &Topology, path: &Path, format: Format, global: &Global) -> O
         Format::Graphml => write_graphml(topology),
         Format::Dot => write_dot(topology),
     };
-    if path == Path::new("-") {
+    if is_standard_stream(path) {
         output::line(&text)?;
         return Ok(ExitStatus::Done);
     }

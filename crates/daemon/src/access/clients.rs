@@ -80,6 +80,7 @@ impl ClientList {
                 .into_iter()
                 .for_each(|client| clients.add(client, limits, old.unwrap_or(&Self::default())));
             drop(root);
+            document.warnings().iter().for_each(|warning| tracing::warn!("{}: {warning}", path.display()));
             document.finish(clients)
         })
     }

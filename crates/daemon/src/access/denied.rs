@@ -54,6 +54,8 @@ pub(crate) enum Denied {
     Anonymous,
     #[error("the token is not one that this daemon knows")]
     UnknownToken,
+    #[error("the authorization header has no token in it; write \"Bearer \" and then the token")]
+    NoBearer,
     #[error("the certificate for {} is not that of a client that this daemon knows", quoted(.0))]
     UnknownCertificate(String),
     #[error("the role {0} does not allow this")]

@@ -106,6 +106,7 @@ impl Access {
     pub(crate) fn identify(&self, peer: &Peer, token: Option<&[u8]>) -> Result<Caller, Denied> {
         let grant = match (&*self.clients.read(), token) {
             (None, _) => peer.host.anonymous_grant.clone(),
+            (Some(_), Some([])) => return Err(Denied::NoBearer),
             (Some(clients), Some(token)) => clients.by_token(token).ok_or(Denied::UnknownToken)?,
             (Some(_), None) if peer.names.is_empty() => return Err(Denied::Anonymous),
             (Some(clients), None) => clients
@@ -118,7 +119,9 @@ impl Access {
     /// Counts a refusal in the metrics, and gives it back.
     pub(crate) fn record_denial(&self, denied: Denied) -> Denied {
         let counter = match &denied {
-            Denied::Anonymous | Denied::UnknownToken | Denied::UnknownCertificate(_) => &self.unauthenticated,
+            Denied::Anonymous | Denied::UnknownToken | Denied::NoBearer | Denied::UnknownCertificate(_) => {
+                &self.unauthenticated
+            }
             Denied::Limit(limit, _) => &self.limited[*limit as usize],
             Denied::OverLimit(OverLimit::Quota { .. } | OverLimit::Reservations(_)) => {
                 &self.limited[Limit::Quota as usize]

@@ -112,8 +112,8 @@ impl Config {
     pub fn read(path: &Path) -> Result<(Self, Vec<String>), Faults> {
         input::read(path, |bytes| {
             let decoded = decode(bytes, None)?;
-            let config = Self::parse(&decoded.text, path.parent().unwrap_or(Path::new("")))?;
-            Ok((config, Vec::from_iter(decoded.warning)))
+            let (config, warnings) = Self::parse(&decoded.text, path.parent().unwrap_or(Path::new("")))?;
+            Ok((config, decoded.warning.into_iter().chain(warnings).collect()))
         })
     }
 
@@ -145,7 +145,7 @@ impl Config {
         self.limits = Limits::read(fields.table("limits"));
     }
 
-    fn parse(text: &str, directory: &Path) -> Result<Self, Faults> {
+    fn parse(text: &str, directory: &Path) -> Result<(Self, Vec<String>), Faults> {
         let (document, mut config) = (Document::parse(text)?, Self::default());
         let mut fields = document.root();
         config.topology = TopologySource {
@@ -178,6 +178,7 @@ impl Config {
         config.pce = pcep::Settings::read(table, directory);
         config.sensors = sensors::Settings::read(&mut fields, directory);
         drop(fields);
-        document.finish(config)
+        let warnings = document.warnings();
+        document.finish((config, warnings))
     }
 }

@@ -113,7 +113,7 @@ fn holding(response: Response, place: OwnedSemaphorePermit) -> Response {
     response.map(|body| Body::new(body.map_err(held)))
 }
 
-/// A bearer token; or the password of HTTP Basic, which is how a browser gives one. Anything else matches no client.
+/// A bearer token; or the password of HTTP Basic, which is how a browser gives one. Anything else is an empty token.
 fn token(headers: &HeaderMap) -> Option<Vec<u8>> {
     let value = headers.get(header::AUTHORIZATION)?.to_str().unwrap_or_default();
     let password = |encoded: &str| {

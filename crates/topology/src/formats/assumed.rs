@@ -23,6 +23,7 @@ pub struct Assumed {
     pub zero_delays: usize,
     pub(super) unitless_capacities: usize,
     pub(super) unitless_delays: usize,
+    pub(super) unitless_lengths: usize,
     pub(super) weight_metrics: usize,
     /// The first line with each assumption that is likely to be a slip in one row.
     pub(super) unitless_capacity_line: Option<usize>,
@@ -52,6 +53,7 @@ impl Assumed {
                 self.unitless_capacity_line,
             ),
             (self.unitless_delays, "delay or jitter with no unit, taken as ms".to_owned(), None),
+            (self.unitless_lengths, "length with no unit, taken as km".to_owned(), None),
             (imported(self.distance_delays), "delay from distance, at 5 us/km".to_owned(), None),
             (
                 imported(self.zero_delays),

@@ -7,7 +7,7 @@ use std::str::FromStr;
 use super::draft::{DraftEdge, DraftNode};
 use super::speed_label;
 use crate::text::{Heading, parse_flag, quoted};
-use crate::units::{Bandwidth, Count, Ratio, Real, Span};
+use crate::units::{Bandwidth, Count, Ratio, Real, Span, is_bare};
 use crate::{Interface, LABELS, Name, Node, Position, Properties};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -79,13 +79,11 @@ impl EdgeKey {
 }
 
 impl DraftNode {
-    /// Takes an attribute if its name is known.
-    pub(super) fn set(&mut self, heading: &Heading, value: &str) -> Result<(), String> {
-        let value = value.trim();
+    /// Takes an attribute, and gives whether it was read or had no value.
+    pub(super) fn set(&mut self, heading: &Heading, value: &str) -> Result<bool, String> {
         let coordinate =
             || if is_absent(value) { Ok(None) } else { parse::<Real>(value).map(|real| Some(real.0)) };
         match heading.key.as_str() {
-            _ if value.is_empty() => {}
             "label" => self.label = Some(value.to_owned()),
             "name" if self.label.is_none() => self.label = Some(value.to_owned()),
             "latitude" | "lat" => self.latitude = coordinate()?,
@@ -104,31 +102,26 @@ impl DraftNode {
             "overloaded" if !is_absent(value) => self.details.is_overloaded = parse_flag(value)?,
             "unknownigppaths" if !is_absent(value) => self.details.has_unknown_igp_paths = parse_flag(value)?,
             "hyperedge" => self.is_hyperedge = parse_flag(value)?,
-            _ => {}
+            _ => return Ok(is_absent(value)),
         }
-        Ok(())
+        Ok(true)
     }
 }
 
 impl DraftEdge {
-    /// Takes an attribute if its name is known.
-    pub(super) fn set(&mut self, heading: &Heading, value: &str) -> Result<(), String> {
-        match EDGE_KEYS.iter().find(|(_, names)| names.contains(&heading.key.as_str())) {
-            Some(&(key, _)) => self.set_key(key, heading, value.trim()),
-            None => Ok(()),
-        }
-    }
-
+    /// Takes a value. Weights are left to the caller, which warns of those that it rounds.
     pub(super) fn set_key(&mut self, key: EdgeKey, heading: &Heading, value: &str) -> Result<(), String> {
         let measured = heading.with_unit(value);
-        let lacks_unit = measured.ends_with(|c: char| c.is_ascii_digit());
+        let lacks_unit = is_bare(&measured);
         match key {
             _ if value.is_empty() => {}
             EdgeKey::Name => self.name = Some(parse(value)?),
             EdgeKey::Affinities => {
                 self.properties.affinities = list(value).map(parse).collect::<Result<_, _>>()?
             }
-            EdgeKey::Srlgs => self.properties.srlgs = list(value).map(parse).collect::<Result<_, _>>()?,
+            EdgeKey::Srlgs => {
+                self.properties.srlgs.extend(list(value).map(parse::<Name>).collect::<Result<Vec<_>, _>>()?)
+            }
             EdgeKey::Interface => self.properties.interface.name = Some(parse(value)?),
             EdgeKey::ReverseInterface => self.reverse_interface = Some(parse(value)?),
             _ if is_absent(value) => {}
@@ -142,7 +135,7 @@ impl DraftEdge {
             EdgeKey::Capacity => {
                 let capacity = parse::<Bandwidth>(&measured);
                 self.capacity_lacked_unit = lacks_unit && capacity.is_ok() && heading.key != "linkspeedraw";
-                let capacity = capacity.or_else(|problem| speed_label::carrier(value).ok_or(problem))?;
+                let capacity = capacity.or_else(|problem| speed_label::carriers(value).ok_or(problem))?;
                 self.capacity = Some(capacity).filter(|&capacity| capacity > Bandwidth::ZERO);
             }
             EdgeKey::Delay | EdgeKey::Jitter => {
@@ -153,11 +146,11 @@ impl DraftEdge {
             }
             EdgeKey::Loss => self.properties.loss = parse(&measured)?,
             EdgeKey::Metric => self.metric = Some(metric(value)?),
-            // What is no metric, such as "max", leaves it unknown.
-            EdgeKey::IgpMetric => self.properties.igp_metric = metric(value).ok(),
-            // A weight can mean anything, so one that is no metric is no fault.
-            EdgeKey::Weight => self.weight = metric(value).ok(),
-            EdgeKey::Distance => self.kilometres = Some(kilometres(&measured)?),
+            EdgeKey::IgpMetric | EdgeKey::Weight => {}
+            EdgeKey::Distance => {
+                self.kilometres = Some(kilometres(&measured)?);
+                self.length_lacked_unit = lacks_unit && heading.key != "km";
+            }
             EdgeKey::Reservable => self.properties.reservable = Some(parse(&measured)?),
             EdgeKey::ClassLimits => {
                 self.properties.class_limits = list(value).map(class_limit).collect::<Result<_, _>>()?;
@@ -266,11 +259,13 @@ pub(super) fn address(text: &str) -> Result<IpAddr, String> {
     text.parse().map_err(|_| format!("{} is not an IP address{hint}", quoted(text)))
 }
 
-fn is_absent(value: &str) -> bool {
-    ["none", "null", "nan", "n/a", "-"].iter().any(|word| value.eq_ignore_ascii_case(word))
+pub(super) fn is_absent(value: &str) -> bool {
+    ["none", "null", "nan", "n/a", "-", "\u{2013}", "\u{2014}"]
+        .iter()
+        .any(|word| value.eq_ignore_ascii_case(word))
 }
 
-fn list(text: &str) -> impl Iterator<Item = &str> {
+pub(super) fn list(text: &str) -> impl Iterator<Item = &str> {
     text.split([',', ';', '|']).map(str::trim).filter(|item| !item.is_empty())
 }
 
@@ -282,9 +277,12 @@ fn class_limit(text: &str) -> Result<(Name, Ratio), String> {
 fn kilometres(text: &str) -> Result<f64, String> {
     let number = text.trim_end_matches(char::is_alphabetic);
     let factor = match text[number.len()..].to_lowercase().as_str() {
-        "" | "km" => 1.0,
-        "m" => 0.001,
-        "mi" | "miles" => 1.609_344,
+        "" | "km" | "kilometres" | "kilometers" => 1.0,
+        "m" | "metres" | "meters" => 0.001,
+        "cm" | "centimetres" | "centimeters" => 0.000_01,
+        "mi" | "mile" | "miles" => 1.609_344,
+        "ft" | "feet" => 0.000_304_8,
+        "in" | "inches" => 0.000_025_4,
         _ => return Err(format!("{} is not a distance; write it like 450 km", quoted(text))),
     };
     let Real(distance) = parse(number)?;

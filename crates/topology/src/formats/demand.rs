@@ -1,7 +1,23 @@
 //! A demand of a traffic matrix as its file states it, before its nodes are looked up.
 
-use crate::Name;
-use crate::units::{Bandwidth, Ratio, Span};
+use crate::units::{Bandwidth, Ratio, Span, When};
+use crate::{Name, named_variants};
+
+/// The most demands in a file.
+pub(crate) const MAX_DEMANDS: usize = 2_000_000;
+
+/// What a demand's backup path must not share with its working path.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Protection {
+    /// A link.
+    Link,
+    /// A node, other than the ends.
+    Node,
+    /// A shared-risk link group.
+    Srlg,
+}
+
+named_variants!(Protection, "protection", { Link => "link", Node => "node", Srlg => "srlg" });
 
 /// One end of a demand, as its file gives it.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -17,28 +33,25 @@ pub(crate) struct Demand {
     pub(crate) name: Option<Name>,
     pub(crate) ends: [End; 2],
     pub(crate) bandwidth: Bandwidth,
+    pub(crate) terms: Terms,
+}
+
+/// What a demand may state beside its ends and its rate. Each field is as in [`Entry`](crate::demands::Entry).
+#[derive(Default)]
+pub(crate) struct Terms {
     pub(crate) latency: Option<Span>,
     pub(crate) jitter: Option<Span>,
     pub(crate) loss: Option<Ratio>,
     pub(crate) hops: Option<u32>,
     pub(crate) class: Option<Name>,
     pub(crate) priority: Option<u8>,
+    pub(crate) start: Option<When>,
+    pub(crate) duration: Option<Span>,
+    pub(crate) protection: Option<Protection>,
 }
 
 impl Demand {
     pub(crate) fn new(line: usize, name: Option<Name>, from: End, to: End, bandwidth: Bandwidth) -> Self {
-        let ends = [from, to];
-        Self {
-            line,
-            name,
-            ends,
-            bandwidth,
-            latency: None,
-            jitter: None,
-            loss: None,
-            hops: None,
-            class: None,
-            priority: None,
-        }
+        Self { line, name, ends: [from, to], bandwidth, terms: Terms::default() }
     }
 }

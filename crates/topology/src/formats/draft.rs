@@ -14,8 +14,12 @@ pub(crate) struct Draft {
     pub(super) warnings: Vec<String>,
     /// Whether the file is native TOML, whose names are never changed or numbered.
     pub(super) is_native: bool,
+    /// The name of the format, if reading has shown it to be a special one.
+    pub(super) format: Option<&'static str>,
     /// The format lists no nodes, so the ends of edges make them.
     pub(super) implies_nodes: bool,
+    /// The file is a spreadsheet with a row for each link.
+    pub(super) is_list_of_links: bool,
     /// The format does not say whether `x` and `y` are degrees.
     pub(super) may_be_degrees: bool,
     /// The file is a dump of a running network, in which a link may have no bandwidth for a moment.
@@ -37,6 +41,8 @@ pub(super) struct DraftNode {
     pub(super) max_sid_depth: Option<u8>,
     pub(super) details: NodeDetails,
     pub(super) is_hyperedge: bool,
+    /// It is left out, and its links with it.
+    pub(super) is_out_of_service: bool,
 }
 
 pub(super) struct DraftEdge {
@@ -45,6 +51,10 @@ pub(super) struct DraftEdge {
     pub(super) line: usize,
     pub(super) is_directed: bool,
     pub(super) name: Option<Name>,
+    /// What tells it from parallel links if it has no name, the same for both directions: an interface or an address.
+    pub(super) port: Option<String>,
+    /// It is left out, but counts when parallel links are numbered, so that the others keep their names.
+    pub(super) is_out_of_service: bool,
     pub(super) capacity: Option<Bandwidth>,
     /// Free text that may hold a speed.
     pub(super) label: Option<String>,
@@ -57,6 +67,7 @@ pub(super) struct DraftEdge {
     pub(super) weight: Option<u32>,
     pub(super) capacity_lacked_unit: bool,
     pub(super) delay_lacked_unit: bool,
+    pub(super) length_lacked_unit: bool,
     /// Everything but the capacity, the delay and the metric.
     pub(super) properties: Properties,
     /// The interface and the adjacency SID at the target, which only an undirected edge may have.
@@ -78,6 +89,8 @@ impl DraftEdge {
             line,
             is_directed: false,
             name: None,
+            port: None,
+            is_out_of_service: false,
             capacity: None,
             label: None,
             zoo_speed: (None, None),
@@ -87,10 +100,21 @@ impl DraftEdge {
             weight: None,
             capacity_lacked_unit: false,
             delay_lacked_unit: false,
+            length_lacked_unit: false,
             properties: Properties::new(Bandwidth::ZERO),
             reverse_interface: None,
             reverse_adjacency_sid: None,
         }
+    }
+
+    /// The interface at the end whose id sorts first, which is the same whichever way round the file has the link.
+    pub(super) fn first_interface(&self) -> Option<String> {
+        let name = if self.source <= self.target {
+            &self.properties.interface.name
+        } else {
+            &self.reverse_interface
+        };
+        name.as_ref().map(String::from)
     }
 
     /// Sets the direction from the arrowheads of a yEd drawing, since yEd marks every graph as directed.

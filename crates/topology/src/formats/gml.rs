@@ -1,12 +1,12 @@
 //! GML (Himsolt, "GML: A portable Graph File Format"), as leniently as real files need.
 
-use std::borrow::Cow;
-
 use foldhash::{HashMap, HashSet};
 
 use super::MAX_DEPTH;
+use super::attribute_reader::{Attribute, AttributeReader};
 use super::draft::{Draft, DraftEdge, DraftNode};
-use crate::text::{Fault, Faults, Heading, printable, quoted};
+use super::options::ReadOptions;
+use crate::text::{Fault, Faults, quoted};
 
 pub(super) fn recognises(text: &str) -> bool {
     let mut tokens = Tokens { rest: text, line: 1 };
@@ -21,12 +21,9 @@ pub(super) fn recognises(text: &str) -> bool {
     false
 }
 
-/// A value inside a node or an edge.
-struct Entry<'a> {
-    key: &'a str,
-    value: Cow<'a, str>,
-    line: usize,
-}
+/// The keys of a node or an edge that make the graph or draw it, and are no attributes.
+const STRUCTURE: [&str; 8] =
+    ["id", "key", "source", "target", "sourceArrow", "targetArrow", "isGroup", "gid"];
 
 /// A file from yEd.
 #[derive(Default)]
@@ -36,20 +33,22 @@ struct Drawing {
 }
 
 /// What has been read so far.
-#[derive(Default)]
 struct Reader<'a> {
     draft: Draft,
+    values: AttributeReader<'a>,
     is_directed: bool,
     drawing: Option<Drawing>,
     /// The key and the line of each list that is open, the outermost first.
     open: Vec<(String, usize)>,
     /// Of the node or edge that is open.
-    entries: Vec<Entry<'a>>,
+    entries: Vec<Attribute<'a>>,
 }
 
-pub(super) fn read(text: &str) -> Result<Draft, Faults> {
+pub(super) fn read(text: &str, options: &ReadOptions) -> Result<Draft, Faults> {
     let mut tokens = Tokens { rest: text, line: 1 };
-    let mut reader = Reader::default();
+    let (draft, values) = (Draft::default(), AttributeReader::new(options));
+    let mut reader =
+        Reader { draft, values, is_directed: false, drawing: None, open: Vec::new(), entries: Vec::new() };
     while let Some(token) = tokens.next()? {
         let line = tokens.line;
         match token {
@@ -74,11 +73,12 @@ impl<'a> Reader<'a> {
         match &self.open[..] {
             [] if key == "Creator" && value == "yFiles" => self.drawing = Some(Drawing::default()),
             [_] if key.eq_ignore_ascii_case("directed") => self.is_directed = value == "1",
-            [_, _] => self.entries.push(Entry { key, value, line }),
+            [_] if key != "multigraph" => self.values.graph(key, &value),
+            [_, _] => self.entries.push(Attribute { name: key, value, line }),
             [_, _, (list, _)]
                 if list == "graphics" && matches!(key, "x" | "y" | "sourceArrow" | "targetArrow") =>
             {
-                self.entries.push(Entry { key, value, line })
+                self.entries.push(Attribute { name: key, value, line })
             }
             _ => {}
         }
@@ -89,7 +89,17 @@ impl<'a> Reader<'a> {
         if self.open.len() == MAX_DEPTH {
             return Err(Fault::at(line, format!("lists are nested more than {MAX_DEPTH} deep")));
         }
-        self.open.push((key.to_lowercase(), line));
+        let name = key.to_lowercase();
+        match &self.open[..] {
+            _ if name.ends_with("graphics") => {}
+            [_] if name != "node" && name != "edge" => {
+                self.values.remarks.unread("attributes of the graph", key)
+            }
+            [_, (kind, _)] if kind == "node" => self.values.remarks.unread("attributes of nodes", key),
+            [_, (kind, _)] if kind == "edge" => self.values.remarks.unread("attributes of links", key),
+            _ => {}
+        }
+        self.open.push((name, line));
         Ok(())
     }
 
@@ -99,7 +109,41 @@ impl<'a> Reader<'a> {
             return Ok(());
         }
         let entries = with_lists_joined(std::mem::take(&mut self.entries));
-        add(&mut self.draft, &kind, start, &entries, &mut self.drawing)
+        self.add(&kind, start, entries)
+    }
+
+    fn add(&mut self, kind: &str, line: usize, entries: Vec<Attribute<'_>>) -> Result<(), Fault> {
+        let (structure, attributes): (Vec<_>, Vec<_>) = entries
+            .into_iter()
+            .partition(|entry| STRUCTURE.iter().any(|key| key.eq_ignore_ascii_case(entry.name)));
+        let require = |key| {
+            let found = structure.iter().find(|entry| entry.name.eq_ignore_ascii_case(key));
+            found
+                .map(|entry| &*entry.value)
+                .ok_or_else(|| Fault::at(line, format!("this {kind} has no {key}")))
+        };
+        match kind {
+            "node" => {
+                let mut node = DraftNode::new(require("id")?, line);
+                self.values.node(&mut node, &attributes)?;
+                if let (Some(drawing), Ok("1")) = (&mut self.drawing, require("isGroup")) {
+                    drawing.frames.insert(node.id.clone());
+                }
+                self.draft.add_node(node)
+            }
+            "edge" => {
+                let mut edge = DraftEdge::new(require("source")?, require("target")?, line);
+                self.values.edge(&mut edge, &attributes)?;
+                if self.drawing.is_some() {
+                    edge.follow_arrows(
+                        ["sourceArrow", "targetArrow"]
+                            .map(|end| require(end).is_ok_and(|head| head != "none")),
+                    );
+                }
+                self.draft.add_edge(edge)
+            }
+            _ => Ok(()),
+        }
     }
 
     fn finish(self) -> Result<Draft, Fault> {
@@ -107,7 +151,7 @@ impl<'a> Reader<'a> {
             let problem = format!("the list {} is never closed; is the file cut short?", quoted(key));
             return Err(Fault::at(*line, problem));
         }
-        let mut draft = self.draft;
+        let mut draft = Draft { warnings: self.values.remarks.warnings(), ..self.draft };
         match self.drawing {
             Some(Drawing { mut frames }) => {
                 for end in draft.edges.iter().flat_map(|edge| [&edge.source, &edge.target]) {
@@ -122,59 +166,19 @@ impl<'a> Reader<'a> {
 }
 
 /// NetworkX writes a list as a repeated key, and marks one that has a single item.
-fn with_lists_joined(entries: Vec<Entry<'_>>) -> Vec<Entry<'_>> {
-    let (mut joined, mut lists): (Vec<Entry<'_>>, HashMap<&str, usize>) = Default::default();
+fn with_lists_joined(entries: Vec<Attribute<'_>>) -> Vec<Attribute<'_>> {
+    let (mut joined, mut lists): (Vec<Attribute<'_>>, HashMap<&str, usize>) = Default::default();
     for entry in entries.into_iter().filter(|entry| entry.value != "_networkx_list_start") {
         let is_list = ["srlg", "affinit", "class"]
             .iter()
-            .any(|start| entry.key.get(..start.len()).is_some_and(|key| key.eq_ignore_ascii_case(start)));
-        let place = if is_list { *lists.entry(entry.key).or_insert(joined.len()) } else { joined.len() };
+            .any(|start| entry.name.get(..start.len()).is_some_and(|key| key.eq_ignore_ascii_case(start)));
+        let place = if is_list { *lists.entry(entry.name).or_insert(joined.len()) } else { joined.len() };
         match joined.get_mut(place) {
             Some(list) => list.value.to_mut().extend([",", &entry.value]),
             None => joined.push(entry),
         }
     }
     joined
-}
-
-fn add(
-    draft: &mut Draft,
-    kind: &str,
-    line: usize,
-    entries: &[Entry<'_>],
-    drawing: &mut Option<Drawing>,
-) -> Result<(), Fault> {
-    let require = |key| {
-        let found = entries.iter().find(|entry| entry.key.eq_ignore_ascii_case(key));
-        found.map(|entry| &*entry.value).ok_or_else(|| Fault::at(line, format!("this {kind} has no {key}")))
-    };
-    let apply = |set: &mut dyn FnMut(&Heading, &str) -> Result<(), String>| {
-        entries.iter().try_for_each(|Entry { key, value, line }| {
-            set(&Heading::parse(key), value)
-                .map_err(|problem| Fault::at(*line, format!("{}: {problem}", printable(key))))
-        })
-    };
-    match kind {
-        "node" => {
-            let mut node = DraftNode::new(require("id")?, line);
-            apply(&mut |heading, value| node.set(heading, value))?;
-            if let (Some(drawing), Ok("1")) = (drawing, require("isGroup")) {
-                drawing.frames.insert(node.id.clone());
-            }
-            draft.add_node(node)
-        }
-        "edge" => {
-            let mut edge = DraftEdge::new(require("source")?, require("target")?, line);
-            apply(&mut |heading, value| edge.set(heading, value))?;
-            if drawing.is_some() {
-                edge.follow_arrows(
-                    ["sourceArrow", "targetArrow"].map(|end| require(end).is_ok_and(|head| head != "none")),
-                );
-            }
-            draft.add_edge(edge)
-        }
-        _ => Ok(()),
-    }
 }
 
 enum Token<'a> {

@@ -6,10 +6,12 @@ use foldhash::{HashMap, HashSet};
 use html_escape::encode_text;
 use roxmltree::Node as Element;
 
+use super::attribute_reader::{Attribute, AttributeReader};
 use super::attributes::{self, AttributeValue};
 use super::draft::{Draft, DraftEdge, DraftNode};
+use super::options::ReadOptions;
 use super::xml::{Xml, find_all, find_text};
-use crate::text::{Fault, Faults, Heading, printable};
+use crate::text::{Fault, Faults};
 use crate::{Interface, Topology};
 
 /// Each default is applied to every element, so their number is bounded.
@@ -17,13 +19,13 @@ const MAX_DEFAULTS: usize = 256;
 
 struct Reader<'x, 'a> {
     xml: &'x Xml<'a>,
-    /// By key id: the attribute's name as written, and parsed.
-    keys: HashMap<&'x str, (&'x str, Heading)>,
+    /// The name of each attribute, by the id of its key.
+    keys: HashMap<&'x str, &'x str>,
     /// The kind of element, the key id and the `<default>` element.
     defaults: Vec<(&'x str, &'x str, Element<'x, 'a>)>,
 }
 
-pub(super) fn read(text: &str) -> Result<Draft, Faults> {
+pub(super) fn read(text: &str, options: &ReadOptions) -> Result<Draft, Faults> {
     let xml = Xml::parse(text, "graphml")?;
     let reader = Reader::new(&xml)?;
     let mut graphs = xml.root().children().filter(|child| child.tag_name().name() == "graph");
@@ -36,20 +38,24 @@ pub(super) fn read(text: &str) -> Result<Draft, Faults> {
             .fault(hyperedge, "a <hyperedge> is not a link; replace it with a node and edges")
             .into());
     }
-    let mut draft = Draft::default();
+    let (mut draft, mut values) = (Draft::default(), AttributeReader::new(options));
+    for Attribute { name, value, .. } in reader.attributes(graph) {
+        values.graph(name, &value);
+    }
     for element in find_all(graph, "edge") {
-        draft.add_edge(reader.edge(element)?)?;
+        draft.add_edge(reader.edge(element, &mut values)?)?;
     }
     let ends: HashSet<String> =
         draft.edges.iter().flat_map(|edge| [&edge.source, &edge.target]).cloned().collect();
     for element in find_all(graph, "node") {
-        let node = reader.node(element)?;
+        let node = reader.node(element, &mut values)?;
         // A node that only holds other nodes is a frame drawn around them.
         let is_group = element.children().any(|child| child.tag_name().name() == "graph");
         if !is_group || ends.contains(&node.id) {
             draft.add_node(node)?;
         }
     }
+    draft.warnings = values.remarks.warnings();
     Ok(draft)
 }
 
@@ -59,7 +65,7 @@ impl<'x, 'a> Reader<'x, 'a> {
         for key in xml.root().children().filter(|child| child.tag_name().name() == "key") {
             let id = xml.attribute(key, "id")?;
             let name = key.attribute("attr.name").unwrap_or(id);
-            reader.keys.insert(id, (name, Heading::parse(name)));
+            reader.keys.insert(id, name);
             let default = find_all(key, "default").next();
             reader
                 .defaults
@@ -71,9 +77,9 @@ impl<'x, 'a> Reader<'x, 'a> {
         Ok(reader)
     }
 
-    fn node(&self, element: Element<'x, 'a>) -> Result<DraftNode, Fault> {
+    fn node(&self, element: Element<'x, 'a>, values: &mut AttributeReader<'_>) -> Result<DraftNode, Fault> {
         let mut node = DraftNode::new(self.xml.attribute(element, "id")?, self.xml.line(element));
-        self.attributes(element, |heading, value| node.set(heading, value))?;
+        values.node(&mut node, &self.attributes(element))?;
         for drawing in data(element) {
             node.label = node.label.or_else(|| find_text(drawing, "NodeLabel").map(str::to_owned));
             if let Some(geometry) = find_all(drawing, "Geometry").next() {
@@ -83,7 +89,7 @@ impl<'x, 'a> Reader<'x, 'a> {
         Ok(node)
     }
 
-    fn edge(&self, element: Element<'x, 'a>) -> Result<DraftEdge, Fault> {
+    fn edge(&self, element: Element<'x, 'a>, values: &mut AttributeReader<'_>) -> Result<DraftEdge, Fault> {
         let (source, target) =
             (self.xml.attribute(element, "source")?, self.xml.attribute(element, "target")?);
         let mut edge = DraftEdge::new(source, target, self.xml.line(element));
@@ -97,27 +103,26 @@ impl<'x, 'a> Reader<'x, 'a> {
             );
         }
         edge.label = find_text(element, "EdgeLabel").map(str::to_owned);
-        self.attributes(element, |heading, value| edge.set(heading, value))?;
+        values.edge(&mut edge, &self.attributes(element))?;
         Ok(edge)
     }
 
-    fn attributes(
-        &self,
-        element: Element<'x, 'a>,
-        mut set: impl FnMut(&Heading, &str) -> Result<(), String>,
-    ) -> Result<(), Fault> {
-        let applies = |kind| kind == "all" || kind == element.tag_name().name();
-        let defaults =
-            self.defaults.iter().filter(|(kind, ..)| applies(*kind)).map(|&(_, key, value)| (key, value));
-        for (key, value) in
-            defaults.chain(data(element).filter_map(|value| Some((value.attribute("key")?, value))))
-        {
-            if let Some((name, heading)) = self.keys.get(key) {
-                set(heading, value.text().unwrap_or_default())
-                    .map_err(|problem| self.xml.fault(value, format!("{}: {problem}", printable(name))))?;
-            }
-        }
-        Ok(())
+    /// The element's values, after the defaults of the keys for which it has none.
+    fn attributes(&self, element: Element<'x, 'a>) -> Vec<Attribute<'x>> {
+        let text = |value: Element<'x, 'a>| value.text().unwrap_or_default().trim();
+        let own: Vec<_> = data(element).filter_map(|value| Some((value.attribute("key")?, value))).collect();
+        let applies = |&&(kind, key, _): &&(&str, &str, _)| {
+            (kind == "all" || kind == element.tag_name().name())
+                && !own.iter().any(|&(given, value)| given == key && !text(value).is_empty())
+        };
+        let defaults = self.defaults.iter().filter(applies).map(|&(_, key, value)| (key, value));
+        let attribute = |(key, value): (&'x str, _)| {
+            let name = self.keys.get(key).copied().unwrap_or(key);
+            // NetworkX repeats ids as data.
+            let is_data = !text(value).is_empty() && !["id", "key"].contains(&name);
+            is_data.then(|| Attribute { name, value: text(value).into(), line: self.xml.line(value) })
+        };
+        defaults.chain(own.iter().copied()).filter_map(attribute).collect()
     }
 }
 

@@ -6,7 +6,8 @@ use foldhash::HashMap;
 use super::assumed::Assumed;
 use super::draft::{Draft, DraftEdge, DraftNode};
 use super::naming::{self, Ends};
-use super::speed_label;
+use super::{lookalikes, speed_label};
+use crate::shrinking::shrinking;
 use crate::text::{Fault, Faults, counted, did_you_mean, quoted};
 use crate::units::{Bandwidth, Span};
 use crate::{Builder, Interface, Name, Node, NodeId, Position, Properties, Topology};
@@ -30,6 +31,7 @@ pub(super) fn finish(
     format: &'static str,
     default: Option<Bandwidth>,
 ) -> Result<Import, Faults> {
+    let format = draft.format.unwrap_or(format);
     if draft.implies_nodes {
         imply_nodes(&mut draft)?;
     }
@@ -44,13 +46,18 @@ pub(super) fn finish(
         warnings: std::mem::take(&mut draft.warnings),
         faults: Faults::default(),
     };
-    import.add_nodes(&draft);
+    let doubled = listed_both_ways(&draft);
+    let nodes = import.add_nodes(&draft);
     import.faults = import.faults.or(Faults::default())?;
-    import.add_links(&draft, default);
+    import.add_links(&mut draft, &nodes, default);
     let Importer { builder, assumed, mut warnings, faults } = import;
     let topology = faults.or(builder)?.build();
+    if topology.node_count() == 0 {
+        return Err(Fault::whole("no node in the file is in service").into());
+    }
     warnings.extend(assumed.summary(default, draft.is_native));
-    warnings.extend(listed_both_ways(&draft));
+    warnings.extend(doubled);
+    warnings.extend(lookalikes::warnings(&topology));
     let one_way = topology.links().filter(|(_, link)| link.reverse.is_none()).count();
     if one_way > 0 && !draft.is_native {
         warnings.push(format!("no edge in the opposite direction, so one-way: {}", counted(one_way, "link")));
@@ -76,13 +83,14 @@ fn repeated_limits(draft: &mut Draft) -> Option<String> {
 
 /// Warns if a list of circuits has one from both of its ends, which would double its capacity.
 fn listed_both_ways(draft: &Draft) -> Option<String> {
-    if !draft.implies_nodes || draft.is_native {
+    if !draft.is_list_of_links {
         return None;
     }
     let mut seen = foldhash::HashSet::default();
     let mut second_rows = draft.edges.iter().filter(|edge| {
         let (source, target) = (&edge.source, &edge.target);
         !edge.is_directed
+            && edge.port.is_none()
             && source != target
             && seen.insert((source, target))
             && seen.contains(&(target, source))
@@ -105,18 +113,6 @@ fn imply_nodes(draft: &mut Draft) -> Result<(), Fault> {
             draft.add_node(DraftNode::new(end, line))?;
         }
     }
-    let mut spellings = HashMap::default();
-    if let Some((one, other)) = draft
-        .nodes
-        .iter()
-        .find_map(|node| Some((spellings.insert(node.id.to_lowercase(), &node.id)?, &node.id)))
-    {
-        draft.warnings.push(format!(
-            "{} and {} differ only in case, and are two nodes",
-            quoted(one),
-            quoted(other)
-        ));
-    }
     draft.edges = edges;
     Ok(())
 }
@@ -129,19 +125,25 @@ struct Importer {
 }
 
 impl Importer {
-    fn add_nodes(&mut self, draft: &Draft) {
+    /// Gives the place of each node in the topology, or `None` for one that is left out.
+    fn add_nodes(&mut self, draft: &Draft) -> Vec<Option<NodeId>> {
         let names = naming::node_names(&draft.nodes, &mut self.warnings);
         let in_degrees = draft.may_be_degrees && could_be_degrees(&draft.nodes);
         if in_degrees && draft.edges.iter().any(|edge| edge.delay.is_none() && edge.kilometres.is_none()) {
             self.warnings.push("positions were taken as longitude and latitude".to_owned());
         }
         let mut lines: HashMap<&str, usize> = HashMap::default();
+        let mut places = Vec::with_capacity(draft.nodes.len());
         for (node, name) in draft.nodes.iter().zip(names) {
             if let Some(first) = lines.insert(&node.id, node.line) {
                 self.faults.push(Fault::at(
                     node.line,
                     format!("node {} is already on line {first}", quoted(&node.id)),
                 ));
+            }
+            if node.is_out_of_service {
+                places.push(None);
+                continue;
             }
             let position = match (node.latitude.zip(node.longitude), node.x.zip(node.y)) {
                 (Some((latitude, longitude)), _) => Some(Position::Globe { latitude, longitude }),
@@ -163,19 +165,26 @@ impl Importer {
                 is_overloaded: node.details.is_overloaded,
                 has_unknown_igp_paths: node.details.has_unknown_igp_paths,
             });
-            self.faults.keep(added.map_err(|problem| Fault::at(node.line, problem)));
+            places.push(self.faults.keep(added.map_err(|problem| Fault::at(node.line, problem))));
         }
         let hyperedges = draft.nodes.iter().filter(|node| node.is_hyperedge).count();
         if hyperedges > 0 {
             self.warnings.push(format!("hyperedges kept as ordinary nodes: {hyperedges}"));
         }
+        places
     }
 
-    fn add_links(&mut self, draft: &Draft, default: Option<Bandwidth>) {
-        let edges = self.find_ends(draft);
-        let names = self.name_links(draft, &edges);
+    fn add_links(&mut self, draft: &mut Draft, nodes: &[Option<NodeId>], default: Option<Bandwidth>) {
+        let ends = self.find_ends(draft, nodes);
+        let kept =
+            draft.edges.iter().zip(&ends).filter_map(|(edge, &ends)| ends.map(|[from, to]| (edge, from, to)));
+        let names = self.name_links(draft, &kept.collect::<Vec<_>>());
+        draft.nodes = Vec::new();
+        let edges = shrinking(std::mem::take(&mut draft.edges)).zip(ends);
+        let edges = edges.filter_map(|(edge, ends)| Some((edge, ends?)));
         let mut lacking = Vec::new();
-        for ((edge, from, to), name) in edges.into_iter().zip(names) {
+        for ((edge, [from, to]), name) in edges.zip(names).filter(|((edge, _), _)| !edge.is_out_of_service) {
+            let edge = &edge;
             let Some(capacity) = self.capacity_of(edge, default) else {
                 lacking.push((edge.line, name));
                 continue;
@@ -207,14 +216,17 @@ impl Importer {
         let name_of = |id: NodeId| (id, &self.builder.node_at(id).name);
         let ends = edges.iter().map(|&(edge, from, to)| Ends {
             name: edge.name.as_ref(),
+            port: edge.port.as_deref(),
             from: name_of(from),
             to: name_of(to),
             is_directed: edge.is_directed,
         });
         let mut ends: Vec<_> = ends.collect();
         let renamed =
-            if draft.is_native || draft.implies_nodes { Vec::new() } else { naming::disambiguate(&ends) };
+            if draft.is_native || draft.is_list_of_links { Vec::new() } else { naming::disambiguate(&ends) };
         ends.iter_mut().zip(&renamed).for_each(|(ends, name)| ends.name = name.as_ref().or(ends.name));
+        let by_port = naming::by_port(&ends);
+        ends.iter_mut().zip(&by_port).for_each(|(ends, name)| ends.name = name.as_ref().or(ends.name));
         let (names, numbered) = naming::link_names(&ends);
         if let Some(example) = renamed.iter().flatten().next() {
             let count = counted(renamed.iter().flatten().count(), "link");
@@ -250,10 +262,10 @@ impl Importer {
         self.builder.one_way(name, to, from, backward).map_err(fault)
     }
 
-    /// The edges with their ends, less self-loops.
-    fn find_ends<'a>(&mut self, draft: &'a Draft) -> Vec<(&'a DraftEdge, NodeId, NodeId)> {
-        let ids: HashMap<&str, NodeId> =
-            draft.nodes.iter().map(|node| &*node.id).zip((0..).map(NodeId)).collect();
+    /// The ends of each edge, or `None` for a self-loop and for one whose node is left out.
+    fn find_ends(&mut self, draft: &Draft, nodes: &[Option<NodeId>]) -> Vec<Option<[NodeId; 2]>> {
+        let ids: HashMap<&str, Option<NodeId>> =
+            draft.nodes.iter().map(|node| &*node.id).zip(nodes.iter().copied()).collect();
         let mut edges = Vec::with_capacity(draft.edges.len());
         for edge in &draft.edges {
             if let Some(capacity) = stated_capacity(edge) {
@@ -270,11 +282,11 @@ impl Importer {
                     Fault::at(edge.line, format!("{link} ends at unknown node {}{hint}", quoted(id)))
                 })
             };
-            match self.faults.keep(find(&edge.source)).zip(self.faults.keep(find(&edge.target))) {
-                Some((from, to)) if from == to => self.assumed.self_loops += 1,
-                Some((from, to)) => edges.push((edge, from, to)),
-                None if self.faults.is_full() => break,
-                None => {}
+            let [from, to] = [&edge.source, &edge.target].map(|end| self.faults.keep(find(end)).flatten());
+            self.assumed.self_loops += usize::from(from.is_some() && from == to);
+            edges.push(from.zip(to).filter(|(from, to)| from != to).map(Into::into));
+            if self.faults.is_full() {
+                break;
             }
         }
         edges
@@ -324,6 +336,7 @@ impl Importer {
             let apart =
                 || self.builder.node_at(from).position?.kilometres_to(self.builder.node_at(to).position?);
             let kilometres = edge.kilometres.or_else(apart);
+            self.assumed.unitless_lengths += usize::from(edge.length_lacked_unit);
             self.assumed.distance_delays += usize::from(kilometres.is_some());
             if kilometres.is_none() {
                 self.assumed.zero_delays += 1;

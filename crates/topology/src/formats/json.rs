@@ -1,6 +1,7 @@
 //! JSON, read an array element at a time so that each has its line.
 
 use std::borrow::Cow;
+use std::collections::BTreeMap;
 
 use serde::Deserialize;
 use serde_json::Value;
@@ -12,6 +13,14 @@ use crate::text::{Fault, Lines};
 pub(super) fn recognises(text: &str) -> bool {
     text.trim_start().starts_with('{')
 }
+
+/// Whether the text is a JSON array, which no format has at its top.
+pub(super) fn is_array(text: &str) -> bool {
+    text.trim_start().starts_with('[') && Json::parse::<serde::de::IgnoredAny>(text).is_ok()
+}
+
+/// The members of an object, not yet parsed.
+pub(super) type Members<'a> = BTreeMap<String, &'a RawValue>;
 
 pub(super) struct Json<'a> {
     text: &'a str,
@@ -75,7 +84,8 @@ pub(super) fn first_value_length(text: &str) -> usize {
 
 fn cause(error: &serde_json::Error) -> String {
     let message = error.to_string();
-    format!("bad JSON: {}", message.rsplit_once(" at line ").map_or(&*message, |(cause, _)| cause))
+    let kind = if error.is_data() { "valid JSON of another shape" } else { "bad JSON" };
+    format!("{kind}: {}", message.rsplit_once(" at line ").map_or(&*message, |(cause, _)| cause))
 }
 
 fn too_deep(text: &str) -> Option<usize> {

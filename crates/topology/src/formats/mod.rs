@@ -1,101 +1,143 @@
 //! Topology files. A reader fills a draft; one importer then names, sizes and checks it for all of them.
 
+mod advertised;
 mod assumed;
+mod attribute_reader;
 mod attributes;
+mod brite;
 pub(crate) mod columns;
+mod containerlab;
 pub(crate) mod demand;
+pub(crate) mod demand_list;
 mod dot;
 mod draft;
 mod edge_list;
 mod frr;
 mod gml;
 mod graphml;
+mod header;
+mod ietf;
 mod import;
+mod ios_xr;
 mod json;
+mod junos;
 mod link_list;
+mod lookalikes;
 mod naming;
 mod native;
+mod netbox;
 mod node_link;
+mod node_list;
+mod options;
+pub(crate) mod pyntm;
 pub(crate) mod repetita;
+mod rocketfuel;
+mod service;
 pub(crate) mod sndlib;
 mod speed_label;
+pub(crate) mod square_matrix;
+pub(crate) mod tables;
 mod te_database;
 pub(crate) mod xml;
+mod yaml;
 
 pub use assumed::Assumed;
 pub use dot::write_dot;
 pub use graphml::write_graphml;
 pub use import::Import;
 pub use native::write_toml;
+pub use options::ReadOptions;
 pub use te_database::{TeDatabase, TeLink, TeNode};
 
-use crate::text::{Encoding, Fault, Faults, decode};
-use crate::units::Bandwidth;
+use crate::text::{Fault, Faults, Table};
 use draft::Draft;
+use tables::Content;
 
-/// The deepest nesting of XML, JSON or GML. Real files stay under ten.
+/// The deepest nesting of XML, JSON, YAML or GML. Real files stay under twenty.
 const MAX_DEPTH: usize = 64;
 
-/// What a file may leave unsaid.
-#[derive(Debug, Clone, Default)]
-#[non_exhaustive]
-pub struct ReadOptions {
-    /// For links whose file gives none.
-    pub capacity: Option<Bandwidth>,
-    /// For a file that is neither Unicode nor Windows-1252.
-    pub encoding: Option<Encoding>,
+enum Reader {
+    Plain(fn(&str) -> Result<Draft, Faults>),
+    /// With the keys of the file options that it takes.
+    WithOptions(&'static [&'static str], fn(&str, &ReadOptions) -> Result<Draft, Faults>),
+    /// Its options name columns, so it checks them itself.
+    Spreadsheet,
 }
 
-impl ReadOptions {
-    /// Options from the `--capacity` and `--encoding` flags.
-    pub fn new(capacity: Option<Bandwidth>, encoding: Option<Encoding>) -> Self {
-        Self { capacity, encoding }
-    }
-}
+use Reader::{Plain, Spreadsheet, WithOptions};
 
-struct Format {
-    name: &'static str,
-    recognises: fn(&str) -> bool,
-    read: fn(&str) -> Result<Draft, Faults>,
-}
+/// A name, whether a text has the format, and its reader.
+type Format = (&'static str, fn(&str) -> bool, Reader);
 
 /// Tried in order, so the formats with the surest signs come first.
 const FORMATS: &[Format] = &[
-    Format { name: "SNDlib XML", recognises: sndlib::recognises_xml, read: sndlib::read_xml },
-    Format { name: "GraphML", recognises: xml::recognises, read: graphml::read },
-    Format { name: "FRR TE database", recognises: frr::recognises, read: frr::read },
-    Format { name: "node-link JSON", recognises: json::recognises, read: node_link::read },
-    Format { name: "SNDlib", recognises: sndlib::recognises_native, read: sndlib::read_native },
-    Format { name: "REPETITA", recognises: repetita::recognises, read: repetita::read },
-    Format { name: "GML", recognises: gml::recognises, read: gml::read },
-    Format { name: "TOML", recognises: native::recognises, read: native::read },
-    Format { name: "CSV", recognises: link_list::recognises, read: link_list::read },
-    Format { name: "edge list", recognises: edge_list::recognises, read: edge_list::read },
+    ("SNDlib XML", sndlib::recognises_xml, Plain(sndlib::read_xml)),
+    ("GraphML", xml::recognises, WithOptions(&["ignore"], graphml::read)),
+    ("FRR TE database", frr::recognises, Plain(frr::read)),
+    ("RFC 8345 JSON", ietf::recognises, WithOptions(&["network", "ignore"], ietf::read)),
+    ("node-link JSON", json::recognises, WithOptions(&["ignore"], node_link::read)),
+    ("SNDlib", sndlib::recognises_native, Plain(sndlib::read_native)),
+    ("REPETITA", repetita::recognises, Plain(repetita::read)),
+    ("pyNTM", pyntm::recognises, WithOptions(&["unit"], pyntm::read)),
+    ("BRITE", brite::recognises, Plain(brite::read)),
+    ("GML", gml::recognises, WithOptions(&["ignore"], gml::read)),
+    ("Junos TE database", junos::recognises, Plain(junos::read)),
+    ("IOS XR TE database", ios_xr::recognises, Plain(ios_xr::read)),
+    ("containerlab", containerlab::recognises, WithOptions(&["ignore"], containerlab::read)),
+    ("TOML", native::recognises, Plain(native::read)),
+    ("CSV", link_list::recognises, Spreadsheet),
+    ("edge list", edge_list::recognises, Plain(edge_list::read)),
+    ("Rocketfuel", rocketfuel::recognises, WithOptions(&["value"], rocketfuel::read)),
 ];
 
-/// Reads a topology in any format, which is told from the content.
+/// Reads a topology in any format, which is told from the content. It may be gzipped.
 pub fn read(bytes: &[u8], options: &ReadOptions) -> Result<Import, Faults> {
-    let decoded = decode(bytes, options.encoding)?;
-    let text = &*decoded.text;
-    if text.trim().is_empty() {
-        return Err(Fault::whole("the file is empty").into());
-    }
-    let format = FORMATS.iter().find(|format| (format.recognises)(text)).ok_or_else(|| {
-        let names: Vec<&str> = FORMATS.iter().map(|format| format.name).collect();
-        Fault::at(
-            1,
-            format!(
-                "this is no known topology format ({}); a CSV file needs a header with \"from\" and \"to\" columns",
-                names.join(", ")
-            ),
-        )
-    })?;
-    let mut draft = (format.read)(text)?;
-    draft.warnings.extend(decoded.warning);
+    let ((format, mut draft), of_decoding) =
+        tables::open(bytes, options.encoding, |content| match content {
+            Content::Text(text) => read_text(text, options),
+            Content::Workbook(tables) => Ok(("workbook", link_list::read_tables(tables, options)?)),
+        })?;
+    draft.warnings.extend(of_decoding);
     if draft.may_lack_bandwidths && options.capacity.is_none() {
         frr::drop_links_without_bandwidth(&mut draft);
     }
-    import::finish(draft, format.name, options.capacity)
+    import::finish(draft, format, options.capacity)
+}
+
+fn read_text(text: &str, options: &ReadOptions) -> Result<(&'static str, Draft), Faults> {
+    if let Some(what) = other_kind(text) {
+        return Err(Fault::whole(format!("this is {what}, and no topology")).into());
+    }
+    let (name, reader) = match FORMATS.iter().find(|(_, recognises, _)| recognises(text)) {
+        Some((name, _, reader)) => (*name, reader),
+        // Its options may say which column is which. If not, the reader says what the header lacks.
+        None if Table::of_csv(text).has_columns() => ("CSV", &Spreadsheet),
+        None => {
+            let names: Vec<&str> = FORMATS.iter().map(|&(name, ..)| name).collect();
+            return Err(
+                Fault::at(1, format!("this is no known topology format ({})", names.join(", "))).into()
+            );
+        }
+    };
+    let draft = match reader {
+        Plain(read) => options.allow_only(name, &[]).map(|()| read(text))?,
+        WithOptions(keys, read) => options.allow_only(name, keys).map(|()| read(text, options))?,
+        Spreadsheet => link_list::read(text, options),
+    };
+    Ok((name, draft?))
+}
+
+/// Names what is often given by mistake, and would otherwise be blamed for its syntax.
+fn other_kind(text: &str) -> Option<&'static str> {
+    let start = text.trim_start();
+    let head = start[..start.floor_char_boundary(64)].to_ascii_lowercase();
+    match head {
+        _ if head.starts_with("<!doctype html") || head.starts_with("<html") => Some("a web page"),
+        _ if head.starts_with("version https://git-lfs") => Some("a Git LFS pointer"),
+        _ if repetita::recognises_demands(text) => Some("a REPETITA file of demands"),
+        _ if json::is_array(text) => Some("valid JSON, but a list where node-link JSON has an object"),
+        _ => None,
+    }
 }
 
 /// The lines that are neither empty nor `#` comments, trimmed and numbered from 1.

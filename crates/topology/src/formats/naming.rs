@@ -63,9 +63,31 @@ pub(super) fn disambiguate(edges: &[Ends<'_>]) -> Vec<Option<Name>> {
     edges.iter().map(renamed).collect()
 }
 
+/// Names each parallel link that has a port for its ends and that port, which does not depend on the file's order.
+pub(super) fn by_port(edges: &[Ends<'_>]) -> Vec<Option<Name>> {
+    if edges.iter().all(|edge| edge.port.is_none()) {
+        return Vec::new();
+    }
+    let mut counts: HashMap<(NodeId, NodeId), [usize; 2]> = HashMap::default();
+    for edge in edges {
+        let count = counts.entry(edge.pair()).or_default();
+        count[0] += usize::from(!edge.is_directed || edge.from.0 < edge.to.0);
+        count[1] += usize::from(!edge.is_directed || edge.from.0 > edge.to.0);
+    }
+    let named = |edge: &Ends<'_>| {
+        let port = edge
+            .port
+            .filter(|_| edge.name.is_none() && counts[&edge.pair()].iter().any(|&count| count > 1))?;
+        let (first, second) = (edge.from.1.min(edge.to.1), edge.from.1.max(edge.to.1));
+        Name::tidied(&format!("{}-{}#{port}", cut(first), cut(second)), Name::MAX_BYTES)
+    };
+    edges.iter().map(named).collect()
+}
+
 /// An edge whose ends are known.
 pub(super) struct Ends<'a> {
     pub(super) name: Option<&'a Name>,
+    pub(super) port: Option<&'a str>,
     pub(super) from: (NodeId, &'a Name),
     pub(super) to: (NodeId, &'a Name),
     pub(super) is_directed: bool,

@@ -6,7 +6,7 @@ use super::attributes::{self, AttributeValue};
 use super::content_lines;
 use super::draft::{Draft, DraftEdge, DraftNode};
 use crate::learned::NodeDetails;
-use crate::text::{Document, Faults, Fields};
+use crate::text::{Document, Faults, Fields, toml_pieces};
 use crate::units::Real;
 use crate::{Interface, Name, Topology};
 
@@ -18,18 +18,23 @@ pub(super) fn recognises(text: &str) -> bool {
 }
 
 pub(super) fn read(text: &str) -> Result<Draft, Faults> {
-    let document = Document::parse(text)?;
-    let mut root = document.root();
-    let mut draft = Draft { is_native: true, ..Draft::default() };
-    for node in root.tables("nodes").filter_map(read_node) {
-        draft.add_node(node)?;
+    const PIECE_BYTES: usize = 64 << 10;
+    let (mut draft, mut found) = (Draft { is_native: true, ..Draft::default() }, Default::default());
+    for (lines_before, piece) in toml_pieces(text, PIECE_BYTES) {
+        let document = Document::parse_piece(&piece, lines_before, found)?;
+        let mut root = document.root();
+        for node in root.tables("nodes").filter_map(read_node) {
+            draft.add_node(node)?;
+        }
+        for edge in root.tables("links").filter_map(read_link) {
+            draft.add_edge(edge)?;
+        }
+        drop(root);
+        found = document.into_found();
     }
-    for edge in root.tables("links").filter_map(read_link) {
-        draft.add_edge(edge)?;
-    }
-    draft.implies_nodes = draft.nodes.is_empty();
-    drop(root);
-    document.finish(draft)
+    let (faults, remarks) = found;
+    (draft.implies_nodes, draft.warnings) = (draft.nodes.is_empty(), remarks.warnings());
+    faults.or(draft)
 }
 
 fn read_node(mut fields: Fields<'_>) -> Option<DraftNode> {

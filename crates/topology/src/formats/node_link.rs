@@ -1,63 +1,104 @@
 //! NetworkX node-link JSON, which TopoHub uses too.
 
-use serde::Deserialize;
 use serde_json::value::RawValue;
 use serde_json::{Map, Value};
 
+use super::attribute_reader::{Attribute, AttributeReader};
 use super::draft::{Draft, DraftEdge, DraftNode};
-use super::json::{Json, plain, without_nan};
-use crate::text::{Fault, Faults, Heading, printable};
-
-#[derive(Deserialize)]
-struct Graph<'a> {
-    #[serde(default)]
-    directed: bool,
-    #[serde(borrow)]
-    nodes: Vec<&'a RawValue>,
-    #[serde(borrow, alias = "links")]
-    edges: Vec<&'a RawValue>,
-}
+use super::json::{Json, Members, plain, without_nan};
+use super::options::ReadOptions;
+use crate::text::{Fault, Faults, Heading, listed};
 
 type Object = Map<String, Value>;
 
-pub(super) fn read(text: &str) -> Result<Draft, Faults> {
+pub(super) fn read(text: &str, options: &ReadOptions) -> Result<Draft, Faults> {
     let text = without_nan(text);
-    let (json, graph): (_, Graph<'_>) = Json::parse(&text)?;
+    let (json, mut members): (_, Members<'_>) = Json::parse(&text)?;
+    let [nodes, edges] = lists(&json, &mut members)?;
+    let (mut reader, mut is_directed) = (AttributeReader::new(options), false);
+    for (key, raw) in members {
+        match key.as_str() {
+            "directed" => is_directed = json.element(raw)?.0,
+            "multigraph" => {}
+            "graph" if let Ok((graph, _)) = json.element::<Members<'_>>(raw) => {
+                graph.iter().for_each(|(name, value)| reader.graph(name, value.get().trim_matches('"')))
+            }
+            _ => reader.graph(&key, raw.get().trim_matches('"')),
+        }
+    }
     let mut draft = Draft { may_be_degrees: true, ..Draft::default() };
-    for (place, raw) in graph.nodes.into_iter().enumerate() {
-        let (object, line): (Object, _) = json.element(raw)?;
+    for (place, raw) in nodes.into_iter().enumerate() {
+        let (mut object, line): (Object, _) = json.element(raw)?;
         // D3's links name their nodes by position.
-        let mut node =
-            DraftNode::new(require(&object, "id", line).unwrap_or_else(|_| place.to_string()), line);
+        let id = take(&mut object, "id", line).unwrap_or_else(|_| place.to_string());
+        let mut node = DraftNode::new(id, line);
         if let Some([x, y, ..]) = object.get("pos").and_then(Value::as_array).map(Vec::as_slice) {
             (node.x, node.y) = (x.as_f64(), y.as_f64());
+            object.shift_remove("pos");
         }
-        apply(&object, line, |heading, value| node.set(heading, value))?;
+        let attributes = attributes(&object, line, "attributes of nodes", &mut reader);
+        reader.node(&mut node, &attributes)?;
         draft.add_node(node)?;
     }
-    for raw in graph.edges {
-        let (object, line): (Object, _) = json.element(raw)?;
-        let mut edge =
-            DraftEdge::new(require(&object, "source", line)?, require(&object, "target", line)?, line);
-        edge.is_directed = graph.directed;
-        apply(&object, line, |heading, value| edge.set(heading, value))?;
+    for raw in edges {
+        let (mut object, line): (Object, _) = json.element(raw)?;
+        let (source, target) = (take(&mut object, "source", line)?, take(&mut object, "target", line)?);
+        let mut edge = DraftEdge { is_directed, ..DraftEdge::new(source, target, line) };
+        // NetworkX numbers parallel edges with this.
+        object.shift_remove("key");
+        let attributes = attributes(&object, line, "attributes of links", &mut reader);
+        reader.edge(&mut edge, &attributes)?;
         draft.add_edge(edge)?;
     }
+    draft.warnings.extend(reader.remarks.warnings());
     Ok(draft)
 }
 
-fn require(object: &Object, key: &str, line: usize) -> Result<String, Fault> {
-    let value = object.get(key).ok_or_else(|| Fault::at(line, format!("this object has no \"{key}\"")))?;
-    Ok(plain(value).into_owned())
+/// Takes the nodes and the edges out of the members at the top of the file.
+fn lists<'a>(json: &Json<'a>, members: &mut Members<'a>) -> Result<[Vec<&'a RawValue>; 2], Fault> {
+    let keys = if members.is_empty() { "none".to_owned() } else { listed(members.keys()) };
+    let mut list = |key| json.element(members.remove(key)?).ok().map(|(items, _)| items);
+    match (list("nodes"), list("edges"), list("links")) {
+        (Some(nodes), Some(edges), None) | (Some(nodes), None, Some(edges)) => Ok([nodes, edges]),
+        _ => Err(Fault::whole(format!(
+            "this is valid JSON, but not node-link JSON, which has a list of \"nodes\" and one of either \"links\" or \
+             \"edges\", nor an RFC 8345 topology or FRR's database; its keys are {keys}"
+        ))),
+    }
 }
 
-fn apply(
-    object: &Object,
+fn take(object: &mut Object, key: &str, line: usize) -> Result<String, Fault> {
+    match object.shift_remove(key) {
+        Some(value) => Ok(plain(&value).into_owned()),
+        None => {
+            Err(Fault::at(line, format!("this object has no \"{key}\", but only {}", listed(object.keys()))))
+        }
+    }
+}
+
+/// The members that have plain values. Of those with objects in them, only class limits are read.
+fn attributes<'a>(
+    object: &'a Object,
     line: usize,
-    mut set: impl FnMut(&Heading, &str) -> Result<(), String>,
-) -> Result<(), Fault> {
-    object.iter().try_for_each(|(key, value)| {
-        set(&Heading::parse(key), &plain(value))
-            .map_err(|problem| Fault::at(line, format!("{}: {problem}", printable(key))))
-    })
+    things: &'static str,
+    reader: &mut AttributeReader<'_>,
+) -> Vec<Attribute<'a>> {
+    let attribute = |(name, value): (&'a String, &'a Value)| {
+        let value = match value {
+            Value::Object(limits) if Heading::parse(name).key == "classlimits" => limits
+                .iter()
+                .map(|(class, limit)| format!("{class}={},", plain(limit)))
+                .collect::<String>()
+                .into(),
+            _ if value.is_object()
+                || value.as_array().is_some_and(|items| items.iter().any(Value::is_object)) =>
+            {
+                reader.remarks.unread(things, name);
+                return None;
+            }
+            _ => plain(value),
+        };
+        Some(Attribute { name, value, line })
+    };
+    object.iter().filter_map(attribute).collect()
 }

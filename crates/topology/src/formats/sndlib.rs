@@ -19,6 +19,7 @@ pub(crate) struct Network {
     pub(crate) demands: Vec<Demand>,
     /// The SI prefix of every rate.
     unit: Option<&'static str>,
+    has_admissible_paths: bool,
 }
 
 pub(crate) fn recognises_native(text: &str) -> bool {
@@ -41,6 +42,11 @@ pub(super) fn read_xml(text: &str) -> Result<Draft, Faults> {
 
 impl Network {
     pub(crate) fn from_native(text: &str) -> Result<Self, Fault> {
+        let first = content_lines(text).next().map_or("", |(_, line)| line);
+        if let Some(kind) = ["model", "solution"].iter().find(|kind| first.contains(&format!("type: {kind}")))
+        {
+            return Err(Fault::whole(format!("this is an SNDlib {kind}; give the file of the network")));
+        }
         let mut network = Self::default();
         network.draft.may_be_degrees = true;
         let (mut section, mut depth) = (("", 0), 0usize);
@@ -80,7 +86,10 @@ impl Network {
             ("LINKS", _) => Err("expected: id ( source target ) capacity ...".to_owned()),
             ("DEMANDS", [id, from, to, _, rate, hops]) => self.demand(line, [id, from, to], rate, Some(hops)),
             ("DEMANDS", _) => Err("expected: id ( source target ) unit value length".to_owned()),
-            _ => Ok(()),
+            _ => {
+                self.has_admissible_paths |= section == "ADMISSIBLE_PATHS";
+                Ok(())
+            }
         }
     }
 
@@ -111,24 +120,26 @@ impl Network {
                 let ends = [id()?, child("source")?, child("target")?];
                 self.demand(line, ends, child("demandValue")?, child("maxPathLength").ok())
             }
-            _ => Ok(()),
+            _ => {
+                self.has_admissible_paths |= tag == "admissiblePath";
+                Ok(())
+            }
         }
     }
 
     fn set_unit(&mut self, unit: &str) -> Result<(), String> {
         let units = [("BITPERSEC", ""), ("KBITPERSEC", "k"), ("MBITPERSEC", "M"), ("GBITPERSEC", "G")];
-        self.unit = Some(crate::text::one_of("unit", unit, &units)?);
+        // The network `brain` has the plural.
+        let unit = unit.to_uppercase().replace("BITSPER", "BITPER");
+        self.unit = Some(crate::text::one_of("unit", &unit, &units)?);
         Ok(())
     }
 
     fn rate(&self, number: &str) -> Result<Bandwidth, String> {
-        let Real(value) = parse(number)?;
+        let (Real(value), unit) = (parse(number)?, self.unit.unwrap_or("M"));
+        let bps = value * parse::<Bandwidth>(&format!("1{unit}"))?.as_f64();
         // Measured matrices hold rates under one bit a second, which are as good as none.
-        if (0.0..1e-6).contains(&value) {
-            Ok(Bandwidth::ZERO)
-        } else {
-            parse(&format!("{number}{}", self.unit.unwrap_or("M")))
-        }
+        if (0.0..1.0).contains(&bps) { Ok(Bandwidth::ZERO) } else { parse(&format!("{number}{unit}")) }
     }
 
     fn node(&mut self, line: usize, id: &str, position: Option<(&str, &str)>) -> Result<(), String> {
@@ -165,12 +176,17 @@ impl Network {
             End::Name(parse(to)?),
             self.rate(rate)?,
         );
-        demand.hops = hops.filter(|&hops| hops != "UNLIMITED").map(parse).transpose()?;
+        demand.terms.hops = hops.filter(|&hops| hops != "UNLIMITED").map(parse).transpose()?;
         self.demands.push(demand);
         Ok(())
     }
 
-    pub(crate) fn unit_warning(&self) -> Option<String> {
+    pub(crate) fn warnings_of_demands(&self) -> impl Iterator<Item = String> {
+        let paths = "the admissible paths were not read; a demand may take any path";
+        self.unit_warning().into_iter().chain(self.has_admissible_paths.then(|| paths.to_owned()))
+    }
+
+    fn unit_warning(&self) -> Option<String> {
         self.unit.is_none().then(|| "the file states no unit, so rates were taken as Mbit/s".to_owned())
     }
 

@@ -8,7 +8,7 @@ const OC_1_BPS: u64 = 51_840_000;
 const QUALIFIERS: [&str; 10] = ["less", "more", "than", "over", "under", "up", "to", "or", "and", "x"];
 
 /// The line rate of a carrier such as `OC-192c`, `STM-16` or `E1`.
-pub(super) fn carrier(word: &str) -> Option<Bandwidth> {
+fn carrier(word: &str) -> Option<Bandwidth> {
     let word = word.to_ascii_uppercase().replace(['-', ' '], "");
     let level = |prefix| word.strip_prefix(prefix)?.trim_end_matches('C').parse::<u16>().ok().map(u64::from);
     let bps = match word.as_str() {
@@ -37,7 +37,11 @@ pub(super) fn speed(label: &str) -> Option<Bandwidth> {
             continue;
         }
         let is_bare = word.chars().all(|c| c.is_ascii_digit() || matches!(c, '.' | ','));
-        let speed = if is_bare { with_unit(&format!("{word}{}", words.next()?))? } else { multiple(word)? };
+        let speed = if is_bare {
+            with_unit(&format!("{word}{}", words.next()?))?
+        } else {
+            multiple(word, |word| carrier(word).or_else(|| with_unit(word)))?
+        };
         // "155 Mbps OC-3" says one thing twice.
         if (speed.as_f64() / found.get_or_insert(speed).as_f64() - 1.0).abs() > 0.05 {
             return None;
@@ -46,9 +50,13 @@ pub(super) fn speed(label: &str) -> Option<Bandwidth> {
     found
 }
 
+/// The rate of one carrier or several, such as `OC-48` or `2 x STM-16`.
+pub(super) fn carriers(text: &str) -> Option<Bandwidth> {
+    multiple(&text.replace(' ', ""), carrier)
+}
+
 /// `10G`, `2x10G` or `STM-64x4`.
-fn multiple(word: &str) -> Option<Bandwidth> {
-    let single = |word| carrier(word).or_else(|| with_unit(word));
+fn multiple(word: &str, single: fn(&str) -> Option<Bandwidth>) -> Option<Bandwidth> {
     let Some((left, right)) = word.split_once(['x', 'X']) else { return single(word) };
     let (count, each) = match left.parse::<u64>() {
         Ok(count) => (count, right),

@@ -1,6 +1,7 @@
 //! From the bytes that an editor saved to text with plain line ends.
 
 use std::borrow::Cow;
+use std::io::Read;
 use std::str::FromStr;
 
 use encoding_rs::{UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
@@ -34,8 +35,36 @@ pub struct Decoded<'a> {
     pub warning: Option<String>,
 }
 
-/// Decodes by the byte-order mark, else `stated`, else what the bytes show, else as Windows-1252 with a warning.
+/// The bytes, unpacked if they are gzipped. More than `max_bytes` of them are a fault.
+pub fn gunzip(bytes: &[u8], max_bytes: usize) -> Result<Cow<'_, [u8]>, Fault> {
+    let limit = max_bytes >> 20;
+    if bytes.len() > max_bytes {
+        return Err(Fault::whole(format!("the file is over the limit of {limit} MiB")));
+    }
+    if !bytes.starts_with(&[0x1f, 0x8b]) {
+        return Ok(bytes.into());
+    }
+    let mut unpacked = Vec::new();
+    match flate2::read::MultiGzDecoder::new(bytes).take(max_bytes as u64 + 1).read_to_end(&mut unpacked) {
+        Ok(length) if length <= max_bytes => Ok(unpacked.into()),
+        Ok(_) => Err(Fault::whole(format!("the file unpacks to more than the limit of {limit} MiB"))),
+        Err(problem) => Err(Fault::whole(format!("this gzip file is broken or cut short: {problem}"))),
+    }
+}
+
+/// Unpacks gzip. Then it decodes by the byte-order mark, else `stated`, else what the bytes show, else as
+/// Windows-1252 with a warning.
 pub fn decode(bytes: &[u8], stated: Option<Encoding>) -> Result<Decoded<'_>, Fault> {
+    match gunzip(bytes, MAX_FILE_BYTES)? {
+        Cow::Borrowed(bytes) => decode_unpacked(bytes, stated),
+        Cow::Owned(bytes) => {
+            let Decoded { text, warning } = decode_unpacked(&bytes, stated)?;
+            Ok(Decoded { text: text.into_owned().into(), warning })
+        }
+    }
+}
+
+fn decode_unpacked(bytes: &[u8], stated: Option<Encoding>) -> Result<Decoded<'_>, Fault> {
     refuse_other_kinds(bytes)?;
     let (marked, body) = match encoding_rs::Encoding::for_bom(bytes) {
         Some((encoding, length)) => (Some(encoding), &bytes[length..]),
@@ -73,13 +102,17 @@ pub fn decode(bytes: &[u8], stated: Option<Encoding>) -> Result<Decoded<'_>, Fau
 
 fn refuse_other_kinds(bytes: &[u8]) -> Result<(), Fault> {
     let problem = match bytes {
-        _ if bytes.len() > MAX_FILE_BYTES => {
-            &format!("the file is over the limit of {} MiB", MAX_FILE_BYTES >> 20)
+        [b'P', b'K', 3, 4, ..] => "this is a workbook or an archive; save the sheet as CSV, or unpack it",
+        [0xd0, 0xcf, 0x11, 0xe0, ..] => {
+            "this is an old .xls workbook, or one with a password; save it as CSV, or as .xlsx with none"
         }
-        [b'P', b'K', 3, 4, ..] | [0xd0, 0xcf, 0x11, 0xe0, ..] => {
-            "this is a workbook or an archive; save the sheet as CSV, or unpack it"
+        [0x1f, 0x8b, ..] => "this file is gzipped more than once; unpack it with gunzip",
+        [b'B', b'Z', b'h', _, b'1', b'A', ..] | [0xfd, b'7', b'z', ..] | [0x28, 0xb5, 0x2f, 0xfd, ..] => {
+            "this file is compressed, and not with gzip; unpack it"
         }
-        [0x1f, 0x8b, ..] => "this file is compressed; unpack it with gunzip",
+        _ if bytes.get(257..263) == Some(b"ustar\0") || bytes.get(257..265) == Some(b"ustar  \0") => {
+            "this is a tar archive; unpack it, and name one file"
+        }
         [0xff, 0xfe, 0, 0, ..] | [0, 0, 0xfe, 0xff, ..] => "this file is UTF-32; save it as UTF-8",
         _ => return Ok(()),
     };

@@ -75,6 +75,15 @@ impl Faults {
         Self { file: Some(printable(&file.to_string())), ..self }
     }
 
+    /// For faults in a part of a file, such as a sheet, whose lines are not those of the file.
+    pub(crate) fn within(mut self, part: &str) -> Self {
+        for fault in &mut self.listed {
+            let row = fault.line.take().map(|line| format!(", row {line}")).unwrap_or_default();
+            fault.message = format!("{part}{row}: {}", fault.message);
+        }
+        self
+    }
+
     /// The listed faults.
     pub fn iter(&self) -> impl Iterator<Item = &Fault> {
         self.listed.iter()

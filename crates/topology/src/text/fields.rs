@@ -11,27 +11,39 @@ use std::str::FromStr;
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
-use super::{Fault, Faults, Lines, did_you_mean, quoted};
+use super::{Fault, Faults, Lines, Remarks, did_you_mean, quoted};
 
 /// A parsed TOML file, and the faults found in it so far.
 pub struct Document<'a> {
     root: DeTable<'a>,
     lines: Lines,
+    /// The lines of the file that come before this text.
+    lines_before: usize,
     faults: RefCell<Faults>,
+    remarks: RefCell<Remarks>,
 }
 
 impl<'a> Document<'a> {
     /// Parses `text`, or gives its first syntax error: later ones are mostly echoes of it.
     pub fn parse(text: &'a str) -> Result<Self, Faults> {
-        let lines = Lines::of(text);
+        Self::parse_piece(text, 0, Default::default())
+    }
+
+    /// Parses a piece of a file, and goes on from what was `found` in the pieces before it.
+    pub(crate) fn parse_piece(
+        text: &'a str,
+        lines_before: usize,
+        found: (Faults, Remarks),
+    ) -> Result<Self, Faults> {
+        let (lines, faults, remarks) = (Lines::of(text), found.0.into(), found.1.into());
         match DeTable::parse(text) {
-            Ok(root) => Ok(Self { root: root.into_inner(), lines, faults: RefCell::default() }),
+            Ok(root) => Ok(Self { root: root.into_inner(), lines, lines_before, faults, remarks }),
             Err(error) => {
                 let line = lines.at(error.span().map_or(0, |span| span.start));
                 let source = text.lines().nth(line - 1).unwrap_or_default().trim();
                 let hint = hint(source);
                 Err(Fault::at(
-                    line,
+                    lines_before + line,
                     format!("{} in {}{hint}", error.message(), quoted(&without_secret(source))),
                 )
                 .into())
@@ -41,12 +53,25 @@ impl<'a> Document<'a> {
 
     /// The keys at the top of the file.
     pub fn root(&self) -> Fields<'_> {
-        Fields { document: self, table: Some(&self.root), line: 1, known: Vec::new() }
+        Fields { document: self, table: Some(&self.root), line: self.lines_before + 1, known: Vec::new() }
     }
 
     /// `value` if no fault was found.
     pub fn finish<T>(self, value: T) -> Result<T, Faults> {
         self.faults.into_inner().or(value)
+    }
+
+    /// Warnings about the values taken so far whose unit or scale is in doubt.
+    pub fn warnings(&self) -> Vec<String> {
+        self.remarks.borrow().warnings()
+    }
+
+    pub(crate) fn into_found(self) -> (Faults, Remarks) {
+        (self.faults.into_inner(), self.remarks.into_inner())
+    }
+
+    fn line_at(&self, offset: usize) -> usize {
+        self.lines_before + self.lines.at(offset)
     }
 }
 
@@ -99,7 +124,7 @@ impl<'a> Fields<'a> {
 
     /// The line of `key`, or of the table if the key is absent.
     pub(crate) fn line_of(&self, key: &str) -> usize {
-        self.find(key).map_or(self.line, |value| self.document.lines.at(value.span().start))
+        self.find(key).map_or(self.line, |value| self.document.line_at(value.span().start))
     }
 
     /// Reports a fault in the value of `key`.
@@ -186,7 +211,7 @@ impl<'a> Fields<'a> {
 
     fn nested(&self, key: &str, value: &'a Spanned<DeValue<'a>>) -> Fields<'a> {
         let table = value.get_ref().as_table();
-        let line = self.document.lines.at(value.span().start);
+        let line = self.document.line_at(value.span().start);
         if table.is_none() {
             self.report(line, format_args!("{key}: expected a table, not a {}", value.get_ref().type_str()));
         }
@@ -199,12 +224,15 @@ impl<'a> Fields<'a> {
         value: &Spanned<DeValue<'_>>,
         parse: &impl Fn(&str) -> Result<T, E>,
     ) -> Option<T> {
+        let line = self.document.line_at(value.span().start);
         let parsed = match scalar(value.get_ref()) {
-            Some(text) => parse(&text).map_err(|problem| problem.to_string()),
+            Some(text) => {
+                self.document.remarks.borrow_mut().check(key, line, &text);
+                parse(&text).map_err(|problem| problem.to_string())
+            }
             None => Err(format!("expected one value, but found: {}", value.get_ref().type_str())),
         };
-        let line = || self.document.lines.at(value.span().start);
-        parsed.map_err(|problem| self.report(line(), format_args!("{key}: {problem}"))).ok()
+        parsed.map_err(|problem| self.report(line, format_args!("{key}: {problem}"))).ok()
     }
 
     fn report(&self, line: usize, message: impl Display) {
@@ -223,7 +251,7 @@ impl Drop for Fields<'_> {
                     hint = format!("; the keys here are {}", self.known.join(", "));
                 }
                 self.report(
-                    self.document.lines.at(key.span().start),
+                    self.document.line_at(key.span().start),
                     format_args!("unknown key {}{hint}", quoted(name)),
                 );
             }

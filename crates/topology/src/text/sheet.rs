@@ -4,46 +4,41 @@ use std::borrow::Cow;
 use std::fmt::Display;
 use std::str::FromStr;
 
-use super::{Fault, quoted};
-use crate::units::Count;
+use super::heading::{Heading, with_unit};
+use super::marks::Marks;
+use super::{Fault, Remarks, listed, quoted};
+use crate::units::{Bandwidth, Count, Span, is_bare};
 
 const DELIMITERS: [u8; 4] = [b',', b';', b'\t', b'|'];
 /// The header is looked for this far down.
 const MAX_TITLE_ROWS: usize = 30;
-const MAX_COLUMNS: usize = 4_096;
+pub(super) const MAX_COLUMNS: usize = 4_096;
+/// What a spreadsheet shows for a formula that has no value.
+const FORMULA_ERRORS: [&str; 7] = ["#DIV/0!", "#N/A", "#NAME?", "#NULL!", "#NUM!", "#REF!", "#VALUE!"];
 
-/// A column's or attribute's name, split from the unit in it: `Delay (ms)`, `capacity_gbps`.
-#[derive(Debug, Clone, PartialEq, Eq)]
-pub(crate) struct Heading {
-    /// Lower case, letters and digits only.
-    pub(crate) key: String,
-    pub(crate) unit: Option<String>,
+/// The text of a CSV file, or of one sheet of a workbook.
+pub(crate) struct Table<'a> {
+    pub(crate) sheet_name: Option<String>,
+    pub(crate) text: Cow<'a, str>,
+    pub(crate) is_hidden: bool,
 }
 
-impl Heading {
-    pub(crate) fn parse(text: &str) -> Self {
-        const UNITS: [&str; 20] = [
-            "bps", "kbps", "mbps", "gbps", "tbps", "bit/s", "kbit/s", "mbit/s", "gbit/s", "mb/s", "gb/s",
-            "mb", "gb", "ns", "us", "ms", "s", "min", "km", "%",
-        ];
-        let text = text.trim();
-        let (name, unit) = match text.split_once(['(', '[', '\u{ff08}']) {
-            Some((name, rest)) => (name, Some(rest.trim_end_matches([')', ']', '\u{ff09}']).trim())),
-            None => match text.rsplit_once(['_', ' ', '-']) {
-                Some((name, unit)) if UNITS.contains(&unit.to_lowercase().as_str()) => (name, Some(unit)),
-                _ => (text, None),
-            },
-        };
-        let key = name.chars().filter(|c| c.is_alphanumeric()).flat_map(char::to_lowercase).collect();
-        Self { key, unit: unit.map(str::to_owned) }
+impl<'a> Table<'a> {
+    pub(crate) fn of_csv(text: &'a str) -> Self {
+        Self { sheet_name: None, text: text.into(), is_hidden: false }
     }
 
-    /// `value` with the heading's unit, if it has none of its own.
-    pub(crate) fn with_unit<'v>(&self, value: &'v str) -> Cow<'v, str> {
-        match &self.unit {
-            Some(unit) if value.ends_with(|c: char| c.is_ascii_digit()) => format!("{value} {unit}").into(),
-            _ => value.into(),
-        }
+    pub(crate) fn has_columns(&self) -> bool {
+        self.likely_header().is_some_and(|(_, titles)| titles.len() > 1)
+    }
+
+    /// The line and the cells of the first of the widest rows at the top, which is the likeliest header.
+    pub(crate) fn likely_header(&self) -> Option<(usize, Vec<String>)> {
+        let filled = |(line, _, mut titles): (usize, u8, Vec<String>)| {
+            titles.retain(|title| !title.is_empty());
+            (line, titles)
+        };
+        top_rows(&self.text).map(filled).min_by_key(|(_, titles)| std::cmp::Reverse(titles.len()))
     }
 }
 
@@ -58,35 +53,60 @@ pub struct Sheet<'a> {
     header_line: usize,
     titles: Vec<String>,
     headings: Vec<Heading>,
-    has_decimal_commas: bool,
+    /// For each column, the one that gives its unit in each row.
+    unit_columns: Vec<Option<Column>>,
+    marks: Marks,
 }
 
 impl<'a> Sheet<'a> {
     /// Finds the first row that has, for each list in `required`, a column under one of its names.
     pub fn find(text: &'a str, required: &[&[&str]]) -> Option<Self> {
-        Self::find_where(text, |headings| {
-            required.iter().all(|names| headings.iter().any(|heading| names.contains(&heading.key.as_str())))
+        let has_all = |_: &[String], headings: &mut [Heading]| {
+            required.iter().all(|names| headings.iter().any(|heading| heading.is_one_of(names)))
+        };
+        Self::find_header(text, has_all).map(Self::with_marks)
+    }
+
+    /// Finds the first row that `is_header` accepts, given its titles. It may rename the headings.
+    pub(crate) fn find_in(
+        table: &'a Table<'_>,
+        is_header: impl FnMut(&[String], &mut [Heading]) -> bool,
+    ) -> Option<Self> {
+        let sheet = Self::find_header(&table.text, is_header)?;
+        // A workbook's numbers have points whatever its language, so they show nothing of those typed as text.
+        Some(if table.sheet_name.is_some() { sheet } else { sheet.with_marks() })
+    }
+
+    fn find_header(
+        text: &'a str,
+        mut is_header: impl FnMut(&[String], &mut [Heading]) -> bool,
+    ) -> Option<Self> {
+        top_rows(text).find_map(|(header_line, delimiter, titles)| {
+            let written: Vec<Heading> = titles.iter().map(|title| Heading::parse(title)).collect();
+            let mut headings = written.clone();
+            is_header(&titles, &mut headings).then(|| {
+                let (unit_columns, marks) = (unit_columns(&written), Marks::new(delimiter));
+                Self { text, delimiter, header_line, titles, headings, unit_columns, marks }
+            })
         })
     }
 
-    fn find_where(text: &'a str, is_header: impl Fn(&[Heading]) -> bool) -> Option<Self> {
-        let lines = text.lines().enumerate().filter(|(_, line)| !line.trim().is_empty()).take(MAX_TITLE_ROWS);
-        let mut rows =
-            lines.flat_map(|(index, line)| DELIMITERS.map(|delimiter| (index + 1, line, delimiter)));
-        rows.find_map(|(header_line, line, delimiter)| {
-            if line.bytes().filter(|&byte| byte == delimiter).count() >= MAX_COLUMNS {
-                return None;
-            }
-            let record = reader(line, delimiter).into_records().next()?.ok()?;
-            let titles: Vec<String> = record.iter().map(|cell| clean(cell).to_owned()).collect();
-            let headings: Vec<Heading> = titles.iter().map(|title| Heading::parse(title)).collect();
-            is_header(&headings).then(|| {
-                let mut sheet =
-                    Self { text, delimiter, header_line, titles, headings, has_decimal_commas: false };
-                sheet.has_decimal_commas = delimiter != b',' && sheet.shows_decimal_commas();
-                sheet
-            })
-        })
+    fn with_marks(mut self) -> Self {
+        let mut marks = self.marks;
+        for row in self.rows().flatten() {
+            row.cells.iter().map(clean).for_each(|cell| marks.learn_from(cell));
+        }
+        self.marks = marks;
+        self
+    }
+
+    /// Whether a title is a rate or a time with its unit, or a bare number. A row of data has such cells.
+    pub(crate) fn has_quantity_as_title(&self) -> bool {
+        self.titles.iter().any(|title| title.parse::<Bandwidth>().is_ok() || title.parse::<Span>().is_ok())
+    }
+
+    pub(crate) fn header_line(&self) -> usize {
+        self.header_line
     }
 
     /// The column under one of `names`, which are in lower case with no spaces. Two such columns are a fault.
@@ -116,10 +136,43 @@ impl<'a> Sheet<'a> {
 
     /// A warning that names the columns that are not among `used`, if there are any.
     pub fn unused(&self, used: &[Option<Column>]) -> Option<String> {
-        let is_unused = |&column: &Column| !used.contains(&Some(column)) && !self.title(column).is_empty();
-        let titles: Vec<String> =
-            self.columns().filter(is_unused).take(20).map(|c| quoted(self.title(c))).collect();
-        (!titles.is_empty()).then(|| format!("columns that were not read: {}", titles.join(", ")))
+        let units: Vec<_> = used.iter().flatten().map(|column| self.unit_columns[column.0]).collect();
+        let unused = |&column: &Column| !used.contains(&Some(column)) && !units.contains(&Some(column));
+        let (untitled, titled): (Vec<_>, Vec<_>) =
+            self.columns().filter(unused).partition(|&column| self.title(column).is_empty());
+        let mut titles: Vec<String> = titled.iter().map(|&column| self.title(column).to_owned()).collect();
+        if !untitled.is_empty() {
+            let filled_in = |row: Row<'_>| {
+                let within = untitled.iter().take_while(|column| column.0 < row.cells.len());
+                within.copied().find(|&column| row.text(Some(column)).is_some())
+            };
+            let filled = self.rows().flatten().find_map(filled_in);
+            titles.extend(filled.map(|Column(place)| format!("(column {}, which has no title)", place + 1)));
+        }
+        (!titles.is_empty()).then(|| format!("columns that were not read: {}", listed(titles)))
+    }
+
+    /// A warning if a row above the header is as wide as it, and so is hardly a title.
+    pub(crate) fn skipped_row(&self) -> Option<String> {
+        let width = |cells: &[String]| cells.iter().filter(|cell| !cell.is_empty()).count();
+        let mut above = top_rows(self.text).take_while(|&(line, ..)| line < self.header_line);
+        let (line, ..) = above.find(|(_, delimiter, cells)| {
+            *delimiter == self.delimiter && width(cells) >= width(&self.titles).max(3)
+        })?;
+        Some(format!("line {line} is above the header, on line {}, and was not read", self.header_line))
+    }
+
+    /// Warnings about numbers whose unit is in doubt. Each column comes with its key for [`doubt`](crate::units::doubt).
+    pub fn doubts(&self, columns: &[(&str, Option<Column>)]) -> Vec<String> {
+        let mut remarks = Remarks::default();
+        for row in self.rows().flatten() {
+            for &(key, column) in columns {
+                if let Ok(Some(text)) = row.measured(column) {
+                    remarks.check(key, row.line, &text);
+                }
+            }
+        }
+        remarks.warnings()
     }
 
     /// The rows under the header, less empty ones, comments and repeats of the header.
@@ -162,15 +215,43 @@ impl<'a> Sheet<'a> {
     pub(crate) fn title(&self, column: Column) -> &str {
         &self.titles[column.0]
     }
+}
 
-    /// Whether some cell, such as `2,5`, can only be read with a decimal comma.
-    fn shows_decimal_commas(&self) -> bool {
-        let shows = |cell: &str| {
-            marked_number(cell, ',')
-                .is_some_and(|(whole, fraction)| fraction.len() != 3 || whole.len() > 3 || whole == "0")
+/// The rows that could be the header, each split at each delimiter.
+fn top_rows(text: &str) -> impl Iterator<Item = (usize, u8, Vec<String>)> {
+    let lines = text.lines().enumerate().filter(|(_, line)| !line.trim().is_empty()).take(MAX_TITLE_ROWS);
+    let splits = lines.flat_map(|(index, line)| DELIMITERS.map(|delimiter| (index + 1, line, delimiter)));
+    splits.filter_map(|(number, line, delimiter)| {
+        // A line with no delimiter at all is one cell, and is given once.
+        let delimiters = line.matches(char::from(delimiter)).count();
+        if delimiters >= MAX_COLUMNS || delimiters == 0 && delimiter != b',' {
+            return None;
+        }
+        let tidy = |cell: &str| clean(cell).to_owned();
+        // Making a CSV reader takes longer than splitting a line, and only quotes need one.
+        let cells = if line.contains('"') {
+            reader(line, delimiter).into_records().next()?.ok()?.iter().map(tidy).collect()
+        } else {
+            line.split(char::from(delimiter)).map(tidy).collect()
         };
-        self.rows().flatten().any(|row| row.cells.iter().map(clean).any(shows))
+        Some((number, delimiter, cells))
+    })
+}
+
+/// `length_unit` goes with `length`, and a plain `unit` with the column before it.
+fn unit_columns(headings: &[Heading]) -> Vec<Option<Column>> {
+    let mut units = vec![None; headings.len()];
+    for (place, heading) in headings.iter().enumerate() {
+        let measured = match heading.unit_of() {
+            Some("") => place.checked_sub(1),
+            Some(stem) => headings.iter().position(|other| other.key == stem),
+            None => None,
+        };
+        if let Some(measured) = measured {
+            units[measured] = Some(Column(place));
+        }
     }
+    units
 }
 
 /// One row of a [`Sheet`].
@@ -186,6 +267,11 @@ impl Row<'_> {
         self.line
     }
 
+    /// The columns in which it has cells.
+    pub(crate) fn columns(&self) -> impl Iterator<Item = Column> + use<> {
+        self.sheet.columns().take(self.cells.len())
+    }
+
     /// The cell as text, unless it is empty.
     pub fn text(&self, column: Option<Column>) -> Option<&str> {
         let cell = clean(self.cells.get(column?.0)?);
@@ -195,9 +281,8 @@ impl Row<'_> {
 
     /// The cell as a quantity, in the header's unit if it has none of its own.
     pub fn quantity<T: FromStr<Err: Display>>(&self, column: Option<Column>) -> Result<Option<T>, Fault> {
-        let (Some(column), Some(text)) = (column, self.number(column)?) else { return Ok(None) };
-        let parsed = self.sheet.heading(column).with_unit(&text).parse();
-        parsed.map(Some).map_err(|problem| self.fault(column, problem))
+        let (Some(column), Some(text)) = (column, self.measured(column)?) else { return Ok(None) };
+        text.parse().map(Some).map_err(|problem| self.fault(column, problem))
     }
 
     /// The cell as a whole number.
@@ -208,7 +293,7 @@ impl Row<'_> {
 
     /// The cell as a name or a keyword.
     pub fn word<T: FromStr<Err: Display>>(&self, column: Option<Column>) -> Result<Option<T>, Fault> {
-        let (Some(column), Some(text)) = (column, self.text(column)) else { return Ok(None) };
+        let (Some(column), Some(text)) = (column, self.value(column)?) else { return Ok(None) };
         text.parse().map(Some).map_err(|problem| self.fault(column, problem))
     }
 
@@ -228,24 +313,29 @@ impl Row<'_> {
         Fault::at(self.line, format!("column {}: {problem}", quoted(self.sheet.title(column))))
     }
 
-    /// The cell with the sheet's decimal mark resolved, as far as the sheet shows which it is.
-    pub(crate) fn number(&self, column: Option<Column>) -> Result<Option<Cow<'_, str>>, Fault> {
-        let (Some(column), Some(text)) = (column, self.text(column)) else { return Ok(None) };
-        let may_group =
-            |(whole, fraction): (&str, &str)| fraction.len() == 3 && whole.len() <= 3 && whole != "0";
-        let has_commas = self.sheet.has_decimal_commas;
-        let pointed = marked_number(text, '.').filter(|&parts| may_group(parts));
-        if pointed
-            .is_some_and(|(_, fraction)| has_commas || self.sheet.delimiter == b';' && fraction == "000")
-        {
-            let problem =
-                "is ambiguous: in a file like this the point may group thousands; write it with no grouping";
-            return Err(self.fault(column, format_args!("{} {problem}", quoted(text))));
+    /// The cell as text, unless it is a formula's error.
+    pub(crate) fn value(&self, column: Option<Column>) -> Result<Option<&str>, Fault> {
+        match column.and_then(|column| Some((column, self.cells.get(column.0)?))) {
+            Some((column, cell)) if FORMULA_ERRORS.contains(&cell) => {
+                Err(self.fault(column, format_args!("the cell's formula has failed, with {cell}")))
+            }
+            _ => Ok(self.text(column)),
         }
-        Ok(Some(match marked_number(text, ',') {
-            Some((_, fraction)) if has_commas && fraction != "000" => text.replacen(',', ".", 1).into(),
-            _ => text.into(),
-        }))
+    }
+
+    /// The cell with its commas resolved as far as the sheet shows what they are, and with the unit in its row.
+    pub(crate) fn number(&self, column: Option<Column>) -> Result<Option<Cow<'_, str>>, Fault> {
+        let (Some(column), Some(text)) = (column, self.value(column)?) else { return Ok(None) };
+        let text = self.sheet.marks.resolve(text).map_err(|problem| self.fault(column, problem))?;
+        // An interface's logical unit is a number, and no unit of measure.
+        let unit = self.text(self.sheet.unit_columns[column.0]).filter(|unit| !is_bare(unit));
+        Ok(Some(if unit.is_some() { with_unit(&text, unit).into_owned().into() } else { text }))
+    }
+
+    /// [`Self::number`], in the header's unit if it still has none.
+    pub(crate) fn measured(&self, column: Option<Column>) -> Result<Option<String>, Fault> {
+        let number = column.zip(self.number(column)?);
+        Ok(number.map(|(column, text)| self.sheet.heading(column).with_unit(&text).into_owned()))
     }
 }
 
@@ -256,14 +346,6 @@ pub(crate) fn parse_flag(text: &str) -> Result<bool, String> {
         "false" | "no" | "n" | "0" | "falsch" | "faux" | "falso" => Ok(false),
         _ => Err(format!("{} is neither true nor false", quoted(text))),
     }
-}
-
-/// The digits on each side of `mark`, if the cell begins with a number that has it once and no other mark.
-fn marked_number(cell: &str, mark: char) -> Option<(&str, &str)> {
-    let cell = cell.strip_prefix('-').unwrap_or(cell);
-    let number = &cell[..cell.find(|c: char| !matches!(c, '0'..='9' | '.' | ',')).unwrap_or(cell.len())];
-    let is_digits = |part: &str| !part.is_empty() && part.bytes().all(|byte| byte.is_ascii_digit());
-    number.split_once(mark).filter(|(whole, fraction)| is_digits(whole) && is_digits(fraction))
 }
 
 fn reader(text: &str, delimiter: u8) -> csv::Reader<&[u8]> {

@@ -4,7 +4,7 @@ use std::fmt;
 use std::ops::{Add, AddAssign, Sub, SubAssign};
 use std::str::FromStr;
 
-use super::{Decimal, Ratio, UnitError, write_scaled};
+use super::{Decimal, Ratio, UnitError, is_bare, write_scaled};
 
 /// Whole bits per second. `+` and `-` panic on overflow in every build, since a wrapped sum would corrupt the bookings.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -76,13 +76,21 @@ fn power_of(unit: &str) -> Result<i32, &'static str> {
     }
 }
 
+/// The count of members and the rate of each, for a bundle such as `2x10G` or `10G x 2`.
+fn split_bundle(text: &str) -> Option<(u32, &str)> {
+    let (left, right) = text.split_once(['x', 'X', '*', '\u{d7}'])?;
+    let count = |text: &str| text.trim().parse().ok().filter(|&count| count > 0);
+    count(left).map(|count| (count, right)).or_else(|| Some((count(right)?, left)).filter(|_| !is_bare(left)))
+}
+
 impl FromStr for Bandwidth {
     type Err = UnitError;
 
     fn from_str(text: &str) -> Result<Self, UnitError> {
-        let (number, unit) = Decimal::with_unit(text, "10G or 2.5 Mbit/s")?;
+        let (members, each) = split_bundle(text).unwrap_or((1, text));
+        let (number, unit) = Decimal::with_unit(each, "10G or 2.5 Mbit/s")?;
         let power = power_of(unit).map_err(|problem| UnitError::new(text, problem))?;
-        match number.scaled(1, power) {
+        match number.scaled(members, power) {
             Some(0) if !number.is_zero() => Err(UnitError::new(text, "is less than 1 bit/s")),
             Some(bps) => Ok(Self(bps)),
             None => Err(UnitError::new(text, "is too large: a bandwidth must fit 64 bits of bit/s")),
@@ -152,6 +160,16 @@ mod tests {
             ["10G", "10 Gbps", "10Gbit/s", "1e10", "10_000_000_000", "10 gb/s", "10GE", "10000M", "10,0 G"]
         {
             assert_eq!(text.parse(), Ok(Bandwidth(10_000_000_000)), "{text}");
+        }
+    }
+
+    #[test]
+    fn a_bundle_is_the_sum_of_its_members() {
+        for text in ["2x10G", "2 x 10 Gbps", "10GEx2", "2\u{d7}10G", "8*2.5G"] {
+            assert_eq!(text.parse(), Ok(Bandwidth(20_000_000_000)), "{text}");
+        }
+        for text in ["0x10", "10Gx10G", "x10G", "2x2x5G"] {
+            assert!(text.parse::<Bandwidth>().is_err(), "{text}");
         }
     }
 

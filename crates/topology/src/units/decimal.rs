@@ -72,6 +72,12 @@ impl Decimal {
     }
 }
 
+/// Whether `text` is a number with no unit, such as `80`, `1e10` or `2x10`.
+pub(crate) fn is_bare(text: &str) -> bool {
+    text.ends_with(|c: char| c.is_ascii_digit() || c == '.')
+        && !text.contains(|c: char| c.is_alphabetic() && !matches!(c, 'e' | 'E' | 'x' | 'X'))
+}
+
 fn is_separator(c: char) -> bool {
     matches!(c, '.' | ',' | '_' | '\'' | '\u{2019}' | ' ' | '\u{a0}' | '\u{202f}')
 }

@@ -2,15 +2,19 @@
 
 mod bandwidth;
 mod decimal;
+mod doubt;
 mod ratio;
 mod time;
+mod when;
 
 pub use bandwidth::Bandwidth;
 pub use decimal::{Count, Real};
+pub use doubt::doubt;
 pub use ratio::Ratio;
 pub use time::{Span, Time};
+pub use when::{Clock, When};
 
-pub(crate) use decimal::Decimal;
+pub(crate) use decimal::{Decimal, is_bare};
 
 use crate::wording::quoted;
 

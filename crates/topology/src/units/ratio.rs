@@ -36,6 +36,7 @@ impl Ratio {
     }
 }
 
+/// A percentage, parts per million, or a fraction. A bare 10 or more is refused, since it is nearly always a percentage.
 impl FromStr for Ratio {
     type Err = UnitError;
 
@@ -47,7 +48,16 @@ impl FromStr for Ratio {
             "ppm" => 6,
             _ => return Err(UnitError::new(text, "has an unknown unit; write it like 0.1% or 0.001")),
         };
-        number.scaled(1, power).map(Self).ok_or_else(|| UnitError::new(text, "is too large"))
+        match number.scaled(1, power).map(Self) {
+            Some(share) if unit.is_empty() && share.0 >= 10 * Self::ONE.0 => {
+                let meant = Self(share.0 / 100);
+                Err(UnitError::new(
+                    text,
+                    format_args!("has no % sign, so it would be {share}; write {meant}"),
+                ))
+            }
+            share => share.ok_or_else(|| UnitError::new(text, "is too large")),
+        }
     }
 }
 
@@ -69,5 +79,12 @@ mod tests {
         }
         assert_eq!(Ratio(1_000_000_000).to_string(), "0.1%");
         assert_eq!(Ratio::from_f64(f64::NAN), None);
+    }
+
+    #[test]
+    fn a_percentage_that_lacks_its_sign_is_refused() {
+        assert!("80".parse::<Ratio>().unwrap_err().to_string().ends_with("8000%; write 80%"));
+        assert_eq!("1.5".parse::<Ratio>(), "150%".parse());
+        assert_eq!("8000%".parse(), Ok(Ratio(80 * Ratio::ONE.0)));
     }
 }

@@ -134,16 +134,41 @@ fn scale_of(unit: &str) -> Option<(u32, i32)> {
     })
 }
 
+/// A spreadsheet's `1:30:00`. With one colon it could be hours and minutes, or minutes and seconds.
+fn from_clock_notation(text: &str) -> Result<Span, UnitError> {
+    match text.trim().split(':').collect::<Vec<_>>()[..] {
+        [hours, minutes, seconds] if minutes.len() == 2 => format!("{hours}h{minutes}m{seconds}s").parse(),
+        [first, second] => Err(UnitError::new(
+            text,
+            format_args!("is ambiguous; write {first}h{second}m or {first}m{second}s"),
+        )),
+        _ => Err(UnitError::new(text, "is not a length of time; write it like 1h30m")),
+    }
+}
+
 /// Takes one part such as `2.5ms`, or several such as `1h30m`.
 impl FromStr for Span {
     type Err = UnitError;
 
     fn from_str(text: &str) -> Result<Self, UnitError> {
+        if text.contains(':') && !text.contains(char::is_alphabetic) {
+            return from_clock_notation(text);
+        }
         let (mut total, mut rest) = (0u64, text);
         loop {
             let (number, tail) = Decimal::with_unit(rest, "100ms, 20s or 1h30m")?;
             let (unit, next) = tail.split_at(tail.find(|c: char| c.is_ascii_digit()).unwrap_or(tail.len()));
+            let is_calendar_unit = ["mo", "month", "months", "y", "yr", "year", "years"]
+                .contains(&unit.trim_end().to_lowercase().as_str());
             let (factor, power) = match scale_of(unit.trim_end()) {
+                // In 1H30M or 5M30S, the other part shows that M is for minutes.
+                _ if unit.trim_end() == "M" && !text.contains(['h', 'H', 's', 'S']) => {
+                    let problem = "is ambiguous: M may mean months; write m for minutes, or days like 30d";
+                    return Err(UnitError::new(text, problem));
+                }
+                None if is_calendar_unit => {
+                    return Err(UnitError::new(text, "has no fixed length; write days, like 30d or 365d"));
+                }
                 Some(scale) => scale,
                 None if unit.is_empty() && number.is_zero() => (1, 0),
                 None => return Err(UnitError::new(text, "needs a unit of time: ns, us, ms, s, m, h or d")),
@@ -194,6 +219,18 @@ mod tests {
         assert_eq!("50\u{b5}s".parse(), Ok(Span::from_micros(50)));
         assert!("100".parse::<Span>().unwrap_err().to_string().contains("needs a unit"));
         assert!("999999999d".parse::<Span>().is_err());
+    }
+
+    #[test]
+    fn a_span_with_two_readings_is_refused() {
+        for (text, advice) in
+            [("1M", "30d"), ("1M15d", "30d"), ("2 months", "30d"), ("1:30", "1h30m or 1m30s")]
+        {
+            assert!(text.parse::<Span>().unwrap_err().to_string().contains(advice), "{text}");
+        }
+        for text in ["1H30M", "01:30:00", "90 MIN"] {
+            assert_eq!(text.parse(), Ok(Span::from_secs(5_400)), "{text}");
+        }
     }
 
     #[test]

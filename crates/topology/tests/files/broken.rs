@@ -1,12 +1,13 @@
 //! A broken file gets a line and a cause, never a panic.
 
-use crm_topology::formats::{ReadOptions, read};
+use crm_topology::formats::read;
 use crm_topology::{Name, demands};
 use proptest::prelude::*;
 use proptest::sample::Index;
 use proptest::test_runner::RngSeed;
 
-use crate::{SAMPLES, assert_says, fault};
+use crate::workbooks::{PLAN, gzipped, parts, zipped};
+use crate::{SAMPLES, assert_says, fault, options};
 
 #[test]
 fn an_unknown_node_gets_its_line_and_a_suggestion() {
@@ -71,27 +72,78 @@ fn edit() -> impl Strategy<Value = (Index, usize, Vec<u8>)> {
         " ",
         "#",
         "0",
+        ":",
+        "\t",
+        "/",
+        "&a ",
+        "*a",
     ];
     let piece = prop::sample::select(PIECES).prop_map(|piece| piece.as_bytes().to_vec());
     (any::<Index>(), 0..12usize, prop_oneof![4 => piece, 1 => prop::collection::vec(any::<u8>(), 0..4)])
 }
 
+/// Formats whose nodes cannot have the names of [`SAMPLES`], and lists and matrices of demands.
+const MORE_SAMPLES: &[&str] = &[
+    include_str!("samples/ios-xr.txt"),
+    include_str!("samples/weights.intra"),
+    include_str!("samples/top-down.brite"),
+    "side_a_device,side_a_name,side_b_device,side_b_name,status,length,length_unit\nr1,e0,r2,e0,connected,3,m\n",
+    "from,to,rate,start,end,protection\nAnn,Bob,2x1G,2031/5/1 9:00 Etc/UTC,2031-05-01T11:00+01:00,link\n",
+    "Mbps,Ann,Bob,Cid\nAnn,0,1.5,2\nBob,\"1,000\",-,3\n",
+    "0 1 2\n3 0 4\n5 6 0\n",
+];
+
+fn edits() -> impl Strategy<Value = Vec<(Index, usize, Vec<u8>)>> {
+    prop::collection::vec(edit(), 1..4)
+}
+
+fn mutated(file: impl Into<Vec<u8>>, edits: Vec<(Index, usize, Vec<u8>)>) -> Vec<u8> {
+    let mut bytes = file.into();
+    for (place, removed, inserted) in edits {
+        let start = place.index(bytes.len() + 1);
+        bytes.splice(start..(start + removed).min(bytes.len()), inserted);
+    }
+    bytes
+}
+
+fn assert_loads_or_says_why_not(bytes: &[u8]) {
+    match read(bytes, &options("")) {
+        Ok(import) => assert!(import.topology.node_count() > 0),
+        Err(faults) => assert!(faults.iter().all(|fault| !fault.message.is_empty())),
+    }
+    if let Ok(matrix) = demands::read_with(bytes, &options(""), &["Ann", "Bob", "Cid"].map(Name::literal)) {
+        assert!(!matrix.entries.is_empty());
+    }
+}
+
+fn seeded(cases: u32) -> ProptestConfig {
+    ProptestConfig { cases, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Default::default() }
+}
+
 proptest! {
-    #![proptest_config(ProptestConfig { cases: 20_000, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Default::default() })]
+    #![proptest_config(seeded(20_000))]
 
     #[test]
-    fn a_mutated_file_loads_or_says_why_not(sample in 0..SAMPLES.len(), edits in prop::collection::vec(edit(), 1..4)) {
-        let mut bytes = SAMPLES[sample].1.as_bytes().to_vec();
-        for (place, removed, inserted) in edits {
-            let start = place.index(bytes.len() + 1);
-            bytes.splice(start..(start + removed).min(bytes.len()), inserted);
-        }
-        match read(&bytes, &ReadOptions::default()) {
-            Ok(import) => prop_assert!(import.topology.node_count() > 0),
-            Err(faults) => prop_assert!(faults.iter().all(|fault| !fault.message.is_empty())),
-        }
-        if let Ok(matrix) = demands::read(&bytes, None, &["Ann", "Bob", "Cid"].map(Name::literal)) {
-            prop_assert!(!matrix.entries.is_empty());
-        }
+    fn a_mutated_file_loads_or_says_why_not(sample in any::<Index>(), edits in edits()) {
+        let samples: Vec<&str> = SAMPLES.iter().map(|&(_, text)| text).chain(MORE_SAMPLES.iter().copied()).collect();
+        assert_loads_or_says_why_not(&mutated(*sample.get(&samples), edits));
+    }
+}
+
+proptest! {
+    #![proptest_config(seeded(1_000))]
+
+    #[test]
+    fn a_workbook_with_a_mutated_part_loads_or_says_why_not(place in any::<Index>(), edits in edits()) {
+        let mut parts: Vec<_> = parts(PLAN).into_iter().map(|(name, text)| (name, text.into_bytes())).collect();
+        let (_, part) = place.get_mut(&mut parts);
+        *part = mutated(part.clone(), edits);
+        assert_loads_or_says_why_not(&zipped(parts));
+    }
+
+    #[test]
+    fn a_mutated_archive_loads_or_says_why_not(is_workbook in any::<bool>(), edits in edits()) {
+        let archive = if is_workbook { zipped(parts(PLAN)) } else { gzipped(SAMPLES[0].1) };
+        assert_loads_or_says_why_not(&mutated(archive, edits));
     }
 }

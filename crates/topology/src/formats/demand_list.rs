@@ -1,0 +1,178 @@
+//! A spreadsheet with a row for each demand.
+
+use super::attributes::is_absent;
+use super::columns::RATE_COLUMN;
+use super::demand::{Demand, End, MAX_DEMANDS, Terms};
+use super::header::{Field, Header};
+use super::options::ReadOptions;
+use super::service::Service;
+use crate::text::{Column, Fault, Faults, Remarks, Row, Sheet, parse_flag, quoted, with_unit};
+use crate::units::{Span, When};
+
+/// The usual titles of each column after the two ends, and those that stand in if none of them is there.
+const FIELDS: [(&[&str], &[&str]); 12] = [
+    (RATE_COLUMN, &["requestedbandwidth", "trafficvolume", "cir"]),
+    (&["name"], &[]),
+    (&["latency", "delay"], &["maxlatency", "maxdelay", "latencybound", "delaybound"]),
+    (&["jitter"], &["maxjitter"]),
+    (&["loss"], &["maxloss", "packetloss"]),
+    (&["hops", "maxhops"], &["hoplimit"]),
+    (&["class"], &["trafficclass", "serviceclass", "classofservice", "cos"]),
+    (&["priority"], &["setuppriority"]),
+    (&["start"], &["starttime", "startdate", "startsat", "begin", "begins", "validfrom", "date"]),
+    (
+        &["end"],
+        &["endtime", "enddate", "endsat", "ends", "until", "validuntil", "validto", "expires", "expiry"],
+    ),
+    (&["duration"], &["holding", "holdingtime", "lifetime"]),
+    (&["protection"], &["protect", "protected", "protectiontype", "backup"]),
+];
+
+/// Titles of terms that would change what is booked, and that a file cannot give.
+const UNSUPPORTED: &str = "via path pathnodes pathlinks route explicitpath exclude avoid excludenodes excludelinks \
+                           excludesrlgs excludeany includeany includeall affinity affinities srlg srlgs diversefrom \
+                           diversity twoway bidirectional holdpriority sla calls burst time starttime startdate \
+                           endtime enddate date";
+
+pub(crate) fn header(options: &ReadOptions) -> Header<'_> {
+    let others = FIELDS.map(|(names, other_names)| Field::new(names, other_names));
+    let fields = Field::ends().into_iter().chain(others).chain([Field::new(&["status"], &[])]);
+    Header { fields: fields.collect(), required: 3, options }
+}
+
+pub(crate) fn read(
+    header: &Header<'_>,
+    sheet: &Sheet<'_>,
+    warnings: &mut Vec<String>,
+) -> Result<Vec<Demand>, Faults> {
+    let columns = sheet.find_columns(std::array::from_fn(|place| header.fields[place].names))?;
+    let others = || sheet.columns().filter(|&column| !columns.contains(&Some(column)));
+    let is_status = |&column: &Column| Service::of(sheet.heading(column)) == Some(Service::Status);
+    let is_unsupported =
+        |&column: &Column| UNSUPPORTED.split(' ').any(|key| key == sheet.heading(column).key);
+    let mut reader = Reader {
+        sheet,
+        options: header.options,
+        columns,
+        statuses: others().filter(is_status).collect(),
+        unsupported: others().filter(is_unsupported).collect(),
+        remarks: Remarks::default(),
+    };
+    let used: Vec<_> = reader.statuses.iter().copied().map(Some).chain(columns).collect();
+    warnings.extend(header.warnings(sheet, &used));
+    let mut faults = Faults::default();
+    let rows = sheet.rows().map(|row| reader.read_row(&row?));
+    let demands = rows.filter_map(|demand| faults.keep(demand).flatten()).take(MAX_DEMANDS + 1).collect();
+    warnings.extend(reader.remarks.warnings());
+    faults.or(demands)
+}
+
+struct Reader<'a> {
+    sheet: &'a Sheet<'a>,
+    options: &'a ReadOptions,
+    /// The two ends, and then those of [`FIELDS`].
+    columns: [Option<Column>; 2 + FIELDS.len()],
+    statuses: Vec<Column>,
+    unsupported: Vec<Column>,
+    remarks: Remarks,
+}
+
+impl Reader<'_> {
+    /// `None` for a demand whose status rules it out.
+    fn read_row(&mut self, row: &Row<'_>) -> Result<Option<Demand>, Fault> {
+        let [
+            from,
+            to,
+            rate,
+            name,
+            latency,
+            jitter,
+            loss,
+            hops,
+            class,
+            priority,
+            start,
+            end,
+            duration,
+            protection,
+        ] = self.columns;
+        if self.is_ruled_out(row)? {
+            return Ok(None);
+        }
+        let is_set = |column: &Option<Column>| {
+            row.text(*column).is_some_and(|text| !is_absent(text) && parse_flag(text) != Ok(false))
+        };
+        if let Some(column) = self.unsupported.iter().copied().map(Some).find(is_set).flatten() {
+            let option = quoted(&format!(":ignore={}", self.sheet.title(column)));
+            let problem =
+                "this would change what is booked, and is not read from a file; use \"mpls-crm request\"";
+            return Err(row.fault(column, format_args!("{problem}, or add {option} to the file's name")));
+        }
+        let node = |column, what| row.word(column)?.map(End::Name).ok_or_else(|| row.missing(what));
+        let ends = [node(from, "\"from\" node")?, node(to, "\"to\" node")?];
+        let (rate, text) = rate.zip(row.measured(rate)?).ok_or_else(|| row.missing("bandwidth"))?;
+        let text = with_unit(&text, self.options.get("unit"));
+        self.remarks.check("bandwidth", row.line(), &text);
+        for (key, column) in [("latency", latency), ("jitter", jitter), ("loss", loss)] {
+            row.measured(column)?.into_iter().for_each(|text| self.remarks.check(key, row.line(), &text));
+        }
+        let (start, duration) = self.period(row, [start, end, duration])?;
+        let terms = Terms {
+            latency: row.quantity(latency)?,
+            jitter: row.quantity(jitter)?,
+            loss: row.quantity(loss)?,
+            hops: row.whole(hops)?,
+            class: row.word(class)?,
+            priority: row.whole(priority)?,
+            start,
+            duration,
+            protection: row.word(Some(protection).filter(is_set).flatten())?,
+        };
+        let bandwidth = text.parse().map_err(|problem| row.fault(rate, problem))?;
+        Ok(Some(Demand { line: row.line(), name: row.word(name)?, ends, bandwidth, terms }))
+    }
+
+    fn is_ruled_out(&mut self, row: &Row<'_>) -> Result<bool, Fault> {
+        for &column in &self.statuses {
+            let Some(value) = row.value(Some(column))? else { continue };
+            let status = (self.sheet.title(column), value, row.line());
+            let is_out = Service::Status.rules_out("demand", status, self.options, &mut self.remarks);
+            if is_out.map_err(|problem| row.fault(column, problem))? {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+
+    /// The start, and the duration as given or as it follows from the end.
+    fn period(
+        &mut self,
+        row: &Row<'_>,
+        columns: [Option<Column>; 3],
+    ) -> Result<(Option<When>, Option<Span>), Fault> {
+        let [start, end, duration] =
+            columns.map(|column| column.filter(|_| !row.text(column).is_some_and(is_absent)));
+        let clock = self.options.clock.as_ref();
+        let when = |column: Option<Column>| {
+            let parse =
+                |(column, text)| When::parse(text, clock).map_err(|problem| row.fault(column, problem));
+            column.zip(row.value(column)?).map(parse).transpose()
+        };
+        let (begins, lasts) = (when(start)?, row.quantity(duration)?);
+        if let Some(doubt) = clock.zip(begins).and_then(|(clock, start)| clock.doubt_of_start(start)) {
+            self.remarks.note("start", row.line(), doubt);
+        }
+        let Some((end, ends)) = end.zip(when(end)?) else { return Ok((begins, lasts)) };
+        let between = match (begins.unwrap_or(When::After(Span::ZERO)), ends) {
+            (When::At(start), When::At(end)) => end - start,
+            (When::After(start), When::After(end)) => end.checked_sub(start).unwrap_or_default(),
+            _ => return Err(row.fault(end, "give both the start and the end as dates, or give a duration")),
+        };
+        match lasts {
+            _ if between == Span::ZERO => Err(row.fault(end, "the end is not after the start")),
+            Some(lasts) if lasts != between => Err(row
+                .fault(end, format_args!("this is {between} after the start, but the duration is {lasts}"))),
+            _ => Ok((begins, Some(between))),
+        }
+    }
+}

@@ -1,0 +1,62 @@
+//! Warnings about names that are different, but were probably meant to be the same.
+
+use std::collections::hash_map::Entry;
+
+use foldhash::{HashMap, HashSet};
+
+use crate::text::quoted;
+use crate::{Name, Properties, Topology};
+
+pub(super) fn warnings(topology: &Topology) -> Vec<String> {
+    let distinct = |of: fn(&Properties) -> &[Name]| {
+        let mut seen = HashSet::default();
+        let all = topology.links().flat_map(|(_, link)| of(&link.properties));
+        all.filter(|&name| seen.insert(name)).collect::<Vec<&Name>>()
+    };
+    let (srlgs, affinities) = (distinct(|link| &link.srlgs), distinct(|link| &link.affinities));
+    let nodes = || topology.nodes().map(|(_, node)| node);
+    let warnings = [
+        alike("nodes", nodes().map(|node| &node.name)),
+        alike("areas", nodes().filter_map(|node| node.area.as_ref())),
+        alike("shared-risk groups", srlgs.iter().copied()),
+        alike("affinities", affinities.iter().copied()),
+        run_together("shared-risk group", &srlgs),
+        run_together("affinity", &affinities),
+    ];
+    warnings.into_iter().flatten().collect()
+}
+
+fn alike<'a>(things: &str, names: impl Iterator<Item = &'a Name>) -> Option<String> {
+    let mut first_spellings: HashMap<String, &Name> = HashMap::default();
+    let mut reported = HashSet::default();
+    let mut pairs = names.filter_map(|name| match first_spellings.entry(name.folded()) {
+        Entry::Occupied(first) => {
+            (*first.get() != name && reported.insert(name)).then(|| (*first.get(), name))
+        }
+        Entry::Vacant(place) => {
+            place.insert(name);
+            None
+        }
+    });
+    let (one, other) = pairs.next()?;
+    let how = if one.to_lowercase() == other.to_lowercase() { "case" } else { "case or spacing" };
+    let more = match pairs.count() {
+        0 => String::new(),
+        count => format!(" (and {count} more like them)"),
+    };
+    Some(format!("{} and {} differ only in {how}, and are two {things}{more}", quoted(one), quoted(other)))
+}
+
+/// Finds a name such as `101 102` or `east/west` that is probably a list: its words are numbers, or are names too.
+fn run_together(thing: &str, names: &[&Name]) -> Option<String> {
+    let known: HashSet<&str> = names.iter().map(|name| &***name).collect();
+    let is_list = |name: &&&Name| {
+        let words: Vec<&str> =
+            name.split([' ', '\u{a0}', '/', '+', '&']).filter(|word| !word.is_empty()).collect();
+        words.len() > 1
+            && (words.iter().all(|word| word.contains(|c: char| c.is_ascii_digit()))
+                || words.iter().any(|word| known.contains(word)))
+    };
+    let name = names.iter().find(is_list)?;
+    Some(format!("{} is one {thing}; if it is several, list them with commas between", quoted(name)))
+}
