@@ -127,7 +127,7 @@ pub enum Bound {
 
 named_variants!(Bound, "bound", { Latency => "latency", Jitter => "jitter", Loss => "loss", Hops => "hops" });
 
-/// The network QoS classes of ITU-T Y.1541.
+/// The network QoS classes of ITU-T Y.1541, and the voice services of Chpenst's thesis (5.2.2 and 6.3.1.2).
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum NamedSla {
@@ -143,28 +143,38 @@ pub enum NamedSla {
     Class4,
     /// Best effort.
     Class5,
+    /// Voice within 100 ms, with 0.2% loss.
+    Gold,
+    /// Voice within 150 ms, with 5% loss.
+    Silver,
+    /// Voice within 200 ms, with 10% loss.
+    Bronze,
 }
 
 named_variants!(NamedSla, "SLA", {
     Class0 => "y1541-0", Class1 => "y1541-1", Class2 => "y1541-2",
     Class3 => "y1541-3", Class4 => "y1541-4", Class5 => "y1541-5",
+    Gold => "gold", Silver => "silver", Bronze => "bronze",
 });
 
 impl NamedSla {
     /// The bounds of the class.
     pub fn bounds(self) -> Bounds {
-        let (latency_ms, jitter_ms) = match self {
-            Self::Class0 => (100, Some(50)),
-            Self::Class1 => (400, Some(50)),
-            Self::Class2 => (100, None),
-            Self::Class3 => (400, None),
-            Self::Class4 => (1_000, None),
+        let (latency_ms, jitter_ms, loss) = match self {
+            Self::Class0 => (100, Some(50), 1e-3),
+            Self::Class1 => (400, Some(50), 1e-3),
+            Self::Class2 => (100, None, 1e-3),
+            Self::Class3 => (400, None, 1e-3),
+            Self::Class4 => (1_000, None, 1e-3),
             Self::Class5 => return Bounds::default(),
+            Self::Gold => (100, None, 0.002),
+            Self::Silver => (150, None, 0.05),
+            Self::Bronze => (200, None, 0.1),
         };
         Bounds {
             latency: Some(Span::from_millis(latency_ms)),
             jitter: jitter_ms.map(Span::from_millis),
-            loss: Ratio::from_f64(1e-3),
+            loss: Ratio::from_f64(loss),
             hops: None,
         }
     }

@@ -87,6 +87,11 @@ impl Stream {
         }
     }
 
+    /// The nodes that send more than the rest in their busy periods.
+    pub fn servers(&self) -> Vec<NodeId> {
+        self.servers.iter().map(|server| server.node).collect()
+    }
+
     /// The requests, named `prefix` and a number from 1.
     pub fn steps(self, prefix: Name) -> impl Iterator<Item = Step> {
         let names = self.pairs.names();
@@ -176,6 +181,14 @@ mod tests {
             assert_mean(&arrivals, holding, |arrival| arrival.holding.as_secs_f64());
             assert!(arrivals.iter().all(|arrival| arrival.ends[0] != arrival.ends[1]));
         }
+    }
+
+    #[test]
+    fn bounds_come_from_a_named_sla_or_from_two_classes() {
+        let silver = draw("voice:sla=silver", "poisson", &lattice())[0].sla.bounds;
+        assert_eq!((silver.latency, silver.loss), ("150ms".parse().ok(), "5%".parse().ok()));
+        let mixed = draw("flows:latency=15ms:loose_latency=30ms:loose_share=20%", "poisson", &lattice());
+        assert_mean(&mixed, 0.018, |arrival| arrival.sla.bounds.latency.unwrap().as_secs_f64());
     }
 
     #[test]

@@ -3,7 +3,7 @@
 use std::fmt::{self, Display};
 use std::str::FromStr;
 
-use crm_routing::{Bounds, Codec, Sla, Traffic};
+use crm_routing::{Bounds, Codec, NamedSla, Sla, Traffic};
 use crm_topology::text::{OptionError, Options, one_of};
 use crm_topology::units::{Bandwidth, Ratio, Span};
 use rand::RngExt;
@@ -78,10 +78,15 @@ pub struct Workload {
     text: String,
     kind: Kind,
     latency: Option<Between<Span>>,
-    loss: Option<Ratio>,
+    /// The share of requests that have another latency bound, and that bound.
+    loose: Option<(Ratio, Span)>,
+    /// For the bounds that are not drawn.
+    bounds: Bounds,
     starves_under: Option<Bandwidth>,
     pub(crate) servers: Servers,
 }
+
+const HALF: Ratio = Ratio::from_trillionths(500_000_000_000);
 
 const fn kilobits(count: u64) -> Bandwidth {
     Bandwidth::from_bps(count * 1_000)
@@ -110,7 +115,7 @@ fn flows(options: &mut Options<'_>, is_mixed: bool) -> Result<Kind, OptionError>
     let mut large = None;
     if is_mixed {
         let share =
-            options.within("share", Ratio::ZERO..=Ratio::ONE, Ratio::from_trillionths(500_000_000_000))?;
+            options.within("share", Ratio::ZERO..=Ratio::ONE, HALF)?;
         large = Some((share, options.or("large", Between(kilobits(2_000), kilobits(4_000)))?));
     }
     Ok(Kind::Flows { size, large, holding })
@@ -142,15 +147,20 @@ impl FromStr for Workload {
         ];
         let mut options = Options::parse(text, None)?;
         let kind = one_of("kind of traffic", options.name(), &kinds).map_err(OptionError)?(&mut options)?;
-        let (mut latency, mut loss, mut starves_under) = (None, None, None);
+        let (mut latency, mut loose, mut bounds, mut starves_under) = (None, None, Bounds::default(), None);
         if options.name().eq_ignore_ascii_case("elastic") {
             starves_under = Some(options.or("starve", kilobits(50))?);
         } else {
-            let of_voice = matches!(kind, Kind::Voice { .. })
+            let named = options.get("sla")?.map(NamedSla::bounds);
+            let of_voice = (matches!(kind, Kind::Voice { .. }) && named.is_none())
                 .then_some(Between(Span::from_millis(100), Span::from_millis(150)));
-            (latency, loss) = (options.get("latency")?.or(of_voice), options.get("loss")?);
+            latency = options.get("latency")?.or(of_voice);
+            bounds = Bounds { loss: options.get("loss")?, ..bounds }.or(named.unwrap_or_default());
+            if let Some(bound) = options.get("loose_latency")? {
+                loose = Some((options.within("loose_share", Ratio::ZERO..=Ratio::ONE, HALF)?, bound));
+            }
         }
-        if loss >= Some(Ratio::ONE) {
+        if bounds.loss >= Some(Ratio::ONE) {
             return Err(options.error("loss must be under 100%"));
         }
         let servers = Servers {
@@ -162,7 +172,7 @@ impl FromStr for Workload {
                 Span::from_secs(10_800),
             )?,
         };
-        let workload = Self { text: text.trim().to_owned(), kind, latency, loss, starves_under, servers };
+        let workload = Self { text: text.trim().to_owned(), kind, latency, loose, bounds, starves_under, servers };
         // Under overload, flows pile up until they starve, so a lower floor would make a run all but endless.
         let share_of_peak = |floor: Bandwidth| floor.as_f64() / workload.mean_rate(|_| Bandwidth::ZERO);
         if starves_under.is_some_and(|floor| !(0.01..1.0).contains(&share_of_peak(floor))) {
@@ -182,6 +192,11 @@ impl Workload {
     /// For elastic traffic, the rate under which a flow is shut down. For any other, none.
     pub fn starves_under(&self) -> Option<Bandwidth> {
         self.starves_under
+    }
+
+    /// Whether some nodes are servers, which send more than the rest.
+    pub fn has_servers(&self) -> bool {
+        self.servers.count > 0
     }
 
     /// The mean holding time, in seconds.
@@ -230,11 +245,13 @@ impl Workload {
                 )
             }
         };
-        (self.sla(traffic, self.latency.map(|range| range.draw(rng))), holding.max(Span::from_nanos(1)))
+        let loose = self.loose.filter(|(share, _)| rng.random_bool(share.as_f64())).map(|(_, bound)| bound);
+        let latency = self.latency.map(|range| range.draw(rng));
+        (self.sla(traffic, loose.or(latency)), holding.max(Span::from_nanos(1)))
     }
 
     fn sla(&self, traffic: Traffic, latency: Option<Span>) -> Sla {
-        Sla { traffic, bounds: Bounds { latency, loss: self.loss, ..Bounds::default() } }
+        Sla { traffic, bounds: Bounds { latency, ..Bounds::default() }.or(self.bounds) }
     }
 }
 

@@ -71,7 +71,7 @@ struct BoundFlags {
     /// The most links in the path
     #[arg(long, value_name = "N")]
     max_hops: Option<u32>,
-    /// An ITU-T Y.1541 class, y1541-0 to y1541-5, for the bounds that are not given
+    /// An ITU-T Y.1541 class, y1541-0 to y1541-5, or gold, silver or bronze, for the bounds that are not given
     #[arg(long)]
     sla: Option<NamedSla>,
 }

@@ -63,7 +63,7 @@ pub(crate) struct Args {
     /// linear (the default), exponential or metric
     #[arg(long, env = "CRM_COST")]
     cost: Option<Cost>,
-    /// How calls are sized: on-off (the default), transmission, kelly or cost242
+    /// How calls are sized: on-off (the default), kelly, cost242, transmission or transmission-floor
     #[arg(long, env = "CRM_SIZING", value_name = "MODEL")]
     sizing: Option<Model>,
     /// text (the default) or json

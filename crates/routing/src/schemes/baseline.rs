@@ -3,10 +3,12 @@
 use crm_topology::text::Options;
 use crm_topology::units::{Bandwidth, Ratio};
 use crm_topology::{LinkId, NodeId, named_variants};
+use rand::{RngExt, SeedableRng};
+use rand_pcg::Pcg64Mcg;
 
 use super::{Built, Choice, Chosen, Order, PathRequest, Scheme, stale};
 use crate::graph::Measure;
-use crate::{Miss, Totals};
+use crate::{Miss, Totals, Traffic};
 
 /// How often a longer path may send the search back to prune again.
 const MAX_ROUNDS: usize = 16;
@@ -27,6 +29,16 @@ enum Forwarding {
 
 named_variants!(Forwarding, "forwarding", { Source => "source", HopByHop => "hop-by-hop" });
 
+/// Which of a pair's min-hop paths is its fixed one.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Ties {
+    First,
+    /// Drawn once for each pair, as in step 2 of Network Graph Reduction (Casetti and others, section 2.1).
+    Random,
+}
+
+named_variants!(Ties, "way to break ties", { First => "first", Random => "random" });
+
 #[derive(Clone)]
 struct Baseline {
     order: Order,
@@ -36,16 +48,28 @@ struct Baseline {
     /// The utilisation at which Network Graph Reduction drops a link.
     threshold: Option<f64>,
     forwarding: Forwarding,
+    ties: Ties,
+    seed: u64,
 }
 
-pub(super) fn build(options: &mut Options<'_>, order: Order) -> Built {
+pub(super) fn shortest_delay(options: &mut Options<'_>, seed: u64) -> Built {
+    let packet_bytes = options.within("packet", 1..=1_000_000, Traffic::DEFAULT_PACKET_BYTES)?;
+    build(options, seed, Order::ShortestDelay { packet_bytes })
+}
+
+pub(super) fn build(options: &mut Options<'_>, seed: u64, order: Order) -> Built {
     let scheme = Baseline {
         order,
         size: options.or("size", Size::Path)?,
         longest: options.get("hops")?,
         threshold: options.get("ngr")?.map(Ratio::as_f64),
         forwarding: options.or("forwarding", Forwarding::Source)?,
+        ties: options.or("ties", Ties::First)?,
+        seed,
     };
+    if scheme.ties == Ties::Random && order != Order::MinHop && scheme.threshold.is_none() {
+        return Err(options.error("ties chooses among min-hop paths, so it is for min-hop, or goes with ngr"));
+    }
     if scheme.longest.is_some_and(|hops| hops == 0 || scheme.size == Size::Path) {
         return Err(options.error("hops is the longest path for size=worst-case, and at least 1"));
     }
@@ -111,16 +135,15 @@ impl Baseline {
         from: NodeId,
         has_room: &dyn Fn(LinkId) -> bool,
     ) -> Option<Vec<LinkId>> {
-        let Some(threshold) = self.threshold else { return self.order.first(request, from, has_room) };
+        let Some(threshold) = self.threshold else { return self.best(request, from, has_room) };
         let (graph, room) = (request.graph, request.room);
         // A full link shows elastic flows 1 bit/s, since they are never refused.
         let is_congested = |link: LinkId| {
             room.on(link).as_f64() - 1.0 <= (1.0 - threshold) * graph.limits[link.index()].as_f64()
         };
-        let reduced = self.order.first(request, from, &|link| has_room(link) && !is_congested(link));
+        let reduced = self.best(request, from, &|link| has_room(link) && !is_congested(link));
         let is_open = |link: LinkId| graph.is_open[link.index()] && room.is_allowed(link);
-        let count = |hops: f64, link| is_open(link).then_some(hops + 1.0);
-        let fixed = request.search.shortest(graph, from, request.ask.destination, Some(Measure::Hops), count);
+        let fixed = self.min_hop(request, from, &is_open);
         match (reduced, fixed.filter(|fixed| fixed.iter().all(|&link| has_room(link)))) {
             (Some(reduced), Some(fixed))
                 if self.order.score(request, &fixed) < self.order.score(request, &reduced) =>
@@ -129,5 +152,36 @@ impl Baseline {
             }
             (reduced, fixed) => reduced.or(fixed),
         }
+    }
+
+    fn best(
+        &self,
+        request: &mut PathRequest<'_>,
+        from: NodeId,
+        usable: &dyn Fn(LinkId) -> bool,
+    ) -> Option<Vec<LinkId>> {
+        match (self.order, self.ties) {
+            (Order::MinHop, Ties::Random) => self.min_hop(request, from, usable),
+            _ => self.order.first(request, from, usable),
+        }
+    }
+
+    /// Random ties are broken by a fraction on each link that depends only on the seed, the pair and the link. So a
+    /// pair keeps its path, and nothing is stored. The fractions of a path add up to less than one hop.
+    fn min_hop(
+        &self,
+        request: &mut PathRequest<'_>,
+        from: NodeId,
+        usable: &dyn Fn(LinkId) -> bool,
+    ) -> Option<Vec<LinkId>> {
+        let (graph, to) = (request.graph, request.ask.destination);
+        if self.ties == Ties::First {
+            return Order::MinHop.first(request, from, usable);
+        }
+        let mix = |seed: u64, number: u32| Pcg64Mcg::seed_from_u64(seed ^ u64::from(number) << 32);
+        let pair_seed: u64 = mix(mix(self.seed, from.0).random(), to.0).random();
+        let fraction = |link: LinkId| mix(pair_seed, link.0).random::<f64>() / graph.node_count() as f64;
+        let extend = |sum: f64, link| usable(link).then(|| sum + 1.0 + fraction(link));
+        request.search.shortest(graph, from, to, Some(Measure::Hops), extend)
     }
 }

@@ -120,11 +120,11 @@ pub const SCHEMES: &[SchemeInfo] = &[
     central("optimal", "the cheapest path that fits, exactly", cheapest::optimal),
     central("priced", "refuses a path that costs the network more than it carries", priced::build),
     central("modified-dijkstra", "the published search, with one label a node", cheapest::modified_dijkstra),
-    central("min-hop", "the fewest hops", |o, _| baseline::build(o, Order::MinHop)),
-    central("widest-shortest", "the widest of the shortest paths", |o, _| baseline::build(o, Order::WidestShortest)),
-    central("shortest-widest", "the shortest of the widest paths", |o, _| baseline::build(o, Order::ShortestWidest)),
-    central("shortest-delay", "the least delay plus packet / free", |o, _| baseline::build(o, Order::ShortestDelay)),
-    central("shortest-distance", "the least sum of 1 / free", |o, _| baseline::build(o, Order::ShortestDistance)),
+    central("min-hop", "the fewest hops", |o, seed| baseline::build(o, seed, Order::MinHop)),
+    central("widest-shortest", "the widest of the shortest paths", |o, seed| baseline::build(o, seed, Order::WidestShortest)),
+    central("shortest-widest", "the shortest of the widest paths", |o, seed| baseline::build(o, seed, Order::ShortestWidest)),
+    central("shortest-delay", "the least delay plus packet / free", baseline::shortest_delay),
+    central("shortest-distance", "the least sum of 1 / free", |o, seed| baseline::build(o, seed, Order::ShortestDistance)),
     local("cbr", "the candidate with the most credit", localized::cbr),
     local("psr", "candidates in proportions that even out blocking", localized::psr),
     local("dar", "min-hop, then one sticky alternative", localized::dar),
@@ -164,6 +164,13 @@ impl SchemeSpec {
     /// Whether the scheme can route elastic flows, which are never refused and so teach a scheme nothing.
     pub fn routes_elastic_flows(&self) -> bool {
         lookup(&self.0).is_ok_and(|(info, _)| info.family == "central" && info.name != "priced")
+    }
+
+    /// Whether the scheme has an option of this name.
+    pub fn takes_option(&self, key: &str) -> bool {
+        lookup(&self.0).is_ok_and(|(info, mut options)| {
+            info.make(&mut options, 0).is_ok() && options.asked().any(|(known, _)| known == key)
+        })
     }
 
     /// The scheme, and its own cost or else `default_cost`.

@@ -5,14 +5,15 @@ use crm_topology::{LinkId, NodeId};
 
 use super::PathRequest;
 use crate::graph::{Graph, Measure};
-use crate::{Room, Traffic};
+use crate::Room;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) enum Order {
     MinHop,
     WidestShortest,
     ShortestWidest,
-    ShortestDelay,
+    /// The transmission delay is that of a packet of this size.
+    ShortestDelay { packet_bytes: u32 },
     ShortestDistance,
 }
 
@@ -28,7 +29,7 @@ impl Order {
         let measure = match self {
             Self::MinHop | Self::WidestShortest => Some(Measure::Hops),
             Self::ShortestWidest => None,
-            Self::ShortestDelay => Some(Measure::Delay),
+            Self::ShortestDelay { .. } => Some(Measure::Delay),
             Self::ShortestDistance => Some(Measure::Scarcity),
         };
         let extend = |value, link| usable(link).then(|| self.extend(graph, room, value, link));
@@ -57,10 +58,10 @@ impl Order {
             // The whole part counts hops, and the fraction grows as the path narrows.
             Self::WidestShortest => value.floor() + 1.0 + value.fract().max(0.5 - free().ln() / 128.0),
             Self::ShortestWidest => value.max(1.0 / free()),
-            Self::ShortestDelay => {
+            Self::ShortestDelay { packet_bytes } => {
                 value
                     + graph.length(Measure::Delay, link)
-                    + f64::from(Traffic::DEFAULT_PACKET_BYTES) * 8e9 / free()
+                    + f64::from(packet_bytes) * 8e9 / free()
             }
             // Among elastic flows, what is free to a new one is its equal share.
             Self::ShortestDistance => match room.flows.get(link.index()) {

@@ -32,10 +32,13 @@ pub enum Model {
     Kelly,
     /// The COST 242 estimate from mean and variance.
     Cost242,
+    /// Equation 6-2, and at least the calls' mean rate, as section 6.3.1.2 of that thesis requires.
+    TransmissionFloor,
 }
 
 named_variants!(Model, "sizing model", {
     OnOff => "on-off", Transmission => "transmission", Kelly => "kelly", Cost242 => "cost242",
+    TransmissionFloor => "transmission-floor",
 });
 
 /// A model and its settings.
@@ -106,6 +109,11 @@ impl Calls {
         Bandwidth::from_bps(self.count * self.peak_bps())
     }
 
+    fn mean_rate(&self) -> Bandwidth {
+        let share = if self.pauses { Self::TALK_SHARE } else { 1.0 };
+        Bandwidth::from_bps((self.all_talking().as_f64() * share).ceil() as u64)
+    }
+
     /// `floor`, raised to the delay bound of RFC 2212 with a burst of one packet a call.
     fn above(&self, floor: Floor) -> Shape {
         Shape { floor, burst_bits: self.count * self.packet_bits, hop_bits: self.packet_bits }
@@ -149,9 +157,10 @@ impl Sizer {
 
     fn shape(&mut self, calls: &Calls) -> Shape {
         match self.sizing.model {
-            Model::Transmission if calls.has_deadline => transmission::shape(calls),
+            Model::Transmission if calls.has_deadline => transmission::shape(calls, Bandwidth::ZERO),
+            Model::TransmissionFloor if calls.has_deadline => transmission::shape(calls, calls.mean_rate()),
             // With no deadline the equation gives zero.
-            Model::OnOff | Model::Transmission => on_off::shape(calls, &mut self.tails),
+            Model::OnOff | Model::Transmission | Model::TransmissionFloor => on_off::shape(calls, &mut self.tails),
             Model::Kelly => kelly::shape(calls, &self.sizing),
             Model::Cost242 => cost242::shape(calls),
         }

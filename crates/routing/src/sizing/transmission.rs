@@ -4,7 +4,7 @@ use crm_topology::units::Bandwidth;
 
 use super::{Calls, Floor, Shape};
 
-pub(super) fn shape(calls: &Calls) -> Shape {
+pub(super) fn shape(calls: &Calls, floor: Bandwidth) -> Shape {
     let bits = calls.count * calls.payload_bits;
-    Shape { floor: Floor::Fixed(Bandwidth::ZERO), burst_bits: bits, hop_bits: bits }
+    Shape { floor: Floor::Fixed(floor), burst_bits: bits, hop_bits: bits }
 }

@@ -188,3 +188,31 @@ fn an_unknown_scheme_or_option_is_named() {
         assert!(message.contains(expected), "{message}");
     }
 }
+
+#[test]
+fn random_ties_give_each_pair_one_of_its_min_hop_paths_for_good() {
+    for spec in ["min-hop:ties=random", "shortest-distance:ngr=0.5:ties=random"] {
+        let mut counts = std::collections::BTreeMap::new();
+        for seed in 0..300 {
+            let mut settings = scheme(spec);
+            settings.seed = seed;
+            let links = "S,A,9M A,T,9M S,B,9M B,T,9M S,C,9M C,T,9M S,D,9M D,E,9M E,T,9M";
+            let mut net = Net::new(links, &settings);
+            // With every way congested, graph reduction has only the fixed path left.
+            ["S-A", "S-B", "S-C", "S-D"].into_iter().for_each(|link| net.set_free(link, "2M"));
+            let path = net.path("S", "T", rate("1M"));
+            assert_eq!(net.path("S", "T", rate("1M")), path);
+            *counts.entry(path).or_insert(0) += 1;
+        }
+        // Each count is binomial, with a mean of 100 and a deviation of 8.
+        assert_eq!(counts.keys().collect::<Vec<_>>(), ["SAT", "SBT", "SCT"]);
+        assert!(counts.values().all(|count| (70..130).contains(count)), "{counts:?}");
+    }
+}
+
+#[test]
+fn a_smaller_packet_makes_shortest_delay_weigh_bandwidth_less() {
+    // At 1M a packet takes 12 ms or 1.28 ms, against 4 ms and a little for the way round.
+    let path = |spec| Net::new("S,T,1M,0ms S,A,1G,2ms A,T,1G,2ms", &scheme(spec)).path("S", "T", rate("1k"));
+    assert_eq!(["shortest-delay", "shortest-delay:packet=160"].map(path), ["SAT", "ST"]);
+}

@@ -152,3 +152,11 @@ fn calls_policed_at_the_transmission_rate_lose_most_of_their_packets() {
     let loss = policed_loss(10, size(Model::Transmission, calls(10, "100ms"), path(1, 0)).unwrap(), 2_140);
     assert!((0.55..0.61).contains(&loss), "{loss}");
 }
+
+#[test]
+fn the_floor_of_the_transmission_model_is_the_mean_rate() {
+    // A call's mean is 85,600 * 352 / 1,002 = 30,071.06 bit/s, and each hop needs 12,800.
+    let sized = [(1, 1), (10, 2), (1, 3)]
+        .map(|(count, hops)| size(Model::TransmissionFloor, calls(count, "100ms"), path(hops, 0)).unwrap());
+    assert_eq!(sized, [30_072, 300_711, 38_400]);
+}

@@ -11,6 +11,13 @@ use crate::{BuildError, Builder, Name, Node, NodeId, Position, Properties, Topol
 /// Points lie on a square of this many kilometres.
 pub(super) const SIDE_KM: f64 = 1_000.0;
 
+/// How the links' delays are drawn, if they do not follow from their lengths.
+#[derive(Clone, Copy)]
+pub(super) enum Delays {
+    Uniform(Span, Span),
+    Exponential { mean: Span },
+}
+
 #[derive(Default)]
 pub(super) struct Layout {
     pub(super) points: Vec<(f64, f64)>,
@@ -65,7 +72,7 @@ impl Layout {
     pub(super) fn build(
         &self,
         capacity: Bandwidth,
-        delays: Option<(Span, Span)>,
+        delays: Option<Delays>,
         loss: Ratio,
         rng: &mut Rng,
     ) -> Result<Topology, BuildError> {
@@ -79,7 +86,10 @@ impl Layout {
         for &(a, b) in &self.pairs {
             let core_capacity = self.core_capacity.filter(|_| self.areas.get(a) != self.areas.get(b));
             let delay = match delays {
-                Some((least, most)) => Span::from_nanos(rng.random_range(least.nanos()..=most.nanos())),
+                Some(Delays::Uniform(least, most)) => Span::from_nanos(rng.random_range(least.nanos()..=most.nanos())),
+                Some(Delays::Exponential { mean }) => {
+                    Span::from_secs_f64(-mean.as_secs_f64() * (1.0 - rng.random::<f64>()).ln())
+                }
                 None => Properties::fibre_delay(self.fixed_km.unwrap_or_else(|| self.distance(a, b))),
             };
             let properties = Properties { delay, loss, ..Properties::new(core_capacity.unwrap_or(capacity)) };

@@ -11,7 +11,7 @@ use rand::SeedableRng;
 use crate::text::{OptionError, Options, one_of};
 use crate::units::{Bandwidth, Span};
 use crate::{MAX_LINKS, MAX_NODES, Topology};
-use layout::Layout;
+use layout::{Delays, Layout};
 
 type Rng = rand_pcg::Pcg64Mcg;
 type Draw = fn(&mut Options<'_>, &mut Rng) -> Result<Layout, OptionError>;
@@ -41,6 +41,11 @@ pub fn generate(recipe: &str, capacity: Bandwidth) -> Result<Topology, OptionErr
         ),
         None => None,
     };
+    let exponential = options.get("mean_delay")?.map(|mean| Delays::Exponential { mean });
+    if delays.is_some() && exponential.is_some() {
+        return Err(options.error("give delay or mean_delay, not both"));
+    }
+    let delays = delays.or(exponential);
     let loss = options.get("loss")?.unwrap_or_default();
     let layout = draw(&mut options, &mut rng)?;
     let topology =
@@ -49,10 +54,10 @@ pub fn generate(recipe: &str, capacity: Bandwidth) -> Result<Topology, OptionErr
 }
 
 /// `4ms`, or `5us-50us`.
-fn delay_range(text: &str) -> Result<(Span, Span), String> {
+fn delay_range(text: &str) -> Result<Delays, String> {
     let (least, most) = text.split_once('-').unwrap_or((text, text));
     match (least.parse::<Span>(), most.parse::<Span>()) {
-        (Ok(least), Ok(most)) if least <= most => Ok((least, most)),
+        (Ok(least), Ok(most)) if least <= most => Ok(Delays::Uniform(least, most)),
         (Ok(_), Ok(_)) => Err("the lesser delay comes first".to_owned()),
         (Err(problem), _) | (_, Err(problem)) => Err(problem.to_string()),
     }
@@ -88,4 +93,17 @@ fn link_count(
     let [least, most] = [least, most].map(|links| 2.0 * links as f64 / nodes as f64);
     Err(options
         .error(format_args!("with {nodes} nodes, the mean degree must be from {least:.2} to {most:.2}")))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_mean_delay_is_that_of_an_exponential_distribution() {
+        let topology = generate("torus:40x40:mean_delay=2ms", Bandwidth::from_bps(1)).unwrap();
+        let under_mean = topology.links().filter(|(_, link)| link.properties.delay < Span::from_millis(2));
+        let share = under_mean.count() as f64 / topology.link_count() as f64;
+        assert!((share - (1.0 - (-1f64).exp())).abs() < 0.03, "{share}");
+    }
 }
