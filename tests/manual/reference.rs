@@ -17,7 +17,7 @@ fn every_file_in_config_loads() {
             "backbone.toml" | "lab.toml" => daemon.run(&format!("topology show {file}")),
             "demands.csv" => daemon.run(&format!("apply {file} --dry-run")),
             "trace.csv" => daemon.run(&format!("load --trace {file} --rate max")),
-            // tests/simulate.rs runs each of these.
+            // tests/simulate runs each of these.
             name if name.starts_with("scenarios/") => continue,
             _ => panic!("say here how {file} is loaded"),
         };

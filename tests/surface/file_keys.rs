@@ -49,6 +49,8 @@ fn csv_columns() -> Lines {
             lines.extend(columns.map(|column| format!("{command} --{output} {column}")));
         }
     }
+    let recording = String::from_utf8(crm_traffic::trace::recorded_header()).unwrap();
+    lines.extend(recording.trim_end().split(',').map(|column| format!("serve --record {column}")));
     lines
 }
 

@@ -76,11 +76,20 @@ const STEPS: &[(&str, &str, i32)] = &[
     ("schemes", "", 0),
     ("simulate", "--topology net.csv --load 1 --requests 100", 0),
     ("simulate", "--topology torus:3x3 --load 0.5 --requests 100 --traffic elastic --scheme min-hop", 0),
+    (
+        "simulate",
+        "--topology torus:3x3 --load 0.5 --requests 100 --traffic elastic:servers=2 --scheme min-hop",
+        0,
+    ),
+    ("simulate", "claim.toml --failures link:at=0s", 0),
     ("topology show", "net.csv", 0),
     ("topology convert", "net.csv net.toml", 0),
     ("topology generate", "torus --size 3x3 --output torus.toml", 0),
     ("release", "full", 0),
 ];
+
+const CLAIM: &str = "topology = 'torus:3x3'\nloads = [1]\nrequests = 100\nsweep = 'scheme.update=0s,1s'\n\
+                     claims = [{ text = 'x', scheme = 'optimal', trend = 'rises' }]";
 
 /// On the stored site of format 1, which has routers' LSPs and learned links.
 const STORED_STEPS: &[(&str, &str, i32)] = &[
@@ -107,6 +116,7 @@ fn add_printed(fields: &mut Fields, daemon: &Daemon, steps: &[(&str, &str, i32)]
 fn add_watched_steps(fields: &mut Fields) {
     let daemon = Daemon::start(NETWORK, "audit_log = 'audit.log'");
     daemon.site.write("demands.csv", DEMANDS);
+    daemon.site.write("claim.toml", CLAIM);
     let mut command = daemon.command("--json watch");
     let mut watch = Program(command.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap());
     let mut notes = BufReader::new(watch.0.stderr.take().unwrap()).lines();

@@ -23,6 +23,7 @@ use crate::sensors::Sensors;
 use crate::server::{gate, listener};
 use crate::sessions::Sessions;
 use crate::status::Status;
+use crate::trace_file::TraceFile;
 use crate::view::View;
 use crate::writer::{Core, Queue, Subscriber, TopologyEditor};
 use crate::{
@@ -83,6 +84,7 @@ impl Daemon {
         let pcep_listener =
             config.pcep.map(|address| pcep::Listener::bind(address, &config.pce)).transpose()?;
         let sensors = Sensors::bind(&config.sensors).await?;
+        let trace_file = config.record.as_deref().map(TraceFile::open).transpose()?.map(Arc::new);
         let candidate = config.uses_etcd().then(|| candidate(&config, grpc)).transpose()?;
 
         let (queue, scheduler) = Queue::new(config.queue_limit);
@@ -115,7 +117,7 @@ impl Daemon {
         };
         let (topology, reservations) = (core.ledger.network().topology(), core.ledger.reservations().len());
         info!(%grpc, %http, nodes = topology.node_count(), links = topology.link_count(), reservations, "serving");
-        let handles = handles!(writer from parts: config, access, counters, notices, readings, status, view);
+        let handles = handles!(writer from parts: config, access, counters, notices, readings, status, view; trace_file = trace_file);
         let writer = writer::start(handles, (core, store), scheduler, candidate).await?;
         let pcep = pcep_listener.as_ref().map(|listener| listener.address);
         let listeners = serve(&parts, [grpc_listener, http_listener], pcep_listener, sensors);

@@ -25,8 +25,20 @@ pub fn read<T>(path: &Path, parse: impl FnOnce(&[u8]) -> Result<T, Faults>) -> R
             load(path).map_err(|error| Fault::whole(format_args!("cannot read the file: {error}")))?;
         parse(&gunzip(&bytes, MAX_FILE_BYTES)?)
     };
-    let name = if is_standard_stream(path) { Path::new("standard input") } else { path };
-    parsed().map_err(|faults| faults.in_file(name.display()))
+    parsed().map_err(|faults| in_file(faults, path))
+}
+
+/// Names the file in each fault.
+pub fn in_file(faults: Faults, path: &Path) -> Faults {
+    faults.in_file(if is_standard_stream(path) { Path::new("standard input") } else { path }.display())
+}
+
+/// Gives the bytes of a file, for a caller that keeps copies of its inputs.
+pub type Fetch<'a> = &'a mut dyn FnMut(&Path) -> Result<Vec<u8>, Faults>;
+
+/// The bytes of a file, as [`read`] finds them.
+pub fn fetch(path: &Path) -> Result<Vec<u8>, Faults> {
+    read(path, |bytes| Ok(bytes.to_vec()))
 }
 
 fn load(path: &Path) -> io::Result<Cow<'static, [u8]>> {
@@ -61,8 +73,18 @@ pub fn clock() -> Clock {
 
 /// Reads demands between `nodes`. Options may follow the file's name, as in `plan.xlsx:sheet=2027`.
 pub fn read_demands(path: &Path, encoding: Option<Encoding>, nodes: &[Name]) -> Result<Matrix, Faults> {
+    read_demands_from(&mut fetch, path, encoding, nodes)
+}
+
+/// [`read_demands`], with the file from `fetch`.
+pub fn read_demands_from(
+    fetch: Fetch<'_>,
+    path: &Path,
+    encoding: Option<Encoding>,
+    nodes: &[Name],
+) -> Result<Matrix, Faults> {
     let (path, options) = with_options(path, ReadOptions::new(None, encoding));
-    read(path, |bytes| demands::read_with(bytes, &options, nodes))
+    demands::read_with(&fetch(path)?, &options, nodes).map_err(|faults| in_file(faults, path))
 }
 
 /// Splits each `:key=value` off the end of a path, until what is left is a file.
@@ -113,6 +135,11 @@ impl TopologySource {
 
     /// Reads or generates the topology. With no path it is empty, for a daemon that learns it all.
     pub fn load(&self) -> Result<Loaded, Faults> {
+        self.load_from(&mut fetch)
+    }
+
+    /// [`Self::load`], with the files from `fetch`.
+    pub fn load_from(&self, fetch: Fetch<'_>) -> Result<Loaded, Faults> {
         if self.path.as_os_str().is_empty() {
             return Ok(Loaded { topology: Topology::default(), format: "none", warnings: Vec::new() });
         }
@@ -130,9 +157,9 @@ impl TopologySource {
         let (path, mut options) = with_options(&self.path, ReadOptions::new(self.capacity, self.encoding));
         if let Some((_, nodes)) = options.file_options.iter().find(|(key, _)| key == "nodes") {
             let beside = Self::relative_to(path.parent().unwrap_or(Path::new("")), nodes.into());
-            options.nodes = Some(read(&beside, |bytes| Ok(bytes.to_vec()))?);
+            options.nodes = Some(fetch(&beside)?);
         }
-        let import = read(path, |bytes| formats::read(bytes, &options))?;
+        let import = formats::read(&fetch(path)?, &options).map_err(|faults| in_file(faults, path))?;
         Ok(Loaded { topology: import.topology, format: import.format, warnings: import.warnings })
     }
 }

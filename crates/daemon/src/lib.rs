@@ -7,7 +7,8 @@
 //! 2. Edges, none of which knows another: `grpc`, `page`, `metrics`, `probes`, `pcep`, `sensors`.
 //! 3. Core: `writer`; `access` and `server`, which decide who is served; `failure`, `blocking`, `removals`.
 //! 4. Read views: `view`, `readings`, `agents`, `sessions`, `leadership`, `status`, `counters`, `recent_decisions`.
-//! 5. Vocabulary: `command`, `notice`, `layers`, `config`, [`input`], `address`, `secret`, `tcp_md5`, `error`, `clock`.
+//! 5. Vocabulary: `command`, `notice`, `layers`, `config`, [`input`], `address`, `secret`, `tcp_md5`,
+//!    `trace_file`, `error`, `clock`.
 
 pub mod input;
 
@@ -40,6 +41,7 @@ mod server;
 mod sessions;
 mod status;
 mod tcp_md5;
+mod trace_file;
 mod view;
 mod writer;
 

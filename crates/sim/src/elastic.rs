@@ -4,6 +4,7 @@
 //! such tick, and ends at its exact instant.
 
 use crm_routing::{Ask, Mode, Room, Router, Sla, Totals, Traffic};
+use crm_topology::NodeId;
 use crm_topology::units::{Bandwidth, Span, Time};
 use crm_traffic::{Arrival, Stream};
 
@@ -22,6 +23,7 @@ struct Flow {
     batch: Option<usize>,
     min_hops: Option<u16>,
     path: Totals,
+    is_from_server: bool,
 }
 
 impl AsMut<Share> for Flow {
@@ -38,6 +40,9 @@ struct Network<'a> {
     counts: Vec<u32>,
     tallies: Vec<Tally>,
     arrived: u64,
+    last_arrival: Span,
+    servers: Vec<NodeId>,
+    total_capacity: f64,
 }
 
 pub(crate) fn run(run: &Run<'_>, stream: Stream, floor: Bandwidth) -> Vec<Tally> {
@@ -52,6 +57,9 @@ pub(crate) fn run(run: &Run<'_>, stream: Stream, floor: Bandwidth) -> Vec<Tally>
         counts: vec![0; sweep.limits.len()],
         tallies: vec![Tally::default(); BATCHES],
         arrived: 0,
+        last_arrival: Span::ZERO,
+        servers: stream.servers(),
+        total_capacity: sweep.total_capacity(),
     };
     let (mut allocator, mut arrivals) =
         (MaxMinAllocator::new(sweep.limits.len(), peak, floor), stream.peekable());
@@ -77,10 +85,14 @@ pub(crate) fn run(run: &Run<'_>, stream: Stream, floor: Bandwidth) -> Vec<Tally>
 }
 
 impl Network<'_> {
-    fn start(&mut self, Arrival { ends, sla, holding, .. }: Arrival, peak: Bandwidth, now: Time) {
+    fn start(&mut self, Arrival { at, ends, sla, holding, .. }: Arrival, peak: Bandwidth, now: Time) {
         let (batch, min_hops) = (self.run.batch(self.arrived), self.run.sweep.min_hops.between(ends));
         self.arrived += 1;
         self.run.count(self.arrived);
+        let gap = at.as_secs_f64() - std::mem::replace(&mut self.last_arrival, at).as_secs_f64();
+        if let Some(batch) = batch {
+            self.tallies[batch].capacity_bits += gap * self.total_capacity;
+        }
         let need = self.router.need(&Sla { traffic: Traffic::Rate(MIN_RATE), ..sla });
         let ask = Ask { source: ends[0], destination: ends[1], need, two_way: false };
         let bits = peak.as_f64() * holding.as_secs_f64();
@@ -89,7 +101,8 @@ impl Network<'_> {
             Ok(route) => {
                 route.links.iter().for_each(|link| self.counts[link.index()] += 1);
                 let share = Share { links: route.links, bits_left: bits, rate: 0.0 };
-                self.flows.push(Flow { share, bits, started: now, batch, min_hops, path: route.totals });
+                let (path, is_from_server) = (route.totals, self.servers.contains(&ends[0]));
+                self.flows.push(Flow { share, bits, started: now, batch, min_hops, path, is_from_server });
             }
             Err(_) => {
                 if let Some(batch) = batch {
@@ -124,7 +137,12 @@ impl Network<'_> {
             }
             if let Some(tally) = flow.batch.map(|batch| &mut self.tallies[batch]) {
                 tally.request(flow.bits, flow.min_hops, (*rate > 0.0).then_some(&flow.path));
-                tally.throughput_bps += flow.bits / ((now - flow.started).as_secs_f64() + *bits_left / *rate);
+                let throughput = flow.bits / ((now - flow.started).as_secs_f64() + *bits_left / *rate);
+                tally.throughput_bps += throughput;
+                if flow.is_from_server && *rate > 0.0 {
+                    tally.server_flows += 1.0;
+                    tally.server_throughput_bps += throughput;
+                }
                 tally.probes += 1.0;
             }
             false

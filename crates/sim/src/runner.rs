@@ -1,17 +1,20 @@
 //! Runs a sweep. Each run has its own seed and ledger, so threads change no result.
 
+use std::ops::Range;
+
 use crm_routing::SchemeSpec;
 use crm_topology::Name;
 use crm_topology::text::printable;
 use crm_topology::units::{Bandwidth, Span};
 use crm_traffic::Stream;
 use crm_traffic::decisions::Decision;
+use crm_traffic::trace::Entry;
 use rayon::prelude::*;
 
 use crate::run::Run;
-use crate::summary::Point;
+use crate::summary::{Point, Samples, Subject};
 use crate::tally::{BATCHES, Tally};
-use crate::{Experiment, Outcome, Summary, Sweep, admission, elastic};
+use crate::{Experiment, Intensity, Outcome, Summary, Sweep, admission, elastic};
 
 impl Sweep {
     /// Runs everything, on all cores. `progress` is told how many more requests are done.
@@ -54,21 +57,21 @@ impl Sweep {
     ) -> Vec<Tally> {
         let Experiment { traffic, arrivals, policy, .. } = &self.experiment;
         let (mut policy, seed) = (policy.clone(), self.experiment.seed.wrapping_add(seed));
-        (policy.routing.scheme, policy.routing.seed) = (scheme.clone(), seed);
+        let scheme = self.experiment.scheme_to_run(scheme).expect("the variant checked its schemes");
+        (policy.routing.scheme, policy.routing.seed) = (scheme, seed);
         let samples = (20_000_000 / self.limits.len()).clamp(50, 2_000) as f64;
-        let sample_interval =
-            Span::from_secs_f64((self.requests - self.warmup) as f64 / point.per_second / samples)
-                .max(Span::from_nanos(1));
+        let seconds = (self.requests - self.warmup) as f64 / point.per_second * self.sparseness;
+        let sample_interval = Span::from_secs_f64(seconds / samples).max(Span::from_nanos(1));
         let mut run = Run { sweep: self, policy, sample_interval, progress };
-        if let Some(steps) = &self.trace {
-            return admission::run(&run, steps.iter().cloned(), observer);
+        if let Some(entries) = &self.trace {
+            return admission::run(&run, entries.iter().cloned(), observer);
         }
         // Generated names never come again, so nothing need be remembered of what has ended.
         run.policy.retry_window = Span::ZERO;
         let stream = Stream::new(traffic, *arrivals, &self.pairs, point.per_second, seed);
         match traffic.starves_under() {
             Some(floor) => elastic::run(&run, stream, floor),
-            None => admission::run(&run, stream.steps(Name::literal("r")), observer),
+            None => admission::run(&run, stream.steps(Name::literal("r")).map(Entry::from), observer),
         }
     }
 
@@ -83,17 +86,36 @@ impl Sweep {
         if title.is_empty() { self.network_name() } else { title.clone() }
     }
 
-    fn summary(&self, scheme: &SchemeSpec, point: Point, seeds: &[Vec<Tally>]) -> Summary {
-        Summary::new(
-            self.title(),
-            scheme.to_string(),
+    fn summary(&self, scheme: &SchemeSpec, point: Point, seeds: &[Vec<Tally>]) -> (Summary, Samples) {
+        let Experiment { traffic, setting, intensity, seed, .. } = &self.experiment;
+        let subject = Subject {
+            experiment: self.title(),
+            scheme: scheme.to_string(),
+            setting: setting.as_ref().map(|(parameter, value)| (parameter.name(), value.clone())),
             point,
-            seeds,
-            self.experiment.traffic.starves_under().is_some(),
-        )
+            is_elastic: traffic.starves_under().is_some(),
+            has_servers: traffic.has_servers(),
+            has_failures: self.has_failures,
+        };
+        let over = |batches: Range<usize>| {
+            Summary::new(&subject, *seed, &Vec::from_iter(seeds.iter().map(|run| &run[batches.clone()])))
+        };
+        let alone =
+            |(run, offset): (&Vec<Tally>, u64)| Summary::new(&subject, seed.wrapping_add(offset), &[run]);
+        let samples = Samples {
+            intensity: if matches!(intensity, Some(Intensity::Rates(_))) {
+                point.per_second
+            } else {
+                point.load
+            },
+            seeds: seeds.iter().zip(0..).map(alone).collect(),
+            halves: [0..BATCHES / 2, BATCHES / 2..BATCHES].map(over),
+            is_warm: self.warmup as f64 >= self.requests_to_fill(point),
+        };
+        (over(0..BATCHES), samples)
     }
 
-    fn outcome(&self, runs: Vec<Summary>) -> Outcome {
+    fn outcome(&self, cells: Vec<(Summary, Samples)>) -> Outcome {
         let Experiment { traffic, arrivals, seed, seeds, policy, demands, .. } = &self.experiment;
         let (nodes, links) = (self.topology.node_count(), self.limits.len());
         let mean_capacity = Bandwidth::from_bps((self.total_capacity() / links as f64) as u64);
@@ -103,7 +125,7 @@ impl Sweep {
         } else {
             format!("{BATCHES} batches of seed {seed}")
         };
-        let method = vec![
+        let mut method = vec![
             ("Topology", self.network_name()),
             (
                 "Network",
@@ -129,6 +151,13 @@ impl Sweep {
             ),
             ("Settings", format!("{} cost, {} sizing", policy.routing.cost, policy.routing.sizing.model)),
         ];
-        Outcome { title: self.title(), method, runs }
+        if !self.experiment.failures.is_empty() {
+            method.push((
+                "Failures",
+                Vec::from_iter(self.experiment.failures.iter().map(ToString::to_string)).join(", "),
+            ));
+        }
+        let (runs, samples) = cells.into_iter().unzip();
+        Outcome { title: self.title(), method, runs, findings: Vec::new(), samples }
     }
 }

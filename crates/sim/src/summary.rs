@@ -2,22 +2,8 @@
 
 use serde::Serialize;
 
+use crate::interval::half_width;
 use crate::tally::Tally;
-
-/// Student's t for a two-sided 95% interval, by degrees of freedom from 1.
-const T_95: [f64; 10] = [12.706, 4.303, 3.182, 2.776, 2.571, 2.447, 2.365, 2.306, 2.262, 2.228];
-
-/// The results of one experiment.
-#[derive(Debug, Clone, PartialEq)]
-#[non_exhaustive]
-pub struct Outcome {
-    /// The experiment's title, or its topology.
-    pub title: String,
-    /// How it was run, as pairs of a heading and a text.
-    pub method: Vec<(&'static str, String)>,
-    /// By load, and then by scheme.
-    pub runs: Vec<Summary>,
-}
 
 /// Blocking among the requests whose ends are so many hops apart.
 #[derive(Debug, Clone, PartialEq, Serialize)]
@@ -40,6 +26,12 @@ pub struct ByLength {
 pub struct Summary {
     pub experiment: String,
     pub scheme: String,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub parameter: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub value: Option<String>,
+    pub seed: u64,
+    pub seeds: u64,
     pub load: f64,
     pub rate_per_second: f64,
     pub requests: u64,
@@ -51,8 +43,10 @@ pub struct Summary {
     pub mean_link_load: f64,
     pub mean_link_load_ci95: f64,
     pub link_load_sd: f64,
+    pub link_load_sd_ci95: f64,
     pub mean_hops: f64,
     pub mean_delay_seconds: f64,
+    pub mean_delay_seconds_ci95: f64,
     pub probes_per_request: f64,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub throughput_bps: Option<f64>,
@@ -60,6 +54,24 @@ pub struct Summary {
     pub throughput_bps_ci95: Option<f64>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub starvation: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub network_throughput: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub network_throughput_ci95: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub client_throughput_bps: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub client_throughput_bps_ci95: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub server_throughput_bps: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub server_throughput_bps_ci95: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub failures: Option<u64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub lsps_hit: Option<u64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub lsps_down: Option<u64>,
     pub link_load_histogram: Vec<f64>,
     pub blocking_by_length: Vec<ByLength>,
 }
@@ -71,58 +83,102 @@ pub(crate) struct Point {
     pub(crate) per_second: f64,
 }
 
+/// What a summary is of, and which of the optional measures it has.
+pub(crate) struct Subject {
+    pub(crate) experiment: String,
+    pub(crate) scheme: String,
+    /// The swept parameter, and its value.
+    pub(crate) setting: Option<(String, String)>,
+    pub(crate) point: Point,
+    pub(crate) is_elastic: bool,
+    pub(crate) has_servers: bool,
+    pub(crate) has_failures: bool,
+}
+
 fn ratio(part: f64, whole: f64) -> f64 {
     if whole > 0.0 { part / whole } else { 0.0 }
 }
 
 impl Summary {
-    /// `seeds` has the batches of each run. The intervals come from the seeds, or from the batches of a lone seed.
-    pub(crate) fn new(
-        experiment: String,
-        scheme: String,
-        point: Point,
-        seeds: &[Vec<Tally>],
-        is_elastic: bool,
-    ) -> Self {
-        let mut groups: Vec<Tally> =
-            if let [lone] = seeds { lone.clone() } else { seeds.iter().map(Tally::sum).collect() };
+    /// `seeds` has the batches of each run, from `seed` on. The intervals come from the seeds, or from the batches of a
+    /// lone seed.
+    pub(crate) fn new(subject: &Subject, seed: u64, seeds: &[&[Tally]]) -> Self {
+        let mut groups: Vec<Tally> = match seeds {
+            [lone] => lone.to_vec(),
+            _ => seeds.iter().copied().map(Tally::sum).collect(),
+        };
         let total = Tally::sum(&groups);
         groups.retain(|group| group.all.requests > 0.0);
         let estimate = |measure: fn(&Tally) -> f64| {
             (measure(&total), half_width(&groups.iter().map(measure).collect::<Vec<_>>()))
         };
-        let (flow_blocking, flow_blocking_ci95) =
-            estimate(|tally| ratio(tally.all.blocked, tally.all.requests));
-        let (bandwidth_blocking, bandwidth_blocking_ci95) =
-            estimate(|tally| ratio(tally.all.blocked_bandwidth, tally.all.bandwidth));
-        let (mean_link_load, mean_link_load_ci95) = estimate(|tally| ratio(tally.load_means, tally.samples));
-        let (throughput, throughput_ci95) =
-            estimate(|tally| ratio(tally.throughput_bps, tally.all.requests - tally.all.blocked));
-        let carried = total.all.requests - total.all.blocked;
+        let flows = estimate(|tally| ratio(tally.all.blocked, tally.all.requests));
+        let bandwidth = estimate(|tally| ratio(tally.all.blocked_bandwidth, tally.all.bandwidth));
+        let link_load = estimate(|tally| ratio(tally.load_means, tally.samples));
+        let deviation = estimate(|tally| ratio(tally.load_deviations, tally.samples));
+        let delay = estimate(|tally| ratio(tally.delay_seconds, tally.carried()));
+        let only = |applies: bool, measure: fn(&Tally) -> f64| applies.then(|| estimate(measure)).unzip();
+        let (is_elastic, has_servers) = (subject.is_elastic, subject.is_elastic && subject.has_servers);
+        let throughput = only(is_elastic, |tally| ratio(tally.throughput_bps, tally.carried()));
+        let network = only(is_elastic, |tally| {
+            ratio(tally.all.bandwidth - tally.all.blocked_bandwidth, tally.capacity_bits)
+        });
+        let servers = only(has_servers, |tally| ratio(tally.server_throughput_bps, tally.server_flows));
+        let clients = only(has_servers, |tally| {
+            ratio(tally.throughput_bps - tally.server_throughput_bps, tally.carried() - tally.server_flows)
+        });
+        let (parameter, value) = subject.setting.clone().unzip();
         Self {
-            experiment,
-            scheme,
-            load: point.load,
-            rate_per_second: point.per_second,
+            experiment: subject.experiment.clone(),
+            scheme: subject.scheme.clone(),
+            parameter,
+            value,
+            seed,
+            seeds: seeds.len() as u64,
+            load: subject.point.load,
+            rate_per_second: subject.point.per_second,
             requests: total.all.requests as u64,
             errors: total.errors,
-            flow_blocking,
-            flow_blocking_ci95,
-            bandwidth_blocking,
-            bandwidth_blocking_ci95,
-            mean_link_load,
-            mean_link_load_ci95,
-            link_load_sd: ratio(total.load_deviations, total.samples),
-            mean_hops: ratio(total.hops, carried),
-            mean_delay_seconds: ratio(total.delay_seconds, carried),
+            flow_blocking: flows.0,
+            flow_blocking_ci95: flows.1,
+            bandwidth_blocking: bandwidth.0,
+            bandwidth_blocking_ci95: bandwidth.1,
+            mean_link_load: link_load.0,
+            mean_link_load_ci95: link_load.1,
+            link_load_sd: deviation.0,
+            link_load_sd_ci95: deviation.1,
+            mean_hops: ratio(total.hops, total.carried()),
+            mean_delay_seconds: delay.0,
+            mean_delay_seconds_ci95: delay.1,
             probes_per_request: ratio(total.probes, total.all.requests),
-            throughput_bps: is_elastic.then_some(throughput),
-            throughput_bps_ci95: is_elastic.then_some(throughput_ci95),
-            starvation: is_elastic.then_some(flow_blocking),
+            throughput_bps: throughput.0,
+            throughput_bps_ci95: throughput.1,
+            starvation: is_elastic.then_some(flows.0),
+            network_throughput: network.0,
+            network_throughput_ci95: network.1,
+            client_throughput_bps: clients.0,
+            client_throughput_bps_ci95: clients.1,
+            server_throughput_bps: servers.0,
+            server_throughput_bps_ci95: servers.1,
+            failures: subject.has_failures.then_some(total.failures),
+            lsps_hit: subject.has_failures.then_some(total.lsps_hit),
+            lsps_down: subject.has_failures.then_some(total.lsps_down),
             link_load_histogram: total.histogram.map(|sum| ratio(sum, total.samples)).into(),
             blocking_by_length: by_length(&total),
         }
     }
+}
+
+/// The parts of one [`Summary`], by which claims are judged.
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) struct Samples {
+    /// The load or the rate, whichever the experiment gives.
+    pub(crate) intensity: f64,
+    pub(crate) seeds: Vec<Summary>,
+    /// The earlier and the later half of the measured requests, over all seeds.
+    pub(crate) halves: [Summary; 2],
+    /// Whether the warm-up was long enough for the network to fill.
+    pub(crate) is_warm: bool,
 }
 
 fn by_length(total: &Tally) -> Vec<ByLength> {
@@ -134,27 +190,4 @@ fn by_length(total: &Tally) -> Vec<ByLength> {
         bandwidth_blocking: ratio(sums.blocked_bandwidth, sums.bandwidth),
     })
     .collect()
-}
-
-fn half_width(values: &[f64]) -> f64 {
-    let Some(place) = values.len().checked_sub(2) else { return 0.0 };
-    let (count, freedom) = (values.len() as f64, values.len() as f64 - 1.0);
-    let mean = values.iter().sum::<f64>() / count;
-    let variance = values.iter().map(|value| (value - mean).powi(2)).sum::<f64>() / freedom;
-    // Past the table, two terms of the Cornish-Fisher expansion are good to three decimals.
-    let t = T_95.get(place).copied().unwrap_or(1.96 + 2.372 / freedom + 2.823 / (freedom * freedom));
-    t * (variance / count).sqrt()
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn the_interval_is_students() {
-        // The deviation is 1, and t is 4.303 at 2 degrees of freedom, and 2.086 at 20.
-        assert!((half_width(&[1.0, 2.0, 3.0]) - 4.303 / 3f64.sqrt()).abs() < 1e-9);
-        let values: Vec<f64> = [0.0].into_iter().chain([1.0, -1.0].repeat(10)).collect();
-        assert!((half_width(&values) * 21f64.sqrt() - 2.086).abs() < 1e-3);
-    }
 }

@@ -8,7 +8,8 @@ use crm_topology::Topology;
 use crm_topology::demands::Matrix;
 use crm_topology::text::quoted;
 use crm_topology::units::Bandwidth;
-use crm_traffic::{Action, Pairs, Step};
+use crm_traffic::trace::{Entry, Operation};
+use crm_traffic::{FailureSchedule, Pairs, Step};
 
 use crate::min_hops::{MinHops, nominal_bandwidth};
 use crate::summary::Point;
@@ -17,6 +18,7 @@ use crate::{Experiment, Intensity};
 const DEFAULT_REQUESTS: u64 = 400_000;
 const MAX_REQUESTS: u64 = 10_000_000_000;
 const MAX_RUNS: u64 = 10_000;
+const MAX_FAILURES: f64 = 1_000_000.0;
 const MAX_LOAD: f64 = 100.0;
 /// The most flows that may be expected at once, and the longest virtual time.
 const MAX_CONCURRENT: f64 = 1_500_000.0;
@@ -45,21 +47,45 @@ pub struct Sweep {
     pub(crate) requests: u64,
     pub(crate) warmup: u64,
     pub(crate) pairs: Pairs,
-    pub(crate) trace: Option<Vec<Step>>,
+    pub(crate) trace: Option<Arc<[Entry]>>,
+    pub(crate) has_failures: bool,
+    /// A trace's rate counts all of its rows. This stretches the time between samples of link load where there are more
+    /// than two for each request, which keeps the samples few.
+    pub(crate) sparseness: f64,
     pub(crate) points: Vec<Point>,
 }
 
 impl Sweep {
     /// Says what is wrong with the experiment, if anything is, before any work starts.
     pub fn new(experiment: Experiment, Inputs { topology, matrix, trace }: Inputs) -> Result<Self, String> {
+        let entries = trace.map(|steps| steps.into_iter().map(Entry::from).collect());
+        Self::with_entries(experiment, topology, matrix, entries)
+    }
+
+    /// Like [`Self::new`], with a trace that may hold more than requests and releases.
+    pub fn with_entries(
+        experiment: Experiment,
+        topology: Topology,
+        matrix: Option<Matrix>,
+        trace: Option<Arc<[Entry]>>,
+    ) -> Result<Self, String> {
         let topology = Arc::new(topology);
         let network = Network::new(topology.clone(), &experiment.policy, Outages::new())
             .map_err(|fault| fault.to_string())?;
         let uniform = Pairs::of(&topology)?;
         let pairs = matrix.map(|matrix| uniform.clone().weighted(&matrix));
-        let in_trace = trace.as_ref().map(|steps| {
-            steps.iter().filter(|step| matches!(step.action, Action::Reserve(_))).count() as u64
+        let in_trace = trace.as_ref().map(|entries| {
+            entries.iter().filter(|entry| matches!(entry.operation, Operation::Reserve(_))).count() as u64
         });
+        if in_trace == Some(0) {
+            return Err("the trace has no request to measure".to_owned());
+        }
+        let rows_per_request =
+            trace.as_ref().zip(in_trace).map(|(entries, count)| entries.len() as f64 / count as f64);
+        let sparseness = rows_per_request.map_or(1.0, |rows| (rows / 2.0).max(1.0));
+        let changes_state = |entry: &Entry| matches!(entry.operation, Operation::SetState(..));
+        let has_failures =
+            !experiment.failures.is_empty() || trace.iter().any(|entries| entries.iter().any(changes_state));
         let requests = experiment
             .requests
             .unwrap_or(in_trace.unwrap_or(DEFAULT_REQUESTS))
@@ -75,13 +101,16 @@ impl Sweep {
             experiment,
             topology,
             trace,
+            has_failures,
+            sparseness,
         };
         sweep.weight_mean_hops();
         sweep.check()?;
         sweep.points = sweep
             .trace
             .as_ref()
-            .map_or_else(|| sweep.generated_points(), |steps| sweep.trace_point(steps))?;
+            .map_or_else(|| sweep.generated_points(), |entries| sweep.trace_point(entries))?;
+        sweep.check_failures()?;
         if sweep.run_count() > MAX_RUNS {
             return Err(format!(
                 "schemes, loads and seeds make {} runs, and the limit is {MAX_RUNS}",
@@ -118,6 +147,12 @@ impl Sweep {
                 "{} works by refusing requests, and elastic flows are never refused",
                 quoted(&scheme.to_string())
             ),
+            _ if self.experiment.sweep.is_some() => {
+                "an experiment that sweeps a parameter is run as its variants".to_owned()
+            }
+            _ if self.has_failures && traffic.starves_under().is_some() => {
+                "failures move reservations, and elastic flows have none".to_owned()
+            }
             _ if schemes.is_empty() => "there is no scheme to run".to_owned(),
             _ if self.limits.is_empty() || self.limits.contains(&Bandwidth::ZERO) => {
                 "every link needs some capacity, and there must be links".to_owned()
@@ -140,6 +175,21 @@ impl Sweep {
             }
             _ => return Ok(()),
         })
+    }
+
+    fn check_failures(&self) -> Result<(), String> {
+        FailureSchedule::new(&self.experiment.failures, &self.topology, 0)?;
+        let seconds = match &self.trace {
+            Some(entries) => entries.last().map_or(0.0, |last| last.at.as_secs_f64()),
+            None => {
+                self.points.iter().map(|point| self.requests as f64 / point.per_second).fold(0.0, f64::max)
+            }
+        };
+        let expected: f64 = self.experiment.failures.iter().map(|source| source.expected_in(seconds)).sum();
+        if expected > MAX_FAILURES {
+            return Err(format!("a run would have {expected:.0} failures, and the limit is {MAX_FAILURES}"));
+        }
+        Ok(())
     }
 
     pub(crate) fn total_capacity(&self) -> f64 {
@@ -186,10 +236,17 @@ impl Sweep {
     }
 
     /// Only requests with a duration count towards a trace's load.
-    fn trace_point(&self, steps: &[Step]) -> Result<Vec<Point>, String> {
+    fn trace_point(&self, entries: &[Entry]) -> Result<Vec<Point>, String> {
         let (mut bits, mut sizer) = (0.0, Sizer::new(self.experiment.policy.routing.sizing));
-        for step in steps {
-            let Action::Reserve(request) = &step.action else { continue };
+        for entry in entries {
+            if let Operation::SetState(element, _) = &entry.operation {
+                element
+                    .check(&self.topology)
+                    .map_err(|fault| format!("in the trace at {}: {fault}", entry.at))?;
+            }
+            let (Operation::Reserve(request) | Operation::Existing(request)) = &entry.operation else {
+                continue;
+            };
             let [source, destination] = [&request.source, &request.destination].map(|end| {
                 self.topology
                     .require_node(end)
@@ -199,14 +256,14 @@ impl Sweep {
             let bandwidth = nominal_bandwidth(&mut sizer, &request.sla, hops as u32);
             bits += bandwidth.as_f64() * request.duration.unwrap_or_default().as_secs_f64() * hops;
         }
-        let seconds = steps
+        let seconds = entries
             .last()
             .map(|last| last.at.as_secs_f64())
             .filter(|&seconds| seconds > 0.0)
             .unwrap_or(f64::INFINITY);
         Ok(vec![Point {
             load: bits / seconds / self.total_capacity(),
-            per_second: steps.len() as f64 / seconds,
+            per_second: entries.len() as f64 / seconds,
         }])
     }
 
@@ -215,16 +272,29 @@ impl Sweep {
         (self.experiment.schemes.len() * self.points.len()) as u64 * self.experiment.seeds
     }
 
+    /// The requests of each run, and how many of them warm up.
+    pub fn run_length(&self) -> (u64, u64) {
+        (self.requests, self.warmup)
+    }
+
     /// How many requests all runs have together.
     pub fn total_requests(&self) -> u64 {
         self.run_count() * self.requests
     }
 
+    /// How many requests it takes the network to fill at this point. A trace begins as it was recorded.
+    pub(crate) fn requests_to_fill(&self, point: Point) -> f64 {
+        if self.trace.is_some() {
+            0.0
+        } else {
+            SETTLING_HOLDS * point.per_second * self.experiment.traffic.mean_holding()
+        }
+    }
+
     /// What may make the results misleading.
     pub fn warning(&self) -> Option<String> {
-        let busiest = self.points.iter().map(|point| point.per_second).fold(0.0, f64::max);
-        let settled = SETTLING_HOLDS * busiest * self.experiment.traffic.mean_holding();
-        (self.trace.is_none() && (self.warmup as f64) < settled)
+        let settled = self.points.iter().map(|&point| self.requests_to_fill(point)).fold(0.0, f64::max);
+        ((self.warmup as f64) < settled)
             .then(|| format!("the network is still filling after a warm-up of {}; give --warmup {settled:.0}, and --requests {:.0} or more", self.warmup, 4.0 * settled.round()))
     }
 }

@@ -37,6 +37,15 @@ pub(crate) struct Tally {
     pub(crate) throughput_bps: f64,
     pub(crate) probes: f64,
     pub(crate) errors: u64,
+    /// The part of the carried elastic flows, and of their throughput, that servers sent.
+    pub(crate) server_flows: f64,
+    pub(crate) server_throughput_bps: f64,
+    /// For elastic flows, what all links together could have sent while the requests came.
+    pub(crate) capacity_bits: f64,
+    /// The links and nodes that went down, the LSPs whose working path they broke, and those that found no other.
+    pub(crate) failures: u64,
+    pub(crate) lsps_hit: u64,
+    pub(crate) lsps_down: u64,
     /// Sums over the samples of link load.
     pub(crate) samples: f64,
     pub(crate) load_means: f64,
@@ -58,6 +67,10 @@ impl Tally {
             self.hops += f64::from(path.hops);
             self.delay_seconds += path.delay.as_secs_f64();
         }
+    }
+
+    pub(crate) fn carried(&self) -> f64 {
+        self.all.requests - self.all.blocked
     }
 
     /// Counts the links' loads at one instant.
@@ -83,6 +96,12 @@ impl Tally {
             sum.throughput_bps += part.throughput_bps;
             sum.probes += part.probes;
             sum.errors += part.errors;
+            sum.server_flows += part.server_flows;
+            sum.server_throughput_bps += part.server_throughput_bps;
+            sum.capacity_bits += part.capacity_bits;
+            sum.failures += part.failures;
+            sum.lsps_hit += part.lsps_hit;
+            sum.lsps_down += part.lsps_down;
             sum.samples += part.samples;
             sum.load_means += part.load_means;
             sum.load_deviations += part.load_deviations;

@@ -4,6 +4,7 @@
 //! - `arrivals`: when requests come.
 //! - `pairs`: between which nodes.
 //! - `stream`: the three together.
+//! - `failures`: when links and nodes go down.
 //! - [`trace`]: a stream as a CSV file.
 //! - [`decisions`]: the answers to a stream, as a CSV file.
 
@@ -11,11 +12,13 @@ pub mod decisions;
 pub mod trace;
 
 mod arrivals;
+mod failures;
 mod pairs;
 mod stream;
 mod workload;
 
 pub use arrivals::Arrivals;
+pub use failures::{FailureSchedule, Failures};
 pub use pairs::Pairs;
 pub use stream::{Action, Arrival, Step, Stream};
 pub use workload::Workload;

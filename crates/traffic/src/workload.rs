@@ -114,8 +114,7 @@ fn flows(options: &mut Options<'_>, is_mixed: bool) -> Result<Kind, OptionError>
     )?;
     let mut large = None;
     if is_mixed {
-        let share =
-            options.within("share", Ratio::ZERO..=Ratio::ONE, HALF)?;
+        let share = options.within("share", Ratio::ZERO..=Ratio::ONE, HALF)?;
         large = Some((share, options.or("large", Between(kilobits(2_000), kilobits(4_000)))?));
     }
     Ok(Kind::Flows { size, large, holding })
@@ -172,7 +171,8 @@ impl FromStr for Workload {
                 Span::from_secs(10_800),
             )?,
         };
-        let workload = Self { text: text.trim().to_owned(), kind, latency, loose, bounds, starves_under, servers };
+        let workload =
+            Self { text: text.trim().to_owned(), kind, latency, loose, bounds, starves_under, servers };
         // Under overload, flows pile up until they starve, so a lower floor would make a run all but endless.
         let share_of_peak = |floor: Bandwidth| floor.as_f64() / workload.mean_rate(|_| Bandwidth::ZERO);
         if starves_under.is_some_and(|floor| !(0.01..1.0).contains(&share_of_peak(floor))) {

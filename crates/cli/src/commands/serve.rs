@@ -57,6 +57,9 @@ pub(crate) struct Args {
     /// Log each change, and who made it [default: with --access, standard error]
     #[arg(long, env = "CRM_AUDIT_LOG", value_name = "FILE")]
     audit_log: Option<PathBuf>,
+    /// Record commands and outages in this CSV file, for `simulate --trace`
+    #[arg(long, env = "CRM_RECORD", value_name = "FILE")]
+    record: Option<PathBuf>,
     /// How paths are chosen; see `mpls-crm schemes` [default: optimal]
     #[arg(long, env = "CRM_SCHEME")]
     scheme: Option<SchemeSpec>,
@@ -89,6 +92,7 @@ impl Args {
         config.tls_cert = self.tls_cert.or(config.tls_cert);
         config.tls_key = self.tls_key.or(config.tls_key);
         config.tls_client_ca = self.tls_client_ca.or(config.tls_client_ca);
+        config.record = self.record.or(config.record);
         config.audit_log = self.audit_log.or(config.audit_log);
         config.listen = self.listen.unwrap_or(config.listen);
         config.http = self.http.unwrap_or(config.http);

@@ -55,6 +55,8 @@ pub struct Config {
     pub tls_client_ca: Option<PathBuf>,
     /// Where each change is logged; `-` is standard error, which is the default if there is an access file.
     pub audit_log: Option<PathBuf>,
+    /// Where clients' commands and outages are recorded, as a trace for the simulator.
+    pub record: Option<PathBuf>,
     /// For gRPC.
     pub listen: Address,
     /// For metrics and health probes.
@@ -91,6 +93,7 @@ impl Default for Config {
             tls_key: None,
             tls_client_ca: None,
             audit_log: None,
+            record: None,
             limits: Limits::default(),
             listen: Address::loopback(50051),
             http: Address::loopback(9464),
@@ -169,6 +172,7 @@ impl Config {
         ] {
             *limit = fields.within(key, Count(least)..=Count(1_000_000), Count(*limit as u64)).0 as usize;
         }
+        config.record = fields.get::<PathBuf>("record").map(|path| directory.join(path));
         config.advertise = fields.get("advertise");
         config.etcd = etcd::Settings::read(fields.table("etcd"), directory);
         config.read_security(&mut fields, directory);

@@ -4,6 +4,7 @@
 //! - `tasks`, `background`, `topology_editor`, `sensor_reports`: what is done in a turn.
 //! - `planners`: the threads for long searches.
 //! - `core`, `runner`: what a job works on.
+//! - `recorder`: the trace of what clients ask, for the simulator.
 //! - `subscriber`: how another part of the daemon follows the ledger.
 //! - `batches`, `commit`: the loop that runs jobs, commits them and publishes what they did.
 //! - `lifecycle`: getting the ledger back after a failed commit, or from another daemon.
@@ -16,6 +17,7 @@ mod job;
 mod lifecycle;
 mod planners;
 mod queue;
+mod recorder;
 mod runner;
 mod scheduler;
 mod sensor_reports;
@@ -39,6 +41,7 @@ use crate::counters::Counters;
 use crate::notice::Notices;
 use crate::readings::Readings;
 use crate::status::Status;
+use crate::trace_file::TraceFile;
 use crate::view::View;
 
 /// What the writer publishes to.
@@ -51,4 +54,6 @@ pub(crate) struct Handles {
     pub(crate) readings: Arc<Readings>,
     pub(crate) status: Arc<Status>,
     pub(crate) view: Arc<View>,
+    /// None unless a trace is recorded.
+    pub(crate) trace_file: Option<Arc<TraceFile>>,
 }

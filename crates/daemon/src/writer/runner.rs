@@ -8,6 +8,7 @@ use crm_topology::units::Time;
 
 use super::Core;
 use super::Handles;
+use super::recorder::Recorder;
 use crate::access::{AuditBatch, Caller, Denied};
 use crate::clock;
 use crate::command::{Answer, Command};
@@ -35,6 +36,8 @@ pub(super) struct Runner {
     pub(super) background: Background,
     /// None if there is no audit log.
     audit_batch: Option<AuditBatch>,
+    /// None unless a trace is recorded.
+    pub(super) recorder: Option<Recorder>,
 }
 
 impl Runner {
@@ -43,6 +46,7 @@ impl Runner {
             core,
             background: Background::default(),
             audit_batch: handles.access.audit.audit_batch(),
+            recorder: handles.trace_file.clone().map(Recorder::new),
             handles,
         }
     }
@@ -63,6 +67,9 @@ impl Runner {
         let answer = caller.screen(self.core.execute(command, caller.actor(), plan, now)?);
         if let (Ok(Answer::Decided(operation, decision)), false) = (&answer, command.is_dry_run()) {
             self.handles.counters.decided(*operation, decision, started.elapsed());
+        }
+        if let (Some(recorder), Ok(answer)) = (&mut self.recorder, &answer) {
+            recorder.command(command, answer, &self.core.ledger, now);
         }
         Ok(answer.map_err(Failure::from))
     }

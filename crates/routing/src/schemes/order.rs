@@ -4,8 +4,8 @@ use crm_topology::units::Bandwidth;
 use crm_topology::{LinkId, NodeId};
 
 use super::PathRequest;
-use crate::graph::{Graph, Measure};
 use crate::Room;
+use crate::graph::{Graph, Measure};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) enum Order {
@@ -13,7 +13,9 @@ pub(super) enum Order {
     WidestShortest,
     ShortestWidest,
     /// The transmission delay is that of a packet of this size.
-    ShortestDelay { packet_bytes: u32 },
+    ShortestDelay {
+        packet_bytes: u32,
+    },
     ShortestDistance,
 }
 
@@ -59,9 +61,7 @@ impl Order {
             Self::WidestShortest => value.floor() + 1.0 + value.fract().max(0.5 - free().ln() / 128.0),
             Self::ShortestWidest => value.max(1.0 / free()),
             Self::ShortestDelay { packet_bytes } => {
-                value
-                    + graph.length(Measure::Delay, link)
-                    + f64::from(packet_bytes) * 8e9 / free()
+                value + graph.length(Measure::Delay, link) + f64::from(packet_bytes) * 8e9 / free()
             }
             // Among elastic flows, what is free to a new one is its equal share.
             Self::ShortestDistance => match room.flows.get(link.index()) {

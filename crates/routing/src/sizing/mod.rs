@@ -160,7 +160,9 @@ impl Sizer {
             Model::Transmission if calls.has_deadline => transmission::shape(calls, Bandwidth::ZERO),
             Model::TransmissionFloor if calls.has_deadline => transmission::shape(calls, calls.mean_rate()),
             // With no deadline the equation gives zero.
-            Model::OnOff | Model::Transmission | Model::TransmissionFloor => on_off::shape(calls, &mut self.tails),
+            Model::OnOff | Model::Transmission | Model::TransmissionFloor => {
+                on_off::shape(calls, &mut self.tails)
+            }
             Model::Kelly => kelly::shape(calls, &self.sizing),
             Model::Cost242 => cost242::shape(calls),
         }

@@ -65,6 +65,12 @@ impl Axis {
         Self { least: first as f64 * step, most: last as f64 * step, ticks, is_logarithmic: false }
     }
 
+    /// A tick for each of so many things, from 0.
+    fn places(count: usize) -> Self {
+        let ticks = (0..count).map(|place| place as f64).collect();
+        Self { least: -0.5, most: count as f64 - 0.5, ticks, is_logarithmic: false }
+    }
+
     fn logarithmic(least: f64, most: f64) -> Self {
         let (least, most) = if most > 0.0 { (least, most) } else { (0.01, 1.0) };
         let last = most.log10().ceil() as i32;
@@ -93,15 +99,25 @@ fn label(tick: f64) -> f64 {
 fn canvas(height: f64, [x_title, y_title]: [&str; 2]) -> String {
     format!(
         "<svg xmlns=\"http://www.w3.org/2000/svg\" viewBox=\"0 0 {WIDTH} {height}\" role=\"img\" font-size=\"12.5\" \
-         font-family=\"Helvetica, Arial, sans-serif\" fill=\"#222\"><title>{y_title} against {x_title}</title>"
+         font-family=\"Helvetica, Arial, sans-serif\" fill=\"#222\"><title>{y_title} against {x_title}</title>\
+         <rect width=\"100%\" height=\"100%\" fill=\"#fff\"/>"
     )
 }
 
-/// Curves on one pair of axes.
-pub(super) fn plot([x_title, y_title]: [&str; 2], style: Style, series: &[Series<'_>]) -> String {
+/// Curves on one pair of axes. If there are `x_names`, the x values are places in that list.
+pub(super) fn plot(
+    [x_title, y_title]: [&str; 2],
+    x_names: &[&str],
+    style: Style,
+    series: &[Series<'_>],
+) -> String {
     let points = || series.iter().flat_map(|series| &series.points);
     let (least_x, most_x) = range(points().map(|point| point.x));
-    let x = Axis::linear(least_x, most_x, if style == Style::Counts { 1.0 } else { 0.0 });
+    let x = match x_names.len() {
+        0 => Axis::linear(least_x, most_x, if style == Style::Counts { 1.0 } else { 0.0 }),
+        count => Axis::places(count),
+    };
+    let x_title = &*encode_text(x_title);
     let most_y = range(points().map(|point| point.y + point.interval)).1;
     let y = match style {
         Style::Logarithmic => {
@@ -111,7 +127,7 @@ pub(super) fn plot([x_title, y_title]: [&str; 2], style: Style, series: &[Series
     };
     let (legend, height) = legend(series);
     let mut svg = canvas(height, [x_title, y_title]);
-    svg += &frame(&x, &y, x_title, y_title);
+    svg += &frame(&x, &y, x_names, [x_title, y_title]);
     for (number, series) in series.iter().enumerate() {
         svg += &curve(&x, &y, style, number, series);
     }
@@ -171,7 +187,7 @@ fn axis_titles([x_title, y_title]: [&str; 2], baseline: f64, middle: f64) -> Str
     )
 }
 
-fn frame(x: &Axis, y: &Axis, x_title: &str, y_title: &str) -> String {
+fn frame(x: &Axis, y: &Axis, x_names: &[&str], [x_title, y_title]: [&str; 2]) -> String {
     let mut svg = String::new();
     for &tick in &y.ticks {
         let at = y.place(tick, BOTTOM, TOP);
@@ -189,7 +205,7 @@ fn frame(x: &Axis, y: &Axis, x_title: &str, y_title: &str) -> String {
         svg += &format!(
             "<text x=\"{at}\" y=\"{}\" text-anchor=\"middle\">{}</text>",
             BOTTOM + 19.0,
-            label(tick)
+            x_names.get(tick as usize).map_or(label(tick).to_string().into(), encode_text)
         );
     }
     svg += &format!("<path d=\"M{LEFT} {TOP}V{BOTTOM}H{RIGHT}\" fill=\"none\" stroke=\"#222\"/>");

@@ -1,44 +1,8 @@
-//! Results as rows: exact for CSV, and rounded for people.
+//! Results as rows, rounded for people.
 
-use crm_topology::text::spreadsheet_safe;
 use crm_topology::units::{Bandwidth, Span};
 
-use crate::{Outcome, Summary};
-
-type Measure = fn(&Summary) -> Option<f64>;
-
-const COLUMNS: [(&str, Measure); 16] = [
-    ("load", |run| Some(run.load)),
-    ("rate_per_second", |run| Some(run.rate_per_second)),
-    ("requests", |run| Some(run.requests as f64)),
-    ("flow_blocking", |run| Some(run.flow_blocking)),
-    ("flow_blocking_ci95", |run| Some(run.flow_blocking_ci95)),
-    ("bandwidth_blocking", |run| Some(run.bandwidth_blocking)),
-    ("bandwidth_blocking_ci95", |run| Some(run.bandwidth_blocking_ci95)),
-    ("mean_link_load", |run| Some(run.mean_link_load)),
-    ("mean_link_load_ci95", |run| Some(run.mean_link_load_ci95)),
-    ("link_load_sd", |run| Some(run.link_load_sd)),
-    ("mean_hops", |run| Some(run.mean_hops)),
-    ("mean_delay_seconds", |run| Some(run.mean_delay_seconds)),
-    ("probes_per_request", |run| Some(run.probes_per_request)),
-    ("throughput_bps", |run| run.throughput_bps),
-    ("throughput_bps_ci95", |run| run.throughput_bps_ci95),
-    ("starvation", |run| run.starvation),
-];
-
-/// A row for each scheme at each load, with the names of the JSON fields.
-pub fn csv(outcomes: &[Outcome]) -> Vec<u8> {
-    let mut writer = csv::Writer::from_writer(Vec::new());
-    let header = ["experiment", "scheme"].into_iter().chain(COLUMNS.map(|(name, _)| name));
-    writer.write_record(header).expect("memory takes any write");
-    for run in outcomes.iter().flat_map(|outcome| &outcome.runs) {
-        let texts = [&run.experiment, &run.scheme].map(|text| spreadsheet_safe(text).into_owned());
-        let numbers =
-            COLUMNS.map(|(_, measure)| measure(run).map(|value| value.to_string()).unwrap_or_default());
-        writer.write_record(texts.into_iter().chain(numbers)).expect("memory takes any write");
-    }
-    writer.into_inner().expect("memory takes any write")
-}
+use crate::{Finding, Outcome, Summary};
 
 /// A load with no needless digits.
 pub(super) fn load(load: f64) -> String {
@@ -73,4 +37,46 @@ pub fn rows(outcome: &Outcome) -> Vec<[String; 9]> {
     let header =
         ["Load", "Scheme", first, second, "Link load %", "SD", "Hops", "Delay", "Probes"].map(String::from);
     [header].into_iter().chain(outcome.runs.iter().map(row)).collect()
+}
+
+type Cell = fn(&Summary) -> Option<String>;
+
+/// [`rows`], with a column for each thing that only some experiments have: a swept value, a lone seed, and so on.
+pub fn table(outcome: &Outcome) -> Vec<Vec<String>> {
+    let mut table: Vec<Vec<String>> = rows(outcome).into_iter().map(Vec::from).collect();
+    let Some(first) = outcome.runs.first() else { return table };
+    let has_seed_rows = outcome.runs.iter().any(|run| run.seed != first.seed);
+    let leading: [(&str, Cell); 2] = [
+        ("Seed", if has_seed_rows { |run| Some(run.seed.to_string()) } else { |_| None }),
+        (first.parameter.as_deref().unwrap_or_default(), |run| run.value.clone()),
+    ];
+    let trailing: [(&str, Cell); 4] = [
+        ("Network throughput %", |run| run.network_throughput.map(|share| format!("{:.1}", share * 100.0))),
+        ("Failures", |run| run.failures.map(|count| count.to_string())),
+        ("LSPs hit", |run| run.lsps_hit.map(|count| count.to_string())),
+        ("Left down", |run| run.lsps_down.map(|count| count.to_string())),
+    ];
+    let placed =
+        leading.map(|column| (Some(2), column)).into_iter().chain(trailing.map(|column| (None, column)));
+    for (place, (heading, cell)) in placed.filter(|(_, (_, cell))| cell(first).is_some()) {
+        let cells = outcome.runs.iter().map(|run| cell(run).unwrap_or_default());
+        for (row, text) in table.iter_mut().zip([heading.to_owned()].into_iter().chain(cells)) {
+            row.insert(place.unwrap_or(row.len()), text);
+        }
+    }
+    table
+}
+
+/// A header, and then a row for each claim; nothing if there are no claims.
+pub fn verdicts(outcome: &Outcome) -> Vec<Vec<String>> {
+    let row = |finding: &Finding| {
+        let counts = [finding.supporting, finding.opposing, finding.undecided].map(|count| count.to_string());
+        [finding.claim.clone(), finding.verdict.to_string()].into_iter().chain(counts).collect()
+    };
+    let header = ["Claim", "Verdict", "For", "Against", "Undecided"].map(String::from).into();
+    (!outcome.findings.is_empty())
+        .then_some(header)
+        .into_iter()
+        .chain(outcome.findings.iter().map(row))
+        .collect()
 }

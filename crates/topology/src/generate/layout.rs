@@ -86,7 +86,9 @@ impl Layout {
         for &(a, b) in &self.pairs {
             let core_capacity = self.core_capacity.filter(|_| self.areas.get(a) != self.areas.get(b));
             let delay = match delays {
-                Some(Delays::Uniform(least, most)) => Span::from_nanos(rng.random_range(least.nanos()..=most.nanos())),
+                Some(Delays::Uniform(least, most)) => {
+                    Span::from_nanos(rng.random_range(least.nanos()..=most.nanos()))
+                }
                 Some(Delays::Exponential { mean }) => {
                     Span::from_secs_f64(-mean.as_secs_f64() * (1.0 - rng.random::<f64>()).ln())
                 }

@@ -1,5 +1,10 @@
 //! The simulator, against theory and against an independent simulator's figures.
 
+mod outputs;
+mod replay;
+mod sweeps;
+mod tables;
+
 use std::fs;
 
 use serde_json::{Value, json};
