@@ -58,7 +58,8 @@ impl<'a> Adjacency<'a> {
     /// Whether one peer has both in one area, which shows that they are different links.
     fn is_listed_with(&self, other: &Self) -> bool {
         let scope = |half: &HalfLink<'_>| (half.feed, half.area);
-        self.copies.iter().any(|ours| other.copies.iter().any(|theirs| scope(ours) == scope(theirs)))
+        let scopes: BTreeSet<_> = self.copies.iter().map(scope).collect();
+        other.copies.iter().any(|half| scopes.contains(&scope(half)))
     }
 
     /// The most trusted copy that has TE attributes, which may be flooded in only one of the levels.

@@ -15,7 +15,8 @@ use super::table::Route;
 pub(super) struct AdvertisedNode<'a> {
     /// Whether the node can be named: its Node NLRI has come, or a complete table has other routes of the node.
     pub(super) can_be_named: bool,
-    /// The places of the feeds that have its Node NLRI, or a half-link that leaves it.
+    /// The places of the feeds that have its Node NLRI; or a half-link that leaves it, unless they have just
+    /// withdrawn that NLRI.
     pub(super) feeds: Vec<usize>,
     pub(super) name: Option<&'a str>,
     /// Its TE router IDs. A router may list all its addresses so (RFC 9552, section 5.3.1.4).

@@ -2,6 +2,7 @@
 //! of a link (RFC 9552, section 5.2.2).
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
 
 use super::advertised_node::{AdvertisedNode, drop_anycast};
 use super::half_link::HalfLink;
@@ -16,6 +17,8 @@ pub(super) struct LinkStateDb<'a> {
     pub(super) halves: Vec<HalfLink<'a>>,
     /// The half-links that were withdrawn explicitly, without their node. These may lead to a pseudonode.
     pub(super) withdrawn: Vec<HalfLink<'a>>,
+    /// The half-links that each feed had when it was last quiet or later, and has no longer.
+    pub(super) just_removed: Vec<HalfLink<'a>>,
     /// LANs of more than two routers, which share their bandwidth in a way that links cannot express.
     pub(super) shared_lans: usize,
 }
@@ -31,15 +34,34 @@ impl<'a> LinkStateDb<'a> {
                     half => database.halves.extend(half),
                 }
             }
-            let withdrawn = || feed.withdrawn.iter().filter(|route| is_used(route, feed, options));
-            let nodes = withdrawn().filter(|route| route.nlri.subject == Subject::Node);
-            let unreachable: BTreeSet<_> = nodes.map(|route| &route.nlri.node).collect();
-            let halves = withdrawn().filter_map(|route| HalfLink::of(route, place));
-            database.withdrawn.extend(halves.filter(|half| !unreachable.contains(half.from)));
+            database.add_withdrawals(feed, place, options);
         }
         lans.into_values().for_each(|members| database.add_lan(&members));
         drop_anycast(&mut database.nodes);
         database
+    }
+
+    /// A node whose Node NLRI is withdrawn is out of the feed's reach, even if its links are yet to follow.
+    fn add_withdrawals(&mut self, feed: &'a Feed, place: usize, options: &LearnOptions) {
+        let used =
+            |routes: &'a [Arc<Route>]| routes.iter().filter(move |route| is_used(route, feed, options));
+        let nodes = |routes| {
+            used(routes).filter(|route| route.nlri.subject == Subject::Node).map(|route| &route.nlri.node)
+        };
+        let halves = |routes| used(routes).filter_map(move |route| HalfLink::of(route, place));
+        let mut unreachable: BTreeSet<_> = nodes(&feed.just_removed).collect();
+        if !unreachable.is_empty() {
+            // It may still be in another area or level.
+            let present: BTreeSet<_> = nodes(&feed.routes).collect();
+            unreachable.retain(|node| !present.contains(node));
+        }
+        for &key in &unreachable {
+            if let Some(node) = self.nodes.get_mut(key) {
+                node.feeds.retain(|&other| other != place);
+            }
+        }
+        self.withdrawn.extend(halves(&feed.withdrawn).filter(|half| !unreachable.contains(half.from)));
+        self.just_removed.extend(halves(&feed.just_removed));
     }
 
     /// A LAN of two routers is a link between them.

@@ -41,6 +41,11 @@ impl<'a> PeerView<'a> {
         self.nodes.contains(node)
     }
 
+    /// Whether the peer could hear of a change to a link between these nodes.
+    pub(super) fn can_see(&self, ends: &[Name; 2]) -> bool {
+        !self.has_lost_all_links && ends.iter().any(|end| self.has(end))
+    }
+
     /// Whether the lack of the half-link that leaves `ends[side]` is a failure. A link that `was_out_of_view` may just
     /// not have come back yet.
     pub(super) fn confirms_failure(&self, ends: &[Name; 2], side: usize, was_out_of_view: bool) -> bool {
@@ -49,7 +54,7 @@ impl<'a> PeerView<'a> {
         let is_local_failure = a.is_some() && a == b || ends.iter().any(is_in_main_part);
         let is_evident = self.has(&ends[side]) && is_local_failure && !was_out_of_view;
         // If the link worked, a peer that has one end would reach the other too.
-        !self.has_lost_all_links && (is_evident || self.is_quiet && ends.iter().any(|end| self.has(end)))
+        self.can_see(ends) && (is_evident || self.is_quiet)
     }
 }
 

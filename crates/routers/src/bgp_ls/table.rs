@@ -37,8 +37,10 @@ pub struct Feed {
     pub(super) is_quiet: bool,
     pub(super) is_te_database: bool,
     pub(super) routes: Vec<Arc<Route>>,
-    /// The nodes and links that the peer withdrew explicitly while its table was not complete.
+    /// The links that the peer withdrew explicitly while its table was not complete.
     pub(super) withdrawn: Vec<Arc<Route>>,
+    /// The routes that it had and has withdrawn since its table was last quiet.
+    pub(super) just_removed: Vec<Arc<Route>>,
 }
 
 impl Feed {
@@ -51,6 +53,7 @@ impl Feed {
             is_te_database: false,
             routes: Vec::new(),
             withdrawn: Vec::new(),
+            just_removed: Vec::new(),
         }
     }
 
@@ -80,6 +83,7 @@ pub enum Change {
 pub struct Table {
     routes: BTreeMap<Key, Arc<Route>>,
     withdrawn: BTreeMap<Key, Arc<Route>>,
+    just_removed: BTreeMap<Key, Arc<Route>>,
     awaits_end_of_rib: bool,
     has_had_nodes: bool,
     is_complete: bool,
@@ -96,6 +100,7 @@ impl Table {
         Self {
             routes: BTreeMap::new(),
             withdrawn: BTreeMap::new(),
+            just_removed: BTreeMap::new(),
             awaits_end_of_rib: promises_end_of_rib,
             has_had_nodes: false,
             is_complete: false,
@@ -170,13 +175,16 @@ impl Table {
         };
         self.has_had_nodes |= route.nlri.subject == Subject::Node;
         self.withdrawn.remove(&key);
+        self.just_removed.remove(&key);
         self.routes.insert(key, route.into());
         change
     }
 
     fn remove(&mut self, key: Key, nlri: Nlri) -> Change {
-        let mut has_changed = self.routes.remove(&key).is_some();
-        if !self.is_complete && !matches!(nlri.subject, Subject::Host(_)) {
+        let removed = self.routes.remove_entry(&key);
+        let mut has_changed = removed.is_some();
+        self.just_removed.extend(removed.filter(|_| self.just_removed.len() < MAX_ROUTES));
+        if !self.is_complete && matches!(nlri.subject, Subject::Link { .. }) {
             has_changed |= self.withdrawn.insert(key, Route { nlri, attribute: None }.into()).is_none();
         }
         if has_changed { Change::Routes } else { Change::Nothing }
@@ -201,6 +209,7 @@ impl Table {
         let is_due = now >= self.deadline();
         if is_due {
             (self.changes, self.awaits_end_of_rib) = (None, false);
+            self.just_removed.clear();
             self.complete();
         }
         is_due
@@ -223,9 +232,18 @@ impl Table {
 
     /// A snapshot for [`learn`](super::learn()), which shares the routes.
     pub fn feed(&self, peer: IpAddr) -> Feed {
-        let [routes, withdrawn] = [&self.routes, &self.withdrawn].map(|map| map.values().cloned().collect());
+        let [routes, withdrawn, just_removed] =
+            [&self.routes, &self.withdrawn, &self.just_removed].map(|map| map.values().cloned().collect());
         let (is_complete, is_quiet) = (self.is_complete, self.is_complete && self.changes.is_none());
-        Feed { peer, is_complete, is_quiet, is_te_database: self.is_te_database, routes, withdrawn }
+        Feed {
+            peer,
+            is_complete,
+            is_quiet,
+            is_te_database: self.is_te_database,
+            routes,
+            withdrawn,
+            just_removed,
+        }
     }
 
     fn complete(&mut self) -> bool {

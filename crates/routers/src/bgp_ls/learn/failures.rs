@@ -26,14 +26,40 @@ enum Status {
     Unchanged,
 }
 
+/// Withdrawn half-links by the node that they leave, each with the node that it enters unless that is a LAN.
+struct Withdrawals<'a>(HashMap<&'a Name, Vec<(Option<&'a Name>, &'a HalfLink<'a>)>>);
+
+impl<'a> Withdrawals<'a> {
+    fn of(halves: &'a [HalfLink<'a>], names: &'a Names) -> Self {
+        let mut by_node = HashMap::<_, Vec<_>>::default();
+        for half in halves {
+            let [from, to] = [half.from, half.to].map(|end| names.get(&end.identity()));
+            if let Some(from) = from.filter(|_| to.is_some() || half.to.is_pseudonode()) {
+                by_node.entry(from).or_default().push((to, half));
+            }
+        }
+        Self(by_node)
+    }
+
+    /// The places of the feeds that have withdrawn one direction of a link.
+    fn feeds(&self, key: &CircuitKey, link: &Circuit, side: usize) -> Vec<usize> {
+        let Some(ends) = link.ways[side].as_ref().map(LinkEnds::of) else { return Vec::new() };
+        let halves = self.0.get(&key.ends[side]).into_iter().flatten().filter(|(to, half)| {
+            to.is_none_or(|to| *to == key.ends[1 - side]) && ends.likeness(half.ends) == Some(Likeness::Same)
+        });
+        halves.map(|(_, half)| half.feed).collect()
+    }
+}
+
 struct Evidence<'a> {
     learned: &'a Learned,
     database: &'a LinkStateDb<'a>,
     names: &'a Names,
     feeds: &'a [Feed],
     found: &'a FoundLinks,
-    /// The explicit withdrawals by the node that they leave, each with the node that it enters unless that is a LAN.
-    withdrawals: HashMap<&'a Name, Vec<(Option<&'a Name>, &'a HalfLink<'a>)>>,
+    /// Those of tables that are not yet complete.
+    withdrawals: Withdrawals<'a>,
+    just_removed: Withdrawals<'a>,
     /// One for each feed, made only if a link is missing.
     views: Vec<OnceCell<PeerView<'a>>>,
 }
@@ -46,15 +72,10 @@ pub(super) fn update(
     feeds: &[Feed],
     found: &FoundLinks,
 ) {
-    let mut withdrawals = HashMap::<_, Vec<_>>::default();
-    for half in &database.withdrawn {
-        let [from, to] = [half.from, half.to].map(|end| names.get(&end.identity()));
-        if let Some(from) = from.filter(|_| to.is_some() || half.to.is_pseudonode()) {
-            withdrawals.entry(from).or_default().push((to, half));
-        }
-    }
+    let [withdrawals, just_removed] =
+        [&database.withdrawn, &database.just_removed].map(|halves| Withdrawals::of(halves, names));
     let views = feeds.iter().map(|_| OnceCell::new()).collect();
-    let evidence = Evidence { learned, database, names, feeds, found, withdrawals, views };
+    let evidence = Evidence { learned, database, names, feeds, found, withdrawals, just_removed, views };
     let was_out_of_view = |key| details.links.get(key).is_some_and(|link| link.is_out_of_view);
     let statuses: Vec<_> =
         learned.links.iter().map(|(key, link)| evidence.status(key, link, was_out_of_view(key))).collect();
@@ -82,7 +103,15 @@ impl<'a> Evidence<'a> {
         };
         // If no peer that had it is still configured, the others decide together.
         let is_abandoned = own().next().is_none() && self.feeds.iter().all(|feed| feed.is_complete);
-        if link.is_withdrawn || is_abandoned || missing().any(is_confirmed) {
+        // Its withdrawal looked like a failure, and has turned out to be the start of a loss of view.
+        let was_mistaken = link.is_withdrawn
+            && (0..2).all(|side| {
+                link.ways[side].is_none() || !self.just_removed.feeds(key, link, side).is_empty()
+            })
+            && own().all(|place| !self.view(place).can_see(&key.ends));
+        if was_mistaken {
+            Status::OutOfView
+        } else if link.is_withdrawn || is_abandoned || missing().any(is_confirmed) {
             Status::Failed
         } else if complete().next().is_some() && carriers.iter().all(|feeds| feeds.is_empty()) {
             Status::OutOfView
@@ -93,13 +122,8 @@ impl<'a> Evidence<'a> {
 
     /// By a peer whose table is not yet complete, and which therefore may not have mentioned the node.
     fn is_withdrawn_explicitly(&self, key: &CircuitKey, link: &Circuit, side: usize) -> bool {
-        let Some(ends) = link.ways[side].as_ref().map(LinkEnds::of) else { return false };
-        self.withdrawals.get(&key.ends[side]).into_iter().flatten().any(|(to, half)| {
-            let view = || self.view(half.feed);
-            to.is_none_or(|to| *to == key.ends[1 - side])
-                && ends.likeness(half.ends) == Some(Likeness::Same)
-                && (!view().has(&key.ends[side]) || view().confirms_failure(&key.ends, side, false))
-        })
+        let mut views = self.withdrawals.feeds(key, link, side).into_iter().map(|place| self.view(place));
+        views.any(|view| !view.has(&key.ends[side]) || view.confirms_failure(&key.ends, side, false))
     }
 
     fn view(&self, place: usize) -> &PeerView<'a> {

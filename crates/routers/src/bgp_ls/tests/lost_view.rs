@@ -99,3 +99,33 @@ fn a_second_speaker_still_reports_what_the_first_cannot_see() {
     two.falls_quiet();
     assert_eq!(links(&updated(&known, &[one.feed(), two.feed()])), "A-B! B-C B-D C-D!");
 }
+
+#[test]
+fn however_slowly_and_in_whichever_order_a_view_is_withdrawn_no_far_link_stays_down() {
+    let routes = |links_first: bool| {
+        let (links, nodes): (Vec<_>, Vec<_>) = (halves(NETWORK).collect(), routers("BCD").collect());
+        if links_first { [links, nodes].concat() } else { [nodes, links].concat() }
+    };
+    for (links_first, is_reversed) in [(true, false), (true, true), (false, false), (false, true)] {
+        let ((mut peer, mut known), mut routes) = (start(NETWORK), routes(links_first));
+        if is_reversed {
+            routes.reverse();
+        }
+        for route in routes {
+            peer.says(&route.withdrawn());
+            known = peer.updates(&known);
+        }
+        peer.falls_quiet();
+        assert_eq!(links(&peer.updates(&known)), "A-B! B-C? B-D? C-D?", "{links_first} {is_reversed}");
+    }
+}
+
+#[test]
+fn a_link_that_had_failed_before_the_view_was_lost_stays_down() {
+    let (mut peer, known) = start(NETWORK);
+    peer.says(&half('C', 'D').withdrawn());
+    peer.falls_quiet();
+    let known = peer.updates(&known);
+    peer.says(&withdrawn(halves(NETWORK).chain(routers("ABCD"))));
+    assert_eq!(links(&peer.updates(&known)), "A-B B-C B-D C-D!");
+}
