@@ -1,4 +1,5 @@
-//! The repairs that no command waits for: after what sensors report, for the victims of preemption, and healing.
+//! The repairs that no command waits for: rerouting after a failure that a sensor reports, rerouting preempted LSPs,
+//! and healing, which is a sweep that retries the LSPs that are down or lack a backup.
 
 use std::time::{Duration, Instant};
 
@@ -22,7 +23,7 @@ const LONGEST_PAUSE: Duration = Duration::from_secs(2);
 enum Kind {
     ForSensors,
     ForVictims,
-    /// With when it began.
+    /// With the time at which the sweep began.
     Healing(Instant),
 }
 

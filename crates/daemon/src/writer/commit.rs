@@ -17,7 +17,7 @@ use crate::failure::WriterError;
 use crate::notice::Notice;
 use crate::readings::Stored;
 
-/// The most reservations whose going down one batch puts in the log.
+/// The most "reservation down" warnings that one batch logs.
 const LOGGED_PER_BATCH: usize = 100;
 
 pub(super) struct ClosedBatch {
@@ -58,7 +58,7 @@ impl ClosedBatch {
         }
     }
 
-    /// Shows readers a batch that is stored, and then tells of it and answers its callers.
+    /// Applies a stored batch to the read view, and then notifies watchers and answers callers.
     pub(super) fn publish(self, handles: &Handles) {
         let replaced = handles.view.update((&self.network, self.edits), &self.events, &self.renumbered);
         self.announce(replaced, handles);

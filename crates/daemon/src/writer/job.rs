@@ -1,4 +1,4 @@
-//! A piece of work for the writer, and the messages in which it gets there.
+//! A job is one unit of work for the writer thread. This also has the messages that the writer's channel carries.
 
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Instant;
@@ -15,11 +15,11 @@ pub(super) type LongWork = Box<dyn FnOnce() + Send>;
 /// How a job's turn has ended.
 pub(super) enum Step<T> {
     Done(T),
-    /// Its time is up.
+    /// The job's time slice is over, and it has more to do.
     More,
     Wait(Wait),
-    /// It can go on once a planner has done this. If its lane has a planner at work already, this is dropped, and the
-    /// job runs again when that planner is free.
+    /// The job can continue once a planner thread has done this work. If its lane is using a planner already, the work
+    /// is dropped, and the job runs again when that planner is free.
     Offload(LongWork),
 }
 
@@ -28,22 +28,23 @@ pub(super) enum Step<T> {
 pub(super) struct Slice {
     pub(super) now: Time,
     pub(super) until: Instant,
-    /// Whether the daemon is stopping, so that work which a restart takes up again is to be left.
+    /// Whether the daemon is stopping, in which case work that a restart would resume is left undone.
     pub(super) is_stopping: bool,
 }
 
 pub(super) trait Job: Send {
-    /// Once it is done, gives how many commands it was.
+    /// Runs the job for one time slice. When the job is done, this gives the number of commands in it.
     fn run(&mut self, runner: &mut Runner, slice: Slice) -> Step<usize>;
 
-    /// Comes after the commit, or in place of the run.
+    /// Answers the job's caller: after the commit, or with an error if the job could not run.
     fn answer(self: Box<Self>, commit: Result<(), WriterError>);
 }
 
-/// Lanes take turns, and each has at most one planner at work. The number is that of a client's account.
+/// A queue of jobs. Lanes are served round-robin, and each uses at most one planner thread at a time. The number is
+/// that of a client's account.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub(super) enum Lane {
-    /// What routers and sensors say.
+    /// Reports from routers, BGP-LS and SNMP.
     Daemon,
     /// Repairs that no command waits for.
     Repairs,
@@ -56,7 +57,7 @@ pub(super) enum Lane {
 pub(crate) struct SequenceId(u64);
 
 impl SequenceId {
-    /// One that no job has yet.
+    /// An ID that no job has yet.
     pub(crate) fn next() -> Self {
         static LAST: AtomicU64 = AtomicU64::new(0);
         Self(LAST.fetch_add(1, Ordering::Relaxed))

@@ -21,7 +21,7 @@ struct Work<T: Task> {
     task: T,
     output: Option<T::Output>,
     reply: oneshot::Sender<Result<T::Output, WriterError>>,
-    /// Its places in the queue, and in its caller's share of that. They come free when it is answered.
+    /// Its permits for the queue's limit and for its caller's. They are released when it is answered.
     places: (OwnedSemaphorePermit, Option<OwnedSemaphorePermit>),
 }
 
@@ -41,7 +41,7 @@ impl<T: Task> Job for Work<T> {
     }
 }
 
-/// Unary calls and streams have places of their own, so that busy streams cannot shut an operator out.
+/// Unary calls and streams have separate limits, so that busy streams cannot shut an operator out.
 pub(crate) struct Queue {
     sender: Sender<Message>,
     unary: Arc<Semaphore>,
@@ -72,7 +72,7 @@ impl Queue {
         self.send((Lane::Daemon, SequenceId::next()), (self.unary_place()?, None), task).await
     }
 
-    /// Waits for room for so many of the daemon's own commands, queues them, and gives their result to wait for.
+    /// Waits until the queue has room for `commands`, queues the daemon's own work, and gives a future of its result.
     pub(crate) async fn enqueue<T: Send + 'static, F: FnOnce(&mut Core, Time) -> T + Send + 'static>(
         &self,
         commands: usize,
@@ -103,7 +103,7 @@ impl Queue {
         Ok(self.send((Lane::Calls(account.number), SequenceId::next()), places, task).await??)
     }
 
-    /// Makes a change to the network, and works off the repair that follows from it between other commands.
+    /// Makes a change to the network, and runs the resulting repair in slices between other commands.
     ///
     /// `caller` comes with what the audit log calls the change, and is none if the daemon makes it by itself.
     pub(crate) async fn operate(
@@ -126,7 +126,7 @@ impl Queue {
         self.send((Lane::Calls(account.number), SequenceId::next()), places, task).await?.remove(0)
     }
 
-    /// Waits for room for commands of a stream, which the caller is known to be permitted. Gives their answers to wait for.
+    /// Waits until the queue has room for a stream's commands, whose rights are checked. Gives a future of the answers.
     pub(crate) async fn stream(
         &self,
         caller: &Caller,

@@ -14,12 +14,12 @@ use crate::clock;
 use crate::command::{Answer, Command};
 use crate::failure::Failure;
 
-/// The repairs that no command waits for, and that are under way.
+/// Which background repairs are under way. No command waits for these.
 #[derive(Default)]
 pub(super) struct Background {
     pub(super) has_victims: bool,
     pub(super) is_healing: bool,
-    /// When the next sweep may begin, if it has to wait.
+    /// When down or unprotected LSPs may next be retried, if that has to wait.
     pub(super) next_sweep: Option<Instant>,
 }
 
@@ -79,7 +79,7 @@ impl Runner {
         self.core.ledger.set_tenants(&self.handles.access.tenants());
     }
 
-    /// Puts all that `work` changes down to the caller, or with none to the daemon.
+    /// Attributes all that `work` changes to the caller in the audit log; with no caller, to the daemon.
     pub(super) fn on_behalf<T>(
         &mut self,
         caller: Option<&Caller>,

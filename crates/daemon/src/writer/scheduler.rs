@@ -51,7 +51,7 @@ pub(crate) struct Scheduler {
     turns: VecDeque<Lane>,
     /// The jobs that cannot go on yet, each with the later jobs of its stream.
     set_aside: HashMap<SequenceId, (Lane, Jobs)>,
-    /// Those of them that wait for the ledger.
+    /// The sequences in `set_aside` that wait for the ledger, and what each waits for.
     waits: Vec<(Wait, SequenceId)>,
     planners: Planners,
     must_stop: bool,
@@ -177,7 +177,7 @@ impl Scheduler {
         self.set_aside.insert(sequence, (lane, jobs));
     }
 
-    /// Takes a sequence back, to the front of its lane.
+    /// Moves a sequence that was set aside to the front of its lane.
     fn put_first(&mut self, sequence: SequenceId) {
         if let Some((lane, jobs)) = self.set_aside.remove(&sequence) {
             let ready = self.ready_in(lane);

@@ -15,7 +15,7 @@ use crate::clock;
 use crate::command::{Answer, Command};
 use crate::failure::{Failure, WriterError};
 
-/// The clock is read after so many commands.
+/// How many commands run between two checks of whether the time slice is over.
 const COMMANDS_PER_LOOK: usize = 4;
 
 pub(super) trait Task: Send + 'static {
@@ -35,7 +35,7 @@ impl<T: Send + 'static, F: FnOnce(&mut Runner, Time) -> T + Send + 'static> Task
     }
 }
 
-/// The plan for a command or a step of a repair, on its way from a planner.
+/// Receives the plan that a planner thread makes for a command, or for one step of a repair.
 #[derive(Default)]
 struct Planning {
     coming: Option<oneshot::Receiver<Plan>>,
@@ -69,7 +69,7 @@ impl Planning {
     }
 }
 
-/// A caller's commands, in order. One that is at fault already keeps its place among the answers.
+/// A caller's commands, in order. One that failed validation is answered with its error, in its place.
 pub(super) struct Commands {
     caller: Caller,
     left: VecDeque<Result<Command, Failure>>,
@@ -125,7 +125,7 @@ impl Repairing {
         Self { repair, planning: Planning::default() }
     }
 
-    /// Gives whether the repair has come to its end. Otherwise the daemon is stopping, and the next start takes it up.
+    /// Done with true if the repair has finished, and with false if the daemon is stopping; a restart resumes it.
     pub(super) fn work(&mut self, runner: &mut Runner, slice: Slice) -> Step<bool> {
         while !self.repair.is_done() && !slice.is_stopping {
             let step = |runner: &mut Runner, plan: Option<&Plan>| {
@@ -145,15 +145,15 @@ impl Repairing {
 /// What an operator's change has done to the reservations.
 #[derive(Default)]
 pub(crate) struct Effects {
-    /// In order. A reservation may have several.
+    /// The ledger's events, in order. A reservation may have several.
     pub(crate) events: Vec<Event>,
-    /// Those that could not leave what was drained.
+    /// The reservations that could not be moved off a drained link or node.
     pub(crate) stuck: Vec<Arc<Reservation>>,
 }
 
 /// An operator's change to the network, and the repair that follows from it.
 pub(super) struct Operation<F> {
-    /// With what the audit log calls the change. None for one that the daemon makes by itself.
+    /// The operator, and the change's description for the audit log. None if the daemon makes the change itself.
     caller: Option<(Caller, String)>,
     change: Option<F>,
     repairing: Repairing,
