@@ -25,6 +25,7 @@ services:
     command:
       - etcd
       - --data-dir=/data
+      - --auto-compaction-retention=5m
       - --listen-client-urls=http://127.0.0.1:2379
       - --advertise-client-urls=http://127.0.0.1:2379
       - --listen-peer-urls=http://127.0.0.1:2380

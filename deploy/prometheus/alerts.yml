@@ -139,6 +139,30 @@ groups:
           summary: "The daemon {{ $labels.instance }} cannot store commands."
           action: Its /readyz gives the error. Check the disk, or etcd.
 
+      - alert: CrmEtcdHistoryUnbounded
+        expr: max by (job) (crm_etcd_history_unbounded) == 1
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: Nothing keeps etcd's history small, and etcd takes no writes once it is full.
+          action: Give etcd --auto-compaction-retention. `mpls-crm status` says more.
+
+      - alert: CrmStandbyStale
+        expr: crm_standby_staleness_seconds > 30
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: "The standby {{ $labels.instance }} does not keep up with the store."
+          action: It may be unable to take over. Its log says why.
+
+      - alert: CrmTopologyFileDiffers
+        expr: crm_topology_file_differs == 1
+        for: 30m
+        labels: { severity: warning }
+        annotations:
+          summary: "The topology file on {{ $labels.instance }} differs from the cluster's."
+          action: Give every daemon the current file, and then run `mpls-crm topology reload`.
+
       - alert: CrmCommitsSlow
         expr: job_instance:crm_commit_duration_seconds:p99_rate5m > 0.1
         for: 10m

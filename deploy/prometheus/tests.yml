@@ -375,3 +375,38 @@ tests:
               summary: "Changes on a are missing from the audit log."
               action: Check the disk that holds the log.
       - { eval_time: 15m, alertname: CrmAuditLogFailing, exp_alerts: [] }
+
+  - name: a cluster on etcd that needs attention
+    interval: 1m
+    input_series:
+      - series: 'crm_etcd_history_unbounded{job="mpls-crm", instance="a"}'
+        values: 1x40
+      - series: 'crm_standby_staleness_seconds{job="mpls-crm", instance="a"}'
+        values: 0x40
+      - series: 'crm_standby_staleness_seconds{job="mpls-crm", instance="b"}'
+        values: 0+60x40
+      - series: 'crm_topology_file_differs{job="mpls-crm", instance="b"}'
+        values: 1x40
+    alert_rule_test:
+      - eval_time: 16m
+        alertname: CrmEtcdHistoryUnbounded
+        exp_alerts:
+          - exp_labels: { severity: warning, job: mpls-crm }
+            exp_annotations:
+              summary: Nothing keeps etcd's history small, and etcd takes no writes once it is full.
+              action: Give etcd --auto-compaction-retention. `mpls-crm status` says more.
+      - eval_time: 7m
+        alertname: CrmStandbyStale
+        exp_alerts:
+          - exp_labels: { severity: warning, job: mpls-crm, instance: b }
+            exp_annotations:
+              summary: "The standby b does not keep up with the store."
+              action: It may be unable to take over. Its log says why.
+      - { eval_time: 29m, alertname: CrmTopologyFileDiffers, exp_alerts: [] }
+      - eval_time: 31m
+        alertname: CrmTopologyFileDiffers
+        exp_alerts:
+          - exp_labels: { severity: warning, job: mpls-crm, instance: b }
+            exp_annotations:
+              summary: "The topology file on b differs from the cluster's."
+              action: Give every daemon the current file, and then run `mpls-crm topology reload`.

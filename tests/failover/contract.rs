@@ -13,7 +13,7 @@ use crm_topology::units::{Bandwidth, Span, Time};
 use super::etcd::Etcd;
 use crate::harness::Site;
 
-const NOW: Time = Time::from_nanos(1_800_000_000_000_000_000);
+pub(super) const NOW: Time = Time::from_nanos(1_800_000_000_000_000_000);
 
 enum Backend {
     Sqlite(Site),
@@ -55,7 +55,7 @@ impl Backend {
                 database(site).query_one("SELECT count(*) FROM journal", [], |row| row.get(0)).unwrap()
             }
             Self::Etcd(etcd) => {
-                etcd.control("get --prefix --keys-only a/journal/").split_whitespace().count()
+                etcd.control("get --prefix --keys-only /mpls-crm/a/journal/").split_whitespace().count()
             }
         }
     }
@@ -73,26 +73,28 @@ fn database(site: &Site) -> rusqlite::Connection {
     rusqlite::Connection::open(site.path("a/crm.db")).unwrap()
 }
 
-fn settings(etcd: &Etcd, prefix: &str) -> Settings {
+pub(super) fn settings(etcd: &Etcd, prefix: &str) -> Settings {
     let mut settings = Settings::default();
-    (settings.endpoints, settings.prefix) = (vec![etcd.url(0).parse().unwrap()], prefix.to_owned());
+    (settings.endpoints, settings.prefix) =
+        (vec![etcd.url(0).parse().unwrap()], format!("/mpls-crm/{prefix}"));
+    settings.login = Some(("crm".to_owned(), etcd.password_file()));
     // These tests are not about time, and the machine may be busy.
     settings.lease *= 10;
     settings
 }
 
-fn elected(poll: Poll) -> Option<Store> {
+pub(super) fn elected(poll: Poll) -> Option<Store> {
     if let Poll::Elected(store, _) = poll { Some(store) } else { None }
 }
 
-fn recover(store: &mut Store) -> Ledger {
+pub(super) fn recover(store: &mut Store) -> Ledger {
     let (topology, mut policy) =
         (generate("torus:3x3", Bandwidth::from_bps(1_000_000_000)).unwrap(), Policy::default());
     policy.retry_window = Span::from_secs(1);
     Ledger::recover(Arc::new(topology), policy, store.load().unwrap().0, NOW).unwrap()
 }
 
-fn request(number: u64) -> Request {
+pub(super) fn request(number: u64) -> Request {
     let sla = Sla { traffic: Traffic::Rate(Bandwidth::from_bps(1_000)), bounds: Bounds::default() };
     Request::new(
         Name::numbered(&Name::literal("r"), number).into(),
@@ -106,12 +108,12 @@ fn reserve(ledger: &mut Ledger, numbers: std::ops::Range<u64>) {
     numbers.for_each(|number| drop(ledger.reserve(request(number), Flags::default(), NOW).unwrap()));
 }
 
-fn commit(store: &mut Store, ledger: &mut Ledger, now: Time) {
+pub(super) fn commit(store: &mut Store, ledger: &mut Ledger, now: Time) {
     store.commit(ledger, &Layout::default(), now).unwrap();
     ledger.drain_events();
 }
 
-fn contents(ledger: &Ledger) -> Vec<Stored> {
+pub(super) fn contents(ledger: &Ledger) -> Vec<Stored> {
     let mut all: Vec<Stored> = ledger.reservations().map(|reservation| (&**reservation).into()).collect();
     all.sort_by_key(|stored| stored.terms.serial);
     all
@@ -144,7 +146,7 @@ macro_rules! contract {
             $(#[test]
             #[ignore = "needs etcd"]
             fn $test() {
-                super::$test(&super::Backend::Etcd(super::Etcd::start(1)));
+                super::$test(&super::Backend::Etcd(super::Etcd::secured(1, &[])));
             })+
         }
     };
@@ -250,16 +252,19 @@ fn damage_is_never_read_as_fewer_reservations(backend: &Backend) {
     let (ledger, location) = (filled(backend), backend.location("a"));
     let backup = Backup::take(&location).unwrap();
     let last_row = || match backend {
-        Backend::Etcd(etcd) => {
-            etcd.control("get --prefix --keys-only a/journal/").split_whitespace().last().unwrap().to_owned()
-        }
+        Backend::Etcd(etcd) => etcd
+            .control("get --prefix --keys-only /mpls-crm/a/journal/")
+            .split_whitespace()
+            .last()
+            .unwrap()
+            .to_owned(),
         Backend::Sqlite(_) => String::new(),
     };
     for (sql, etcdctl) in [
         ("DELETE FROM journal WHERE number = (SELECT max(number) FROM journal)", "del ROW"),
         ("UPDATE journal SET body = x'00'", "put ROW something-else"),
-        ("DELETE FROM store", "del a/head"),
-        ("DROP TABLE store", "put a/head something-else"),
+        ("DELETE FROM store", "del /mpls-crm/a/head"),
+        ("DROP TABLE store", "put /mpls-crm/a/head something-else"),
     ] {
         backend.tamper(sql, &etcdctl.replace("ROW", &last_row()));
         let outcome = backend.load("a");
@@ -274,14 +279,14 @@ fn damage_is_never_read_as_fewer_reservations(backend: &Backend) {
 fn a_newer_format_is_refused(backend: &Backend) {
     filled(backend);
     // The head is a protobuf message, whose first field is the version.
-    backend.tamper("PRAGMA user_version = 99", "put a/head \x08\x63");
+    backend.tamper("PRAGMA user_version = 99", "put /mpls-crm/a/head \x08\x63");
     assert!(matches!(backend.load("a"), Err(StoreError::Newer(_, 99))));
 }
 
 #[test]
 #[ignore = "needs etcd"]
 fn a_leader_that_has_lost_its_place_writes_nothing_though_it_does_not_know() {
-    let etcd = Etcd::start(1);
+    let etcd = Etcd::secured(1, &[]);
     let candidate = |address: &str| Candidate::new(&settings(&etcd, "a"), address.to_owned()).unwrap();
     for (round, count) in [(0, 1), (1, 30_000), (2, 0)] {
         let (Poll::Elected(mut old, term), mut standby) =
@@ -295,7 +300,7 @@ fn a_leader_that_has_lost_its_place_writes_nothing_though_it_does_not_know() {
         assert!(matches!(standby.poll().unwrap(), Poll::Following(Some(address)) if address == "old:1"));
         let confirmed = contents(&ledger);
 
-        etcd.control("del a/leader");
+        etcd.control("del /mpls-crm/a/leader");
         let mut new = elected(standby.poll().unwrap()).unwrap();
         reserve(&mut ledger, 100..100 + count);
         let outcome =
@@ -303,37 +308,8 @@ fn a_leader_that_has_lost_its_place_writes_nothing_though_it_does_not_know() {
         assert!(matches!(outcome, Err(StoreError::Deposed(..))) && !term.is_held(), "{outcome:?}");
         assert_eq!(new.load().unwrap().0.reservations, confirmed);
         assert_eq!(
-            etcd.control("get --prefix --keys-only a/journal/").split_whitespace().count() as u64,
+            etcd.control("get --prefix --keys-only /mpls-crm/a/journal/").split_whitespace().count() as u64,
             round + 1
         );
     }
-}
-
-/// Without compaction, what is written here is three times the quota.
-#[test]
-#[ignore = "needs etcd"]
-fn history_is_compacted_so_that_etcd_never_fills_and_a_standby_keeps_its_place() {
-    let etcd = Etcd::with(
-        vec![super::etcd::free_addresses()],
-        vec![format!("--quota-backend-bytes={}", 80 << 20)],
-        Vec::new(),
-    );
-    let candidate = || Candidate::new(&settings(&etcd, "a"), "here:1".to_owned()).unwrap();
-    let (mut store, mut standby) = (elected(candidate().poll().unwrap()).unwrap(), candidate());
-    let (mut ledger, long) = (recover(&mut store), Name::new(&"x".repeat(235)).unwrap());
-    let keys: Vec<_> = (0..1_000)
-        .map(|number| crm_ledger::Key { owner: Some(long.clone()), name: Name::numbered(&long, number) })
-        .collect();
-    for key in &keys {
-        let mut request = request(0);
-        request.key = key.clone();
-        ledger.reserve(request, Flags::default(), NOW).unwrap();
-    }
-    for round in 1..=420 {
-        keys.iter().for_each(|key| drop(ledger.renew(key, Some(Span::from_secs(round)), NOW).unwrap()));
-        commit(&mut store, &mut ledger, NOW);
-        assert!(round % 100 > 0 || elected(standby.poll().unwrap()).is_none());
-    }
-    drop(store);
-    assert!(elected(standby.poll().unwrap()).unwrap().load().unwrap().0.reservations == contents(&ledger));
 }

@@ -59,10 +59,11 @@ impl Cluster {
 
     /// Each daemon knows only the members that `endpoints` gives it.
     fn reaching(endpoints: fn(&Etcd, usize) -> String) -> Self {
-        let etcd = Etcd::start(3);
+        let etcd = Etcd::secured(3, &[]);
         let (daemons, site) =
-            ([0, 1, 2].map(|daemon| member(TRIANGLE, &endpoints(&etcd, daemon), "")), Site::new());
+            ([0, 1, 2].map(|daemon| member(TRIANGLE, &endpoints(&etcd, daemon), &etcd.login())), Site::new());
         site.write("net.csv", TRIANGLE);
+        site.write("crm.toml", format!("[etcd]\n{}", etcd.login()));
         Self { daemons, etcd, site, runtime: Runtime::new().unwrap(), confirmed: BTreeSet::new(), next: 0 }
     }
 
@@ -85,10 +86,7 @@ impl Cluster {
 
     /// Kills the member that leads etcd, which is the worst one to lose.
     fn kill_a_member(&mut self) -> usize {
-        let status = self.etcd.control("endpoint status");
-        let leader = status.lines().find(|line| line.split(", ").nth(4) == Some("true")).unwrap();
-        let member =
-            (0..3).find(|&member| leader.starts_with(&format!("{},", self.etcd.url(member)))).unwrap();
+        let member = self.etcd.raft_leader();
         self.etcd.kill(member);
         member
     }
@@ -147,7 +145,8 @@ impl Cluster {
                 "{link} has {sum}"
             );
         }
-        let stored = self.json(&format!("check --topology net.csv --etcd {}", self.etcd.endpoints()));
+        let stored = self
+            .json(&format!("check --config crm.toml --topology net.csv --etcd {}", self.etcd.endpoints()));
         assert_eq!((&stored["reservations"], &stored["findings"]), (&json!(names.len()), &json!([])));
     }
 }

@@ -1,10 +1,8 @@
-//! Reaching etcd: TLS, credentials, and a cluster that is absent or full.
+//! Reaching etcd: TLS, credentials, and a cluster that is absent.
 
-use tonic::Code;
-
-use super::etcd::{Etcd, free_addresses};
+use super::etcd::{Etcd, GRANTS, free_addresses};
 use super::member;
-use crate::harness::{ONE_LINK, Site, eventually, request};
+use crate::harness::{ONE_LINK, Site, repository};
 use crate::security::Authority;
 
 #[test]
@@ -61,16 +59,7 @@ fn etcd_is_reached_over_mutual_tls_with_a_password() {
         own,
         flags(&[("cacert", "ca.pem"), ("cert", "crm.pem"), ("key", "crm.key")]),
     );
-    for command in [
-        "user add root:top",
-        "user add crm:s3cret",
-        "role add crm",
-        "role grant-permission --prefix crm readwrite /mpls-crm/",
-        "user grant-role crm crm",
-        "auth enable",
-    ] {
-        etcd.control(command);
-    }
+    etcd.enable_authentication();
     let files = [("ca", "ca.pem"), ("cert", "crm.pem"), ("key", "crm.key"), ("password_file", "password")];
     let config = files.iter().fold("user = \"crm\"\n".to_owned(), |text, (key, file)| {
         format!("{text}{key} = {:?}\n", site.path(file))
@@ -88,37 +77,18 @@ fn etcd_is_reached_over_mutual_tls_with_a_password() {
     let daemon = member(ONE_LINK, &etcd.endpoints(), &config);
     daemon.json("--wait 1m request A B --bandwidth 1G");
     // This also makes etcd forget the daemon's token.
-    etcd.control("--user root:top user delete crm");
-    etcd.control("--user root:top user add crm:s3cret");
-    etcd.control("--user root:top user grant-role crm crm");
+    etcd.control("user delete crm");
+    etcd.control("user add crm:s3cret");
+    etcd.control("user grant-role crm crm");
     etcd.kill(0);
     etcd.run(0);
     daemon.json("--wait 1m request A B --bandwidth 1G");
     assert!(daemon.json("status")["active"] == 2 && !daemon.site.read("log").contains("s3cret"));
 }
 
-#[tokio::test]
-#[ignore = "needs etcd"]
-async fn with_etcd_full_writes_fail_clearly_and_it_recovers_by_itself() {
-    let mut etcd =
-        Etcd::with(vec![free_addresses()], vec!["--quota-backend-bytes=100000".to_owned()], Vec::new());
-    let daemon = member(ONE_LINK, &etcd.endpoints(), "");
-    daemon.json("--wait 1m status");
-    let (mut client, mut confirmed) = (daemon.reservations().await, 0);
-    let failure = loop {
-        match client.reserve(request(format!("{confirmed:0250}"), 1)).await {
-            Ok(_) => confirmed += 1,
-            Err(status) => break status,
-        }
-    };
-    assert!(failure.code() == Code::Unavailable && failure.message().contains("space exceeded"), "{failure}");
-    eventually("it says why", || daemon.get("/readyz").contains("space exceeded"));
-
-    etcd.kill(0);
-    etcd.flags.clear();
-    etcd.run(0);
-    eventually("the alarm is off", || etcd.try_control(&["alarm", "disarm"]).is_ok());
-    // The request that failed may have been stored, and a retry books it once.
-    daemon.json(&format!("--wait 1m request A B --bandwidth 1bps --name {confirmed:0250}"));
-    assert!(confirmed > 0 && daemon.json("status")["active"] == confirmed + 1);
+#[test]
+fn the_manual_asks_for_the_user_that_the_tests_have() {
+    let manual = std::fs::read_to_string(repository().join("docs/failover.md")).unwrap();
+    let commands = manual.lines().filter_map(|line| line.strip_prefix("etcdctl "));
+    assert_eq!(Vec::from_iter(commands.filter(|command| command.contains("role"))), GRANTS);
 }

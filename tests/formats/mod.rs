@@ -10,7 +10,6 @@ mod records;
 use std::fs;
 use std::net::UdpSocket;
 use std::path::{Path, PathBuf};
-use std::process::Command;
 use std::sync::LazyLock;
 
 use crm_store::FORMAT_VERSION;
@@ -146,23 +145,43 @@ fn a_backup_of_each_format_is_sound_and_restores_whole() {
     }
 }
 
+/// An etcd with the keys of a site.
+fn etcd_with(folder: &Path) -> Etcd {
+    let (etcd, keys) = (Etcd::start(1), folder.join("etcd"));
+    let rows = fs::read_dir(keys.join("journal")).unwrap().map(|file| file.unwrap().path());
+    for file in rows.chain([keys.join("head")]) {
+        let key = Path::new("/mpls-crm").join(file.strip_prefix(&keys).unwrap());
+        let mut put = etcd.control_command(&["put"]);
+        Ran::of(put.arg(key).stdin(fs::File::open(&file).unwrap())).assert_says(0, &["OK"]);
+    }
+    etcd
+}
+
+/// The leader's key stands for a daemon of the old release.
+#[test]
+#[ignore = "needs etcd"]
+fn a_new_standby_follows_an_old_leader_and_upgrades_the_store_only_when_it_leads() {
+    let etcd = etcd_with(&folder("1"));
+    etcd.control("put /mpls-crm/leader 127.0.0.1:1");
+    let (stored, flags) =
+        (etcd.control("get --prefix /mpls-crm/"), format!("--config crm.toml --etcd {}", etcd.endpoints()));
+    let daemon = Daemon::serve(site(&folder("1"), &[]), &flags);
+    let followed = daemon.json("--max-staleness 1m list");
+    assert_eq!(etcd.control("get --prefix /mpls-crm/"), stored);
+    assert_eq!(format_of_backup(&daemon.site, &flags), 1);
+
+    etcd.control("del /mpls-crm/leader");
+    eventually("it leads", || daemon.metric("crm_leader") == Some(1.0));
+    assert_whole(&daemon, &folder("1"));
+    assert_eq!(daemon.json("list"), followed);
+    assert_eq!(format_of_backup(&daemon.site, &flags), FORMAT_VERSION);
+}
+
 #[test]
 #[ignore = "needs etcd"]
 fn the_keys_of_each_format_open_whole_on_etcd() {
     for folder in formats() {
-        let (etcd, keys) = (Etcd::start(1), folder.join("etcd"));
-        for file in fs::read_dir(keys.join("journal"))
-            .unwrap()
-            .map(|file| file.unwrap().path())
-            .chain([keys.join("head")])
-        {
-            let key = Path::new("/mpls-crm").join(file.strip_prefix(&keys).unwrap());
-            let mut put = Command::new("etcdctl");
-            put.args(["--endpoints", &etcd.endpoints(), "put"])
-                .arg(key)
-                .stdin(fs::File::open(&file).unwrap());
-            Ran::of(&mut put).assert_says(0, &["OK"]);
-        }
+        let etcd = etcd_with(&folder);
         let (site, flags) = (site(&folder, &[]), format!("--config crm.toml --etcd {}", etcd.endpoints()));
         site.run(&format!("check {flags}")).assert_says(0, &[]);
         assert_eq!(format_of_backup(&site, &flags), 1);

@@ -13,6 +13,7 @@ use crm_topology::units::Span;
 use tonic::{Code, Response, Status};
 
 use crate::exit::UsageError;
+use crate::output;
 
 /// The flags that say which daemon to call, and as whom.
 #[derive(clap::Args)]
@@ -31,6 +32,9 @@ pub(crate) struct ConnectionFlags {
     /// How long to wait for a new leader
     #[arg(long, global = true, env = "CRM_WAIT", value_name = "TIME", default_value = "10s")]
     wait: Span,
+    /// Let a standby that is no staler than this answer list, show, links, nodes, status and watch
+    #[arg(long, global = true, env = "CRM_MAX_STALENESS", value_name = "TIME")]
+    max_staleness: Option<Span>,
     /// A file that holds your token [default: the variable CRM_TOKEN]
     #[arg(long, global = true, env = "CRM_TOKEN_FILE", value_name = "FILE")]
     token_file: Option<PathBuf>,
@@ -93,10 +97,28 @@ impl Client {
         Self::open(flags.options()?).await
     }
 
+    /// The same for a command that only reads, which may go to a standby.
+    pub(crate) async fn for_reading(flags: &ConnectionFlags) -> anyhow::Result<Self> {
+        let mut options = flags.options()?;
+        options.max_staleness = flags.max_staleness.map(Into::into);
+        Self::open(options).await
+    }
+
     async fn open(options: Options) -> anyhow::Result<Self> {
         let has_tls = options.ca.is_some();
         let channel = connection(options)?;
-        let Err(status) = channel.leader().await else { return Ok(Self { channel }) };
+        let status = match channel.read_server().await {
+            Ok((address, staleness)) => {
+                if let Some(seconds) = staleness.map(|age| age.as_secs_f64()) {
+                    let note = format!(
+                        "reading from the standby at {address}, which is up to {seconds:.2} s behind"
+                    );
+                    output::diagnostic("note", &note);
+                }
+                return Ok(Self { channel });
+            }
+            Err(status) => status,
+        };
         let (problem, is_silent) = (status.message(), status.message().starts_with("no daemon answers"));
         let hint = match status.code() {
             Code::Unauthenticated => "; set CRM_TOKEN, or give --token-file, or --cert and --key",

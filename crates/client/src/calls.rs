@@ -41,6 +41,15 @@ fn retry_policy(path: &str) -> RetryPolicy {
     }
 }
 
+/// Whether a standby serves the RPC.
+fn is_read(path: &str) -> bool {
+    let method = path.rsplit('/').next().unwrap_or_default();
+    matches!(
+        method,
+        "GetReservation" | "ListReservations" | "Watch" | "GetStatus" | "ListNodes" | "ListLinks"
+    )
+}
+
 /// A `Reserve` must have a name, by which a new leader recognises a retry.
 impl Service<Request<Body>> for Connection {
     type Response = Response<Body>;
@@ -52,7 +61,9 @@ impl Service<Request<Body>> for Connection {
     }
 
     fn call(&mut self, request: Request<Body>) -> Self::Future {
-        let (mut attempts, retry_policy) = (self.attempts(), retry_policy(request.uri().path()));
+        let path = request.uri().path();
+        let (mut attempts, retry_policy) =
+            (if is_read(path) { self.read_attempts() } else { self.attempts() }, retry_policy(path));
         Box::pin(async move {
             let mut leader = attempts.leader().await?;
             if retry_policy == RetryPolicy::ClientStream || !leader.can_fail_over {

@@ -1,8 +1,9 @@
-//! Finds which daemon is the leader, and notices a failover.
+//! Finds which daemon is the leader, or a standby that may serve reads, and notices a failover.
 
 use std::sync::Arc;
 use std::time::Duration;
 
+use crm_proto::v1::GetLeaderResponse;
 use futures_util::StreamExt;
 use futures_util::stream::FuturesUnordered;
 use tokio::sync::Mutex;
@@ -22,13 +23,32 @@ const MAX_LEARNED: usize = 16;
 
 /// A connection to the leader of a cluster of daemons. Clones share their TCP connections.
 #[derive(Clone)]
-pub struct Connection(Arc<Cluster>);
+pub struct Connection {
+    to_leader: Arc<Cluster>,
+    /// The same as `to_leader`, unless [`Options::max_staleness`] lets standbys serve reads.
+    for_reads: Arc<Cluster>,
+}
 
 struct Cluster {
     options: Options,
     /// One call searches at a time, and the others wait for it here.
     cache: Mutex<LeaderCache>,
     closed: CancellationToken,
+}
+
+impl Cluster {
+    fn new(options: Options) -> Result<Arc<Self>, BadOption> {
+        let servers =
+            options.servers.iter().map(|server| Server::new(server, &options)).collect::<Result<_, _>>()?;
+        let cache = LeaderCache { servers, leader: None, can_fail_over: false, failure: None }.into();
+        Ok(Arc::new(Self { options, cache, closed: CancellationToken::new() }))
+    }
+
+    /// The staleness of a standby, if it is little enough for the standby to be used.
+    fn accepted_staleness(&self, standby: &GetLeaderResponse) -> Option<Duration> {
+        let staleness = Duration::try_from(standby.staleness?).ok()?;
+        (staleness <= self.options.max_staleness?).then_some(staleness)
+    }
 }
 
 impl Drop for Cluster {
@@ -46,11 +66,13 @@ struct LeaderCache {
     failure: Option<(Instant, Status)>,
 }
 
-/// The daemon that calls go to.
+/// The daemon that calls go to. For reads that may be stale, it can be a standby.
 #[derive(Clone)]
 pub(crate) struct Leader {
     pub(crate) server: Server,
     pub(crate) can_fail_over: bool,
+    /// That of a standby, when it was chosen.
+    staleness: Option<Duration>,
     lost: CancellationToken,
 }
 
@@ -73,10 +95,10 @@ impl Leader {
 impl Connection {
     /// Connects to nothing yet. It must be called within a tokio runtime.
     pub fn new(options: Options) -> Result<Self, BadOption> {
-        let servers =
-            options.servers.iter().map(|server| Server::new(server, &options)).collect::<Result<_, _>>()?;
-        let cache = LeaderCache { servers, leader: None, can_fail_over: false, failure: None }.into();
-        Ok(Self(Arc::new(Cluster { options, cache, closed: CancellationToken::new() })))
+        let to_leader = Cluster::new(Options { max_staleness: None, ..options.clone() })?;
+        let for_reads =
+            if options.max_staleness.is_some() { Cluster::new(options)? } else { to_leader.clone() };
+        Ok(Self { to_leader, for_reads })
     }
 
     /// The address of the daemon that takes calls, and whether another could take over from it.
@@ -84,8 +106,17 @@ impl Connection {
         self.attempts().leader().await.map(|leader| (leader.server.address, leader.can_fail_over))
     }
 
+    /// The address of the daemon that reads go to; and, if that is a standby, how stale it was when it was chosen.
+    pub async fn read_server(&self) -> Result<(String, Option<Duration>), Status> {
+        self.read_attempts().leader().await.map(|chosen| (chosen.server.address, chosen.staleness))
+    }
+
     pub(crate) fn attempts(&self) -> Attempts {
-        Attempts { cluster: self.0.clone(), deadline: None }
+        Attempts { cluster: self.to_leader.clone(), deadline: None }
+    }
+
+    pub(crate) fn read_attempts(&self) -> Attempts {
+        Attempts { cluster: self.for_reads.clone(), deadline: None }
     }
 }
 
@@ -157,6 +188,10 @@ impl LeaderCache {
                 }
                 Ok(answer) => {
                     self.can_fail_over = true;
+                    if let staleness @ Some(_) = cluster.accepted_staleness(&answer) {
+                        let (server, lost) = (self.servers[place].clone(), cluster.closed.child_token());
+                        return Ok(Leader { server, can_fail_over: true, staleness, lost });
+                    }
                     if let Some(named) = self.learn(&answer.leader, &cluster.options) {
                         asking.push(ask(replies.len(), named, Duration::ZERO));
                         replies.push(None);
@@ -200,8 +235,8 @@ impl LeaderCache {
     /// Makes the server at `place` the leader, and polls the others to notice a takeover.
     fn follow(&mut self, place: usize, can_fail_over: bool, term: u64, cluster: &Cluster) -> Leader {
         self.can_fail_over = can_fail_over;
-        let leader =
-            Leader { server: self.servers[place].clone(), can_fail_over, lost: cluster.closed.child_token() };
+        let (server, lost) = (self.servers[place].clone(), cluster.closed.child_token());
+        let leader = Leader { server, can_fail_over, staleness: None, lost };
         for other in
             self.servers.iter().filter(|server| can_fail_over && server.address != leader.server.address)
         {

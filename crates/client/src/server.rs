@@ -16,6 +16,8 @@ use tonic::transport::{Certificate, Channel, ClientTlsConfig, Endpoint, Identity
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
 /// A daemon that ignores a ping for this long is taken to be lost.
 const KEEPALIVE_TIMEOUT: Duration = Duration::from_secs(10);
+/// The metadata by which a call lets a standby answer without catching up first.
+const MAX_STALENESS_KEY: &str = "crm-max-staleness-ms";
 
 /// How to reach the daemons.
 #[derive(Clone)]
@@ -31,6 +33,9 @@ pub struct Options {
     pub identity: Option<(Vec<u8>, Vec<u8>)>,
     /// How long a call waits for a leader, when there is none.
     pub patience: Duration,
+    /// With this, reads and watches go to the first of the servers that is no staler, even if it is a standby. They may
+    /// then lack the caller's own latest changes. Without it, they go to the leader.
+    pub max_staleness: Option<Duration>,
 }
 
 impl Options {
@@ -42,6 +47,7 @@ impl Options {
             ca: None,
             identity: None,
             patience: Duration::from_secs(10),
+            max_staleness: None,
         }
     }
 }
@@ -70,6 +76,7 @@ pub(crate) struct Server {
     pub(crate) address: String,
     channel: Channel,
     authorization: Option<HeaderValue>,
+    max_staleness_ms: Option<u64>,
 }
 
 impl Server {
@@ -100,7 +107,14 @@ impl Server {
             endpoint = endpoint.tls_config(tls).map_err(|error| BadOption::Tls(root_cause(&error)))?;
         }
         let authorization = options.token.as_deref().map(bearer).transpose()?;
-        Ok(Self { address: address.to_owned(), channel: endpoint.connect_lazy(), authorization })
+        let max_staleness_ms =
+            options.max_staleness.map(|most| most.as_millis().try_into().unwrap_or(u64::MAX));
+        Ok(Self {
+            address: address.to_owned(),
+            channel: endpoint.connect_lazy(),
+            authorization,
+            max_staleness_ms,
+        })
     }
 
     pub(crate) async fn ask_who_leads(&self) -> Result<GetLeaderResponse, Status> {
@@ -121,6 +135,7 @@ impl Service<Request<Body>> for Server {
 
     fn call(&mut self, mut request: Request<Body>) -> Self::Future {
         request.headers_mut().extend(self.authorization.clone().map(|value| (header::AUTHORIZATION, value)));
+        self.max_staleness_ms.map(|most| request.headers_mut().insert(MAX_STALENESS_KEY, most.into()));
         self.channel.call(request)
     }
 }

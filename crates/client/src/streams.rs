@@ -114,7 +114,7 @@ impl Connection {
 
     /// Starts a `Watch` stream, which has every change made after this returns.
     pub async fn watch(&self, request: WatchRequest) -> Result<Watch, Status> {
-        let mut attempts = self.attempts();
+        let mut attempts = self.read_attempts();
         let (leader, notices) = subscribe(&mut attempts, &request).await?;
         Ok(Watch { attempts, request, leader, notices })
     }

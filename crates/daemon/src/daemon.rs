@@ -152,8 +152,11 @@ impl Daemon {
             access.reload(&config);
         })
         .await;
-        // A standby reads the topology when it takes over.
-        if !self.parts.status.leadership.is_leader() {
+        // The same signal rotates logs and certificates, which must not put an old file in force for a whole cluster.
+        let Parts { config, status, .. } = &self.parts;
+        if !status.leadership.is_leader()
+            || config.uses_etcd() && !status.topology_file.is_file_newer(&config.topology)
+        {
             return;
         }
         match self.parts.topology_editor.reload(None, false).await {
@@ -210,6 +213,9 @@ fn serve(
             handles!(sensors from parts: config, queue, readings, sessions, view; stopping = stopping()),
         ),
     );
+    if parts.config.uses_etcd() {
+        tasks.spawn(parts.status.topology_file.clone().run(parts.config.topology.clone(), stopping()));
+    }
     tasks.spawn(access::follow_files(parts.access.clone(), parts.config.clone(), stopping()));
     tasks
 }
@@ -256,5 +262,5 @@ fn candidate(config: &Config, grpc: SocketAddr) -> Result<Candidate, StartError>
     if config.data_dir.join("crm.db").exists() {
         warn!(directory = %config.data_dir.display(), "the store in this data directory is not used with etcd; `backup` and `restore` move one");
     }
-    Ok(Candidate::new(&config.etcd, address)?)
+    Ok(Candidate::new(&config.etcd, address)?.with_data_directory(&config.data_dir))
 }

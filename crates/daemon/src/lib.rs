@@ -6,7 +6,8 @@
 //! 1. Start-up: `daemon` builds the parts; `check` audits a store that is not being served.
 //! 2. Edges, none of which knows another: `grpc`, `page`, `metrics`, `probes`, `pcep`, `sensors`.
 //! 3. Core: `writer`; `access` and `server`, which decide who is served; `failure`, `blocking`, `removals`.
-//! 4. Read views: `view`, `readings`, `agents`, `sessions`, `leadership`, `status`, `counters`, `recent_decisions`.
+//! 4. Read views: `view`, `readings`, `agents`, `sessions`, `leadership`, `status`, `counters`, `recent_decisions`,
+//!    `topology_file`.
 //! 5. Vocabulary: `command`, `notice`, `layers`, `config`, [`input`], `address`, `secret`, `tcp_md5`,
 //!    `trace_file`, `error`, `clock`.
 
@@ -41,6 +42,7 @@ mod server;
 mod sessions;
 mod status;
 mod tcp_md5;
+mod topology_file;
 mod trace_file;
 mod view;
 mod writer;

@@ -116,11 +116,17 @@ impl View {
 
     /// Takes the ledger as a whole, when it was loaded again.
     pub(crate) fn reset(&self, ledger: &Ledger, edits: usize) {
-        let fresh = Current::of(ledger.network(), ledger.reservations().collect(), edits);
-        self.by_key.retain(|key, _| ledger.get(key).is_some());
-        ledger
-            .reservations()
-            .for_each(|reservation| drop(self.by_key.insert(reservation.key().clone(), reservation.clone())));
+        self.replace_all(ledger.network(), ledger.reservations().collect(), edits);
+    }
+
+    /// Shows these reservations in place of all others.
+    pub(crate) fn replace_all(&self, network: &Arc<Network>, all: Vec<&Arc<Reservation>>, edits: usize) {
+        all.iter().for_each(|&held| drop(self.by_key.insert(held.key().clone(), held.clone())));
+        let fresh = Current::of(network, all, edits);
+        let is_fresh = |shown: &Arc<Reservation>| {
+            fresh.snapshot.by_serial.get(&shown.terms.serial).is_some_and(|new| Arc::ptr_eq(new, shown))
+        };
+        self.by_key.retain(|_, shown| is_fresh(shown));
         let _outdated = std::mem::replace(&mut *self.current.lock(), fresh);
     }
 }

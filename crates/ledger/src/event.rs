@@ -85,6 +85,11 @@ pub struct Event {
 }
 
 impl Event {
+    /// An event that another ledger made, as a standby reads it from the store.
+    pub fn new(change: Change, cause: Option<Cause>, reservation: Arc<Reservation>) -> Self {
+        Self { change, cause, reservation }
+    }
+
     /// One event for each reservation: its last state, under the change that says most.
     pub fn condensed(events: &[Self]) -> Vec<Self> {
         let mut by_serial = std::collections::BTreeMap::<u64, Self>::new();

@@ -1,6 +1,6 @@
 //! From the ledger's types to records. Those of reservations are appended with no allocation, by the tags in `format`.
 
-use crm_ledger::{Element, Ended, Origin, Outages, Request, Reservation, Signaling, Terms};
+use crm_ledger::{Element, Ended, Event, Origin, Outages, Request, Reservation, Signaling, Terms};
 use crm_proto::v1;
 use crm_routing::{Route, Totals, Traffic};
 use crm_topology::Name;
@@ -8,9 +8,9 @@ use crm_topology::formats::write_toml;
 use crm_topology::units::{Bandwidth, Ratio, Span, Time};
 use prost::Message;
 
-use crate::TopologyState;
-use crate::format::{self, ENDED_TAG, Kind, LIVE_TAG, RECORDS_TAG, Record};
+use crate::format::{self, ENDED_TAG, EVENTS_TAG, Kind, LIVE_TAG, RECORDS_TAG, Record};
 use crate::protobuf::Writer;
+use crate::{StoredTopology, TopologyState};
 
 /// A route, with the names of its links.
 struct NamedRoute<Links> {
@@ -131,6 +131,26 @@ pub(crate) fn ended(row: &mut Vec<u8>, ended: &Ended) {
         out.fixed(4, ended.at.nanos());
         out.number(5, ended.has_expired);
     });
+}
+
+pub(crate) fn events(row: &mut Vec<u8>, events: &[Event], now: Time) {
+    let runs = events.chunk_by(|one, next| (one.change, one.cause) == (next.change, next.cause));
+    let runs = runs.map(|run| format::EventRun {
+        change: run[0].change.name().into(),
+        cause: run[0].cause.map(|cause| cause.name().into()),
+        count: run.len() as u32,
+    });
+    prost::encoding::message::encode(
+        EVENTS_TAG as u32,
+        &format::Events { at: now.nanos(), runs: runs.collect() },
+        row,
+    );
+}
+
+pub(crate) fn topology_file(file: Option<&StoredTopology>) -> Record {
+    Record {
+        kind: Some(Kind::TopologyFile(format::TopologyFile { text: file.map(|file| file.text().into()) })),
+    }
 }
 
 pub(crate) fn topology_state(outages: &Outages, layout: &TopologyState) -> Record {

@@ -16,6 +16,8 @@ pub const VERSION: u32 = 2;
 pub(crate) const RECORDS_TAG: u64 = 1;
 pub(crate) const LIVE_TAG: u64 = 1;
 pub(crate) const ENDED_TAG: u64 = 2;
+/// The tag under which a row holds [`Events`], beside the records of its [`Batch`]. A replay skips them.
+pub(crate) const EVENTS_TAG: u64 = 2;
 
 /// One row of the journal.
 #[derive(Clone, PartialEq, Message)]
@@ -26,7 +28,7 @@ pub(crate) struct Batch {
 
 #[derive(Clone, PartialEq, Message)]
 pub(crate) struct Record {
-    #[prost(oneof = "Kind", tags = "1, 2, 3, 4, 5, 6, 10, 11, 20, 21")]
+    #[prost(oneof = "Kind", tags = "1, 2, 3, 4, 5, 6, 10, 11, 15, 20, 21")]
     pub(crate) kind: Option<Kind>,
 }
 
@@ -53,6 +55,8 @@ pub(crate) enum Kind {
     /// The colour that was last given to a reservation.
     #[prost(uint32, tag = "11")]
     LastColor(u32),
+    #[prost(message, tag = "15")]
+    TopologyFile(TopologyFile),
 }
 
 /// Declares messages with a line for each field: its name, its Rust type, and its prost attributes.
@@ -67,6 +71,24 @@ macro_rules! messages {
 }
 
 messages! {
+    /// Says what happened to the reservations whose records come next, for the watchers of a standby.
+    Events {
+        at: u64 = [fixed64, tag = "1"],
+        runs: Vec<EventRun> = [message, repeated, tag = "2"],
+    }
+
+    /// So many events in a row, with the same change and cause.
+    EventRun {
+        change: String = [string, tag = "1"],
+        cause: Option<String> = [string, optional, tag = "2"],
+        count: u32 = [uint32, tag = "3"],
+    }
+
+    /// The topology file of a cluster, in the native format. It replaces the one before it; with no text, there is none.
+    TopologyFile {
+        text: Option<String> = [string, optional, tag = "1"],
+    }
+
     /// A reservation, with the request as it was first made. If other terms are in force, `amended` has them, in the
     /// fields of a request and no others.
     Live {

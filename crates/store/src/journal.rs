@@ -86,6 +86,11 @@ pub(crate) trait Journal: Send {
         None
     }
 
+    /// Whether other daemons read the rows as they are written.
+    fn has_followers(&self) -> bool {
+        false
+    }
+
     /// Whether the rows that were written are gone. If so, the next write must hold a whole snapshot.
     fn has_lost_rows(&mut self, _now: Time) -> bool {
         false

@@ -29,12 +29,14 @@ mod router_limits;
 mod sensor_records;
 mod sqlite;
 mod store;
+mod stored_topology;
 mod topology_state;
 
 pub use backup::{Backup, Location};
 pub use error::StoreError;
 pub use format::VERSION as FORMAT_VERSION;
 pub use store::{PreparedCommit, Store};
+pub use stored_topology::StoredTopology;
 pub use topology_state::{DetectedFailure, DetectedFailures, Edit, SensorState, TopologyState};
 
 // The names that these types were released under.

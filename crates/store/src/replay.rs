@@ -6,7 +6,7 @@
 use std::hash::BuildHasher;
 use std::ops::Range;
 
-use crm_ledger::{ColorRecords, Records, RouterLimits};
+use crm_ledger::{ColorRecords, Outages, Records, RouterLimits};
 use foldhash::fast::RandomState;
 use hashbrown::HashTable;
 use prost::Message;
@@ -16,7 +16,7 @@ use crate::decode::{self, Decoded};
 use crate::format::{self, ENDED_TAG, Kind, LIVE_TAG, RECORDS_TAG, Record};
 use crate::protobuf::{Malformed, Reader};
 use crate::sensor_records::SensorRecords;
-use crate::{TopologyState, color_records, router_limits};
+use crate::{StoredTopology, TopologyState, color_records, router_limits};
 
 /// Fewer records are decoded sooner than threads are started.
 const MIN_FOR_THREADS: usize = 10_000;
@@ -58,6 +58,7 @@ pub(crate) struct Replay {
     pub(crate) sensed: SensorRecords,
     pub(crate) router_limits: RouterLimits,
     pub(crate) colors: ColorRecords,
+    pub(crate) topology_file: Option<StoredTopology>,
     pub(crate) record_count: usize,
 }
 
@@ -106,16 +107,24 @@ impl Replay {
             }
             Some(Kind::LeftoverLsp(record)) => color_records::replay_leftover(&mut self.colors, record)?,
             Some(Kind::LastColor(color)) => self.colors.last_given = Some(color),
+            Some(Kind::TopologyFile(record)) => {
+                self.topology_file = record.text.map(StoredTopology::from_text);
+                self.record_count += self.topology_file.as_ref().map_or(0, StoredTopology::record_count);
+            }
             Some(Kind::Live(_) | Kind::Ended(_)) | None => return Err("a record is of no known kind".into()),
         }
         Ok(())
     }
 
+    pub(crate) fn topology_state(&self, warnings: &mut Vec<String>) -> Decoded<(Outages, TopologyState)> {
+        decode::topology_state(self.topology.clone(), self.sensed.state.clone(), warnings)
+    }
+
     /// The reservations come in the order of their serials.
-    pub(crate) fn finish(self, warnings: &mut Vec<String>) -> Decoded<(Records, TopologyState)> {
-        let (outages, layout) = decode::topology_state(self.topology, self.sensed.state, warnings)?;
+    pub(crate) fn contents(&self, warnings: &mut Vec<String>) -> Decoded<(Records, TopologyState)> {
+        let (outages, layout) = self.topology_state(warnings)?;
         let (mut live, mut ended) = (Vec::with_capacity(self.latest.len()), Vec::new());
-        for Entry { serial, place, is_live, .. } in self.latest {
+        for &Entry { serial, place, is_live, .. } in &self.latest {
             if is_live { &mut live } else { &mut ended }.push((serial, place));
         }
         live.sort_unstable_by_key(|&(serial, _)| serial);
@@ -127,7 +136,7 @@ impl Replay {
 }
 
 /// If the record is of a reservation: whether that is live, and where in the record its message is.
-fn reservation_in(record: &[u8]) -> Result<Option<(bool, Range<usize>)>, Malformed> {
+pub(crate) fn reservation_in(record: &[u8]) -> Result<Option<(bool, Range<usize>)>, Malformed> {
     let mut reader = Reader(record);
     while let Some((tag, value)) = reader.field()? {
         if matches!(tag, LIVE_TAG | ENDED_TAG) {
@@ -189,7 +198,7 @@ mod tests {
         for row in records.chunks(3) {
             replay.apply(&Batch { records: row.to_vec() }.encode_to_vec())?;
         }
-        Ok(replay.finish(&mut Vec::new())?.0)
+        Ok(replay.contents(&mut Vec::new())?.0)
     }
 
     fn serials(records: &Records) -> Vec<u64> {

@@ -203,7 +203,7 @@ fn row(records: Vec<Record>) -> Vec<u8> {
 fn replay(rows: &[Vec<u8>]) -> (Records, TopologyState) {
     let (mut replay, mut warnings) = (Replay::default(), Vec::new());
     rows.iter().for_each(|row| replay.apply(row).unwrap());
-    let loaded = replay.finish(&mut warnings).unwrap();
+    let loaded = replay.contents(&mut warnings).unwrap();
     assert_eq!(warnings, [""; 0]);
     loaded
 }

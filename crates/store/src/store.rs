@@ -16,7 +16,9 @@ use crate::format::{Batch, Record};
 use crate::journal::{Journal, Write};
 use crate::sensor_records::SensorRecords;
 use crate::sqlite::{self, Sqlite};
-use crate::{StoreError, TopologyState, color_records, encode, router_limits, sensor_records};
+use crate::{
+    StoreError, StoredTopology, TopologyState, color_records, encode, router_limits, sensor_records,
+};
 
 /// A snapshot begins when the journal has this many records, and [`GROWTH`] times as many as are live.
 const MIN_RECORDS: usize = 20_000;
@@ -55,6 +57,9 @@ pub struct Store {
     router_limits: Box<RouterLimits>,
     /// The colours as they were loaded, but for `last_given`, which is as it was last written.
     colors: Box<ColorRecords>,
+    topology_file: Option<StoredTopology>,
+    /// Whether the next commit must write it.
+    is_topology_file_new: bool,
     rows: Rows,
     warnings: Vec<String>,
     has_failed: bool,
@@ -109,6 +114,8 @@ impl Store {
             igp_details: Arc::default(),
             router_limits: Box::default(),
             colors: Box::default(),
+            topology_file: None,
+            is_topology_file_new: false,
             rows: Rows::default(),
             warnings: Vec::new(),
             has_failed: false,
@@ -123,10 +130,14 @@ impl Store {
         *self.colors = std::mem::take(&mut replay.colors);
         (self.record_count, self.snapshot, self.network, self.has_failed) =
             (replay.record_count, None, Weak::new(), false);
+        // A file that was set before the load goes into the first commit, unless the store has it already.
+        let pending = self.topology_file.take().filter(|_| self.is_topology_file_new);
+        self.is_topology_file_new = pending.is_some() && pending != replay.topology_file;
+        self.topology_file = pending.or_else(|| replay.topology_file.clone());
         self.warnings = Vec::from_iter(self.journal.doubt());
         (self.sensed, self.igp_details) = (replay.sensed.clone(), replay.sensed.details.clone());
         replay
-            .finish(&mut self.warnings)
+            .contents(&mut self.warnings)
             .map_err(|problem| StoreError::damaged(self.journal.place(), problem))
     }
 
@@ -153,6 +164,13 @@ impl Store {
     /// What [`Self::load`] found of the colours, for [`Ledger::recover_colors`].
     pub fn loaded_colors(&self) -> &ColorRecords {
         &self.colors
+    }
+
+    /// Makes the next commit store the topology file of a cluster of daemons, if it has changed. None removes it, so
+    /// that a store which a single daemon has changed does not bring an outdated file back to a cluster.
+    pub fn set_topology_file(&mut self, file: Option<&StoredTopology>) {
+        self.is_topology_file_new |= self.topology_file.as_ref() != file;
+        self.topology_file = file.cloned();
     }
 
     /// Made with the store, and kept by a restore.
@@ -185,8 +203,11 @@ impl Store {
         now: Time,
     ) -> Option<PreparedCommit<'_>> {
         assert!(!self.has_failed, "the ledger is loaded again after a failed commit");
-        let live =
-            ledger.record_count() + layout.sensed.record_count() + ledger.color_records().leftovers.len();
+        let file_records = self.topology_file.as_ref().map_or(0, StoredTopology::record_count);
+        let live = ledger.record_count()
+            + layout.sensed.record_count()
+            + ledger.color_records().leftovers.len()
+            + file_records;
         let is_lost = self.journal.has_lost_rows(now);
         let begins_snapshot =
             is_lost || self.snapshot.is_none() && self.record_count > MIN_RECORDS.max(GROWTH * live);
@@ -197,8 +218,16 @@ impl Store {
                 outdated: self.record_count,
             });
             self.network = Weak::new();
+            self.is_topology_file_new |= self.topology_file.is_some();
         }
         let rows = &mut self.rows;
+        if self.journal.has_followers() && !ledger.events().is_empty() {
+            encode::events(rows.next_record(), ledger.events(), now);
+        }
+        if std::mem::take(&mut self.is_topology_file_new) {
+            rows.push(encode::topology_file(self.topology_file.as_ref()));
+            self.record_count += file_records;
+        }
         if self.network.as_ptr() != Arc::as_ptr(ledger.network()) {
             self.network = Arc::downgrade(ledger.network());
             rows.push(encode::topology_state(ledger.network().outages(), layout));

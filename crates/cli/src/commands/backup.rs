@@ -10,7 +10,7 @@ use crm_daemon::input::is_standard_stream;
 use crm_daemon::{Checked, Config};
 use crm_proto::v1::BackupRequest;
 use crm_proto::v1::daemon_service_client::DaemonServiceClient;
-use crm_store::{Backup, Location, Store};
+use crm_store::{Backup, Location, Store, etcd};
 use crm_topology::text::{counted, gunzip, printable};
 use serde_json::json;
 
@@ -162,10 +162,14 @@ pub(super) fn check(args: Check, global: &Global) -> Outcome {
 
 pub(super) fn accept_loss(args: AcceptLoss, global: &Global) -> Outcome {
     let location = args.storage.of_one_store()?.location();
-    let Location::Directory(directory) = &location else {
-        bail!(UsageError("accept-loss is for a data directory, not for etcd".to_owned()));
+    let loss = match &location {
+        Location::Directory(directory) => Store::accept_loss(directory)?,
+        // Only the daemons know how much they had seen.
+        Location::Etcd(settings) => {
+            etcd::accept_loss(settings).map(|()| Some("the daemons go on from what etcd has".to_owned()))?
+        }
+        _ => bail!("{location} cannot be marked as accepted"),
     };
-    let loss = Store::accept_loss(directory)?;
     let checked = read_each_record(&Backup::take(&location)?)?;
     global.print(
         || json!({ "store_identity": checked.identity, "reservations": checked.reservations, "accepted": loss.is_some() }),

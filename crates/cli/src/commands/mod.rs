@@ -77,7 +77,7 @@ pub(crate) enum Command {
     Restore(backup::Restore),
     /// Audit a store or a backup, with no daemon
     Check(backup::Check),
-    /// Go on with what is left of a data directory that holds less than was confirmed
+    /// Go on with what is left of a store that holds less than was confirmed
     AcceptLoss(backup::AcceptLoss),
     /// Make a token for a client
     Token,
@@ -107,9 +107,9 @@ impl Command {
             Self::Request(args) => {
                 as_client(global, async |client| request::run(*args, client, global).await)
             }
-            Self::List(args) => as_client(global, async |client| lookup::list(args, client, global).await),
+            Self::List(args) => as_reader(global, async |client| lookup::list(args, client, global).await),
             Self::Show(target) => {
-                as_client(global, async |client| lookup::show(target, client, global).await)
+                as_reader(global, async |client| lookup::show(target, client, global).await)
             }
             Self::Release(target) => {
                 as_client(global, async |client| amend::release(target, client, global).await)
@@ -117,11 +117,11 @@ impl Command {
             Self::Renew(args) => as_client(global, async |client| amend::renew(args, client, global).await),
             Self::Resize(args) => as_client(global, async |client| amend::resize(args, client, global).await),
             Self::Apply(args) => as_client(global, async |client| apply::run(args, client, global).await),
-            Self::Links(args) => as_client(global, async |client| link::list(args, client, global).await),
-            Self::Nodes => as_client(global, async |client| node::list(client, global).await),
+            Self::Links(args) => as_reader(global, async |client| link::list(args, client, global).await),
+            Self::Nodes => as_reader(global, async |client| node::list(client, global).await),
             Self::Routers(args) => as_client(global, async |client| routers::run(args, client, global).await),
-            Self::Status => as_client(global, async |client| status::run(client, global).await),
-            Self::Watch(filter) => as_client(global, async |client| watch::run(filter, client, global).await),
+            Self::Status => as_reader(global, async |client| status::run(client, global).await),
+            Self::Watch(filter) => as_reader(global, async |client| watch::run(filter, client, global).await),
             Self::Link(command) => as_client(global, async |client| link::run(command, client, global).await),
             Self::Node(command) => as_client(global, async |client| node::run(command, client, global).await),
             Self::Reoptimize(args) => {
@@ -154,8 +154,14 @@ fn as_daemon(command: impl Future<Output = Outcome>) -> Outcome {
 }
 
 fn as_client(global: &Global, command: impl AsyncFnOnce(&Client) -> Outcome) -> Outcome {
-    Builder::new_current_thread()
-        .enable_all()
-        .build()?
-        .block_on(async { command(&Client::from_flags(&global.connection).await?).await })
+    on_one_thread(async { command(&Client::from_flags(&global.connection).await?).await })
+}
+
+/// For a command that a standby can answer.
+fn as_reader(global: &Global, command: impl AsyncFnOnce(&Client) -> Outcome) -> Outcome {
+    on_one_thread(async { command(&Client::for_reading(&global.connection).await?).await })
+}
+
+fn on_one_thread(command: impl Future<Output = Outcome>) -> Outcome {
+    Builder::new_current_thread().enable_all().build()?.block_on(command)
 }

@@ -1,5 +1,7 @@
 //! `status`: prints the daemon's settings and totals.
 
+use std::time::Duration;
+
 use crm_proto::v1;
 use serde_json::{Value, json};
 
@@ -10,9 +12,18 @@ use crate::{Global, output};
 
 pub(super) async fn run(client: &Client, global: &Global) -> Outcome {
     let status = client.network().get_status(v1::GetStatusRequest {}).await?.into_inner();
-    let (address, can_fail_over) = client.channel.leader().await?;
-    let leader = can_fail_over.then_some(&*address);
-    global.print(|| json(&status, leader), || text(&status, leader))
+    let leader = match &status.standby {
+        Some(standby) => non_empty(&standby.leader).map(String::from),
+        None => {
+            client.channel.leader().await.map(|(address, can_fail_over)| can_fail_over.then_some(address))?
+        }
+    };
+    global.print(|| json(&status, leader.as_deref()), || text(&status, leader.as_deref()))
+}
+
+/// In seconds. None unless a standby has answered.
+fn staleness(status: &v1::GetStatusResponse) -> Option<f64> {
+    Some(Duration::try_from(status.standby.as_ref()?.staleness?).ok()?.as_secs_f64())
 }
 
 /// There is a leader only on etcd.
@@ -20,7 +31,7 @@ fn json(status: &v1::GetStatusResponse, leader: Option<&str>) -> Value {
     let class = |class: &v1::TrafficClass| json!({ "name": class.name, "dscp": class.dscp, "mpls_tc": class.mpls_tc });
     json!({
         "version": status.version, "started": instant(status.start_time).map(|time| time.to_string()),
-        "leader": leader,
+        "leader": leader, "staleness_seconds": staleness(status), "warnings": status.warnings,
         "store_identity": status.store_identity, "store_error": non_empty(&status.store_error),
         "scheme": status.scheme, "cost": status.cost, "sizing": status.sizing,
         "class_model": status.class_model, "classes": status.traffic_classes.iter().map(class).collect::<Value>(),
@@ -56,7 +67,12 @@ fn text(status: &v1::GetStatusResponse, leader: Option<&str>) -> String {
             format!("mpls-crm {}, started {}", status.version, when(status.start_time).unwrap_or_default()),
         ),
         ("Leader", leader.unwrap_or_default().to_owned()),
+        (
+            "Standby",
+            staleness(status).map(|seconds| format!("up to {seconds:.2} s behind")).unwrap_or_default(),
+        ),
         ("Store", store),
+        ("Warnings", status.warnings.join(". ")),
         ("Routing", format!("{}, {} cost, {} sizing", status.scheme, status.cost, status.sizing)),
         ("Classes", format!("{} ({})", classes.join(", "), status.class_model)),
         (

@@ -12,6 +12,8 @@ import { followTheme, palette } from "./theme.js";
 /** @import { Live } from "./types.js" */
 
 const INTERVAL_MS = 1_000;
+/** A standby's copy that is older than this is greyed out. */
+const STALE_SECONDS = 10;
 
 const map = new NetworkMap((kind, name) => panel.pick(kind, name));
 const panel = new Panel((spotlight, isNew) => map.pickOut(spotlight, isNew));
@@ -58,14 +60,21 @@ function show() {
 /** @returns {Promise<void>} */
 async function poll() {
   const live = await get("live");
-  document.body.classList.toggle("stale", Boolean(live.standby));
-  if (live.standby) return tell("Standby", "warn", sentence(live.standby));
+  document.body.classList.toggle(
+    "stale",
+    Boolean(live.standby) && (live.staleness ?? Infinity) > STALE_SECONDS,
+  );
+  if (live.standby && live.staleness === null) return tell("Standby", "warn", sentence(live.standby));
   const network =
     latest?.network.version === live.version ? latest.network : new Network(await get("topology"));
   // The topology may have changed again between the two answers. The next round will have it.
   if (network.version !== live.version) return;
   latest = { network, live, at: new Date() };
-  if (live.store_error) {
+  if (live.standby) {
+    const age = `This is its copy of the network, as of ${live.staleness?.toFixed(1)} s ago.`;
+    const lacking = "Rates, refusals and router sessions are only on the leader's page.";
+    tell("Standby", "warn", `${sentence(live.standby)} ${age} ${lacking}`);
+  } else if (live.store_error) {
     const effect = "Nothing can be booked or released. This is the state at the last commit.";
     tell("Store failing", "bad", `${sentence(live.store_error)} ${effect}`);
   } else {

@@ -17,6 +17,7 @@
  * @property {string} scheme
  * @property {string | null} store_error
  * @property {string | null} standby What it says of itself, if it is one.
+ * @property {number | null} staleness On a standby that has read the store, the age of its copy in seconds.
  * @property {number} node_count
  * @property {number} link_count Of directions. It counts also those of a network that is too large to be sent.
  * @property {{active: number, scheduled: number, down: number, failed: number, unprotected: number}} reservations

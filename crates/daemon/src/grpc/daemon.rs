@@ -1,7 +1,7 @@
 //! `DaemonService`.
 
-use crm_proto::v1;
 use crm_proto::v1::daemon_service_server::DaemonService;
+use crm_proto::{duration, v1};
 use crm_store::Backup;
 use futures_util::StreamExt;
 use futures_util::stream::{self, BoxStream};
@@ -23,6 +23,7 @@ impl DaemonService for Api {
                 can_fail_over,
                 leader: standby.leader.unwrap_or_default(),
                 problem: standby.problem.unwrap_or_default(),
+                staleness: self.handles.status.leadership.staleness().map(|age| duration(age.into())),
                 ..Default::default()
             },
         }))

@@ -129,10 +129,11 @@ fn link(handles: &Handles, network: &Network, id: LinkId, load: &Load) -> v1::Li
             .measured(&link.name, &network.topology().node(link.from).name)
             .map(Bandwidth::bps),
         failed_by: readings.failed_by(&link.name).iter().map(ToString::to_string).collect(),
-        stale: readings.is_stale(&link.name),
         igp_metric: properties.igp_metric,
         drained_by_igp: readings.is_drained_by_igp(&link.name),
         queues: agent_readings::queues(handles, &link.name, &network.topology().node(link.from).name),
+        // A standby has no BGP-LS sessions to judge by.
+        stale: readings.is_stale(&link.name) && handles.status.leadership.is_leader(),
     }
 }
 
@@ -147,6 +148,11 @@ pub(super) fn status(handles: &Handles) -> v1::GetStatusResponse {
         start_time: Some(timestamp(handles.status.started)),
         store_identity: handles.status.store_identity.lock().clone(),
         store_error: handles.status.store_error.lock().clone().unwrap_or_default(),
+        warnings: handles.status.warnings(),
+        standby: handles.status.leadership.term().err().map(|standby| v1::Standby {
+            leader: standby.leader.unwrap_or_default(),
+            staleness: handles.status.leadership.staleness().map(|age| duration(age.into())),
+        }),
         scheme: policy.routing.scheme.to_string(),
         cost: policy.routing.cost.to_string(),
         sizing: policy.routing.sizing.model.to_string(),

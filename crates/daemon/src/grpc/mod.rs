@@ -91,14 +91,24 @@ impl Handles {
         }
     }
 
-    /// Ends a caller's stream, with the reason: the daemon stops, it no longer leads, or the caller's rights change.
+    /// Ends a caller's stream, with the reason: the daemon stops, its role changes, or the caller's rights do.
     fn interruption(&self, caller: &Caller) -> impl Future<Output = Failure> + use<> {
-        let (stopping, lead_lost) = (self.status.stopping.clone(), self.status.leadership.lead_lost_token());
+        self.stream_ended(caller, false)
+    }
+
+    /// The same for a stream that only reads, and so may be served by a standby.
+    fn read_interruption(&self, caller: &Caller) -> impl Future<Output = Failure> + use<> {
+        self.stream_ended(caller, true)
+    }
+
+    fn stream_ended(&self, caller: &Caller, is_read_only: bool) -> impl Future<Output = Failure> + use<> {
+        let (stopping, ended) =
+            (self.status.stopping.clone(), self.status.leadership.stream_ended(is_read_only));
         let revoked = caller.revoked();
         async move {
             tokio::select! {
                 () = stopping.cancelled() => WriterError::Stopping.into(),
-                () = lead_lost.cancelled() => Failure::Interrupted("this daemon no longer leads"),
+                reason = ended => Failure::Interrupted(reason),
                 () = revoked.cancelled() => Failure::Interrupted("this client's rights have changed"),
             }
         }

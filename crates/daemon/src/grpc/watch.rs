@@ -25,7 +25,7 @@ pub(super) fn serve(
     filter: Filter,
     places: Permits,
 ) -> BoxStream<'static, Result<WatchResponse, Status>> {
-    let interrupted = handles.interruption(caller).map(Status::from).shared();
+    let interrupted = handles.read_interruption(caller).map(Status::from).shared();
     let notices = BroadcastStream::new(handles.notices.subscribe()).take_until(interrupted.clone());
     let responses = notices.filter_map(move |received| {
         let (time, notice) = match received {

@@ -78,8 +78,9 @@ fn render(handles: &Handles) -> String {
     with_local_recorder(&recorder, || {
         health(handles);
         leadership(&handles.status.leadership);
+        etcd(&handles.status);
         access(&handles.access);
-        // A standby knows nothing of the network, and its zeros would read as good news.
+        // Only the leader reports the network, so that no sum counts it twice and no stale copy raises an alert.
         if handles.status.leadership.is_leader() {
             totals(handles, &snapshot, &loads);
             of_links = links::render(&handles.config, &snapshot.network, &loads);
@@ -145,6 +146,22 @@ fn leadership(leadership: &Leadership) {
         &[],
         leadership.terms_won(),
     );
+}
+
+fn etcd(status: &Status) {
+    let leadership = &status.leadership;
+    let without_view = if leadership.is_leader() { 0.0 } else { f64::INFINITY };
+    let help = "For how long confirmed changes may be missing from a standby's reads; 0 on the leader.";
+    let staleness = leadership.staleness().map_or(without_view, |age| age.as_secs_f64());
+    set("crm_standby_staleness_seconds", help, &[], staleness);
+    let help = "1 if this daemon's topology file differs from the cluster's.";
+    set("crm_topology_file_differs", help, &[], status.topology_file.difference().is_some().into());
+    let (bytes, warning) =
+        leadership.etcd_term().map(|term| (term.history_bytes(), term.history_warning())).unwrap_or_default();
+    let help = "On a leader on etcd, what the store has added to etcd's history since the last compaction.";
+    set("crm_etcd_history_bytes", help, &[], bytes as f64);
+    let help = "1 on a leader that finds etcd's history to be growing unchecked.";
+    set("crm_etcd_history_unbounded", help, &[], warning.is_some().into());
 }
 
 fn access(access: &Access) {

@@ -30,6 +30,7 @@ pub(super) fn live(handles: &Handles, _: &Caller, _: Nothing) -> Result<Value, P
         "scheme": handles.config.policy.routing.scheme.to_string(),
         "store_error": *handles.status.store_error.lock(),
         "standby": handles.status.leadership.term().err().map(|standby| standby.to_string()),
+        "staleness": handles.status.leadership.staleness().map(|age| age.as_secs_f64()),
         "node_count": topology.node_count(),
         "link_count": topology.link_count(),
         "reservations": {

@@ -97,7 +97,7 @@ pub(super) fn link(handles: &Handles, _: &Caller, Named { name }: Named) -> Resu
             "reserved_bps": load.total().bps(),
             "measured_bps": handles.readings.measured(&link.name, &topology.node(link.from).name).map(Bandwidth::bps),
             "failed_by": handles.readings.failed_by(&link.name).iter().map(|sensor| sensor.name()).collect::<Value>(),
-            "is_stale": handles.readings.is_stale(&link.name),
+            "is_stale": handles.readings.is_stale(&link.name) && handles.status.leadership.is_leader(),
             "reservations": load.reservations,
             "classes": by_class.collect::<Value>(),
             "queues": queues.iter().map(|queue| enforcement::queue(&link.name, queue)).collect::<Value>(),

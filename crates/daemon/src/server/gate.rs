@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
+use std::time::Duration;
 
 use axum::body::Body;
 use axum::extract::{Request, State};
@@ -9,6 +10,7 @@ use axum::http::{HeaderMap, StatusCode, header};
 use axum::middleware::Next;
 use axum::response::{IntoResponse, Response};
 use base64::prelude::{BASE64_STANDARD, Engine};
+use crm_ledger::Fault;
 use http_body_util::BodyExt;
 use tokio::sync::OwnedSemaphorePermit;
 use tonic::{Code, Status};
@@ -18,6 +20,12 @@ use super::Handles;
 use crate::access::Role::{self, Agent, Operator, Tenant, Viewer};
 use crate::access::{Denied, Peer};
 use crate::failure::{Failure, WriterError, unreadable};
+use crate::leadership::MAX_WATCH_STALENESS;
+
+/// In a call's metadata: how stale a standby's answer may be. Without it, the standby first catches up.
+const MAX_STALENESS_KEY: &str = "crm-max-staleness-ms";
+/// In the metadata or the headers of a standby's answer: for how long confirmed changes may be missing from it.
+const STALENESS_KEY: &str = "crm-staleness-ms";
 
 #[derive(Clone, Copy)]
 enum Rule {
@@ -27,6 +35,8 @@ enum Rule {
     Directions,
     /// For these roles, on any daemon.
     Anywhere(&'static [Role]),
+    /// For these roles, on the leader, or on a standby that is no staler than the caller allows and than this.
+    Read(&'static [Role], Duration),
     /// For these roles, on the leader.
     Leader(&'static [Role]),
 }
@@ -44,12 +54,13 @@ fn rule_of_call(path: &str) -> Rule {
         }
         ("crm.v1.DaemonService", "GetLeader") => Rule::Directions,
         ("crm.v1.AgentService", "Attach") => Rule::Leader(&[Agent, Operator]),
+        ("crm.v1.ReservationService", "GetReservation" | "ListReservations")
+        | ("crm.v1.NetworkService", "GetStatus" | "ListNodes" | "ListLinks") => {
+            Rule::Read(ALL, Duration::MAX)
+        }
+        ("crm.v1.ReservationService", "Watch") => Rule::Read(ALL, MAX_WATCH_STALENESS),
         // A viewer gets as far as a dry run.
-        (
-            "crm.v1.ReservationService",
-            "Reserve" | "Resize" | "Rehearse" | "GetReservation" | "ListReservations" | "Watch",
-        )
-        | ("crm.v1.NetworkService", "GetStatus" | "ListNodes" | "ListLinks") => Rule::Leader(ALL),
+        ("crm.v1.ReservationService", "Reserve" | "Resize" | "Rehearse") => Rule::Leader(ALL),
         ("crm.v1.ReservationService", "Release" | "Renew" | "Bulk") => Rule::Leader(&[Tenant, Operator]),
         ("crm.v1.NetworkService", "WhatIf" | "RankFailures") | ("crm.v1.RouterService", "ListRouters") => {
             Rule::Leader(STAFF)
@@ -63,6 +74,9 @@ fn rule_of_route(path: &str) -> Rule {
         "/healthz" | "/readyz" => Rule::Probe,
         "/metrics" => Rule::Anywhere(STAFF),
         "/api/routers" => Rule::Leader(STAFF),
+        "/api/topology" | "/api/link" | "/api/reservations" | "/api/reservation" => {
+            Rule::Read(ALL, Duration::MAX)
+        }
         // The page asks the last of these whether the daemon leads.
         _ if path == "/" || path.starts_with("/assets/") || path == "/api/live" => Rule::Anywhere(ALL),
         _ if path.starts_with("/api/") => Rule::Leader(ALL),
@@ -79,7 +93,7 @@ fn admit(handles: &Handles, rule: Rule, request: &mut Request) -> Result<OwnedSe
             return Ok(peer.host.probes.take().map_err(|denied| handles.access.record_denial(denied))?);
         }
         Rule::Directions => Role::ALL,
-        Rule::Anywhere(roles) | Rule::Leader(roles) => roles,
+        Rule::Anywhere(roles) | Rule::Read(roles, _) | Rule::Leader(roles) => roles,
     };
     let check = || {
         peer.refusal.clone().map_or(Ok(()), Err)?;
@@ -102,6 +116,32 @@ fn admit(handles: &Handles, rule: Rule, request: &mut Request) -> Result<OwnedSe
     }
     request.extensions_mut().insert(caller);
     Ok(place)
+}
+
+/// Runs a request that was admitted. A read waits until the view is fresh enough; `default` is the staleness that it
+/// allows unless it says otherwise.
+async fn run(
+    handles: &Handles,
+    (rule, default): (Rule, Duration),
+    request: Request,
+    next: Next,
+) -> Result<Response, Failure> {
+    let Rule::Read(_, most) = rule else { return Ok(next.run(request).await) };
+    let leadership = &handles.status.leadership;
+    let allowed = allowed_staleness(request.headers())?.unwrap_or(default).min(most);
+    leadership.wait_for_view(allowed).await.map_err(WriterError::Standby)?;
+    let staleness = leadership.staleness();
+    let mut response = next.run(request).await;
+    staleness.map(|age| response.headers_mut().insert(STALENESS_KEY, (age.as_millis() as u64).into()));
+    Ok(response)
+}
+
+fn allowed_staleness(headers: &HeaderMap) -> Result<Option<Duration>, Fault> {
+    let Some(value) = headers.get(MAX_STALENESS_KEY) else { return Ok(None) };
+    let millis = value.to_str().ok().and_then(|text| text.parse().ok());
+    let millis =
+        millis.ok_or_else(|| Fault::invalid(MAX_STALENESS_KEY, "must be a whole number of milliseconds"))?;
+    Ok(Some(Duration::from_millis(millis)))
 }
 
 /// A response that is not read takes memory, so it still counts against its client.
@@ -130,11 +170,15 @@ fn token(headers: &HeaderMap) -> Option<Vec<u8>> {
 }
 
 pub(crate) async fn calls(State(handles): State<Arc<Handles>>, mut request: Request, next: Next) -> Response {
-    let place = match admit(&handles, rule_of_call(request.uri().path()), &mut request) {
-        Ok(place) => place,
+    let rule = rule_of_call(request.uri().path());
+    let answer = async {
+        let place = admit(&handles, rule, &mut request)?;
+        run(&handles, (rule, Duration::ZERO), request, next).await.map(|response| (response, place))
+    };
+    let (response, place) = match answer.await {
+        Ok(answer) => answer,
         Err(failure) => return Status::from(failure).into_http(),
     };
-    let response = next.run(request).await;
     match response.extensions().get::<Status>() {
         Some(status) if status.code() == Code::OutOfRange => unreadable(status.clone()).into_http(),
         _ => holding(response, place),
@@ -146,10 +190,13 @@ pub(crate) async fn routes(
     mut request: Request,
     next: Next,
 ) -> Response {
-    match admit(&handles, rule_of_route(request.uri().path()), &mut request) {
-        Ok(place) => holding(next.run(request).await, place),
-        Err(failure) => refusal(&failure),
-    }
+    let rule = rule_of_route(request.uri().path());
+    let answer = async {
+        let place = admit(&handles, rule, &mut request)?;
+        // The page shows a standby's view however old it is, and says how old.
+        run(&handles, (rule, Duration::MAX), request, next).await.map(|response| holding(response, place))
+    };
+    answer.await.unwrap_or_else(|failure| refusal(&failure))
 }
 
 fn refusal(failure: &Failure) -> Response {
@@ -159,6 +206,7 @@ fn refusal(failure: &Failure) -> Response {
             let challenge = [(header::WWW_AUTHENTICATE, r#"Basic realm="mpls-crm", charset="UTF-8""#)];
             (StatusCode::UNAUTHORIZED, challenge, text).into_response()
         }
+        Code::InvalidArgument => (StatusCode::BAD_REQUEST, text).into_response(),
         Code::PermissionDenied => (StatusCode::FORBIDDEN, text).into_response(),
         Code::ResourceExhausted => {
             (StatusCode::TOO_MANY_REQUESTS, [(header::RETRY_AFTER, "1")], text).into_response()

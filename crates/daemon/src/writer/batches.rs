@@ -32,11 +32,11 @@ pub(super) struct Writer {
     committer: Arc<rayon::ThreadPool>,
 }
 
-/// A commit that has failed, and its batch.
+/// The error of a failed commit, and the batch that was in it.
 type Unstored = (StoreError, Box<ClosedBatch>);
 
 impl Writer {
-    /// Tells of what loading the core has changed, and opens the queue. The view must show the core already.
+    /// Publishes the events of recovery, and lets the queue accept work. The view must show the core already.
     pub(super) fn new(core: Core, handles: Arc<Handles>, scheduler: &Scheduler) -> Self {
         let mut runner = Runner::new(core, handles.clone());
         ClosedBatch::take(&mut runner, Vec::new(), clock::now()).announce(Vec::new(), &handles);
@@ -114,9 +114,11 @@ impl Writer {
         now: Time,
     ) -> Result<(), Unstored> {
         let (started, handles, core) = (clock::stopwatch(), self.runner.handles.clone(), &self.runner.core);
-        // A subscriber's messages would leave with this commit, although they might come of the next batch.
+        // With a subscriber, batches do not overlap: its messages about the next batch would leave before that is stored.
         let overlaps = core.subscriber.is_none() && scheduler.has_ready_jobs();
         store.set_igp_details(core.layers.details.clone());
+        store.set_topology_file(core.cluster_file.as_ref());
+        core.cluster_file.iter().for_each(|file| handles.status.topology_file.set_cluster_topology(file));
         let prepared = store.prepare(&core.ledger, &core.layers.layout, now);
         let Batch { jobs, commands, .. } = std::mem::take(batch);
         let closed = ClosedBatch::take(&mut self.runner, jobs, now);

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use crm_ledger::{Actor, Deferred, Element, Fault, Ledger, LinkState, Plan, Repair, Tenants, TopologyChange};
 use crm_routing::Effort;
-use crm_store::Store;
+use crm_store::{Store, StoredTopology};
 use crm_topology::units::{Bandwidth, Span, Time};
 use crm_topology::{Name, Topology};
 use tracing::{info, warn};
@@ -27,14 +27,16 @@ pub(super) struct UnbookedLoads(pub(super) BTreeMap<Name, Vec<(Name, Bandwidth)>
 pub(crate) struct Core {
     pub(crate) ledger: Ledger,
     pub(crate) layers: TopologyLayers,
+    /// On etcd, the topology file in force, as it is stored for the whole cluster.
+    pub(super) cluster_file: Option<StoredTopology>,
     pub(super) subscriber: Option<Arc<dyn Subscriber>>,
     pub(super) unbooked: UnbookedLoads,
-    /// For the watchers, beside the ledger's events.
+    /// Changes of topology and of state that watchers are to be told of, beside the ledger's events.
     pub(crate) notices: Vec<Notice>,
-    /// Those that the sensors have begun, until the writer queues them.
+    /// The repairs that reports from BGP-LS or SNMP have begun, until the writer queues them.
     pub(crate) repairs: Vec<Repair>,
     counters: Arc<Counters>,
-    /// How much of the router's work is in the metrics.
+    /// The path search's counters, as they were last added to the metrics.
     counted: Effort,
 }
 
@@ -72,6 +74,7 @@ impl Core {
         let mut core = Self {
             ledger,
             layers,
+            cluster_file: None,
             subscriber,
             unbooked,
             notices: Vec::new(),
@@ -144,7 +147,7 @@ impl Core {
             | self.subscriber.as_ref().is_some_and(|one| one.before_commit(&mut self.ledger, now))
     }
 
-    /// Adds the router's latest work to the metrics.
+    /// Adds the path search's latest work to the metrics.
     pub(super) fn count_effort(&mut self) {
         let before = std::mem::replace(&mut self.counted, self.ledger.effort());
         self.counters.count_effort(self.counted, before);

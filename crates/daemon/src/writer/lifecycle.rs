@@ -1,10 +1,10 @@
 //! The writer's thread from start to stop: it runs commands until a write fails, and then loads the ledger again.
 
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use crm_store::etcd::{Candidate, Poll};
-use crm_store::{Store, StoreError};
+use crm_store::{Store, StoreError, StoredTopology};
 use crm_topology::Topology;
 use tokio::runtime::Handle;
 use tracing::{error, info, warn};
@@ -12,6 +12,7 @@ use tracing::{error, info, warn};
 use super::Core;
 use super::Handles;
 use super::batches::Writer;
+use super::replica::Replica;
 use super::scheduler::Scheduler;
 use super::subscriber::Subscriber;
 use crate::failure::WriterError;
@@ -27,8 +28,10 @@ const POLL_PAUSE: Duration = Duration::from_millis(50);
 const ETCD_PAUSE: Duration = Duration::from_millis(250);
 /// The wait after a fault of this daemon's own, so that another daemon can win the election.
 const FAULT_PAUSE: Duration = Duration::from_secs(3);
+/// A lasting problem whose wording changes, as with each member of etcd that is tried, is logged at most this often.
+const LOG_INTERVAL: Duration = Duration::from_secs(10);
 
-/// Starts the writer's thread. On etcd, the core and the store are blank stand-ins, and it begins as a standby.
+/// Starts the writer's thread. On etcd, the daemon begins as a standby, with an empty core and a store that is not used.
 pub(crate) async fn start(
     handles: Arc<Handles>,
     (core, store): (Core, Store),
@@ -38,9 +41,9 @@ pub(crate) async fn start(
     let write: Box<dyn FnOnce() + Send> = match candidate {
         Some(candidate) => {
             let joined =
-                tokio::task::spawn_blocking(|| EtcdMember::join(candidate, handles, core, scheduler));
-            let member = joined.await.expect("joining does not panic")?;
-            Box::new(|| member.run())
+                tokio::task::spawn_blocking(|| ClusterDaemon::join(candidate, handles, core, scheduler));
+            let daemon = joined.await.expect("joining does not panic")?;
+            Box::new(|| daemon.run())
         }
         None => {
             let writer = Writer::new(core, handles.clone(), &scheduler);
@@ -100,31 +103,36 @@ fn run_standalone(mut writer: Writer, mut store: Store, mut scheduler: Scheduler
 }
 
 /// One of several daemons that share a journal in etcd.
-struct EtcdMember {
+struct ClusterDaemon {
     candidate: Candidate,
     handles: Arc<Handles>,
-    /// The topology file, as it last was when it could be read.
-    file: Arc<Topology>,
+    replica: Replica,
     subscriber: Option<Arc<dyn Subscriber>>,
     scheduler: Scheduler,
     runtime: Handle,
     /// Set while it leads.
     leading: Option<(Writer, Store)>,
+    /// The problem that was last logged, and when.
+    logged: (Option<String>, Instant),
 }
 
-impl EtcdMember {
-    /// Tries once to follow or to lead. Only a fault that waiting would not mend is an error.
+impl ClusterDaemon {
+    /// Tries once to follow or to lead. It fails only for a fault that waiting would not mend.
     fn join(
         candidate: Candidate,
         handles: Arc<Handles>,
-        blank: Core,
+        empty: Core,
         scheduler: Scheduler,
     ) -> Result<Self, StartError> {
-        let (file, subscriber, runtime) = (blank.layers.file, blank.subscriber, Handle::current());
-        let mut member = Self { candidate, handles, file, subscriber, scheduler, runtime, leading: None };
-        match member.poll() {
+        let (replica, subscriber) = (Replica::new(handles.clone(), empty.layers.file), empty.subscriber);
+        let (runtime, logged) = (Handle::current(), (None, clock::stopwatch()));
+        let mut daemon =
+            Self { candidate, handles, replica, subscriber, scheduler, runtime, leading: None, logged };
+        match daemon.poll() {
+            // The store may be whole at an endpoint that does not answer yet, or be restored while this daemon waits.
+            Err(StartError::Store(StoreError::CommitsLost { .. })) => Ok(daemon),
             Err(problem) if !is_transient(&problem) => Err(problem),
-            _ => Ok(member),
+            _ => Ok(daemon),
         }
     }
 
@@ -133,7 +141,6 @@ impl EtcdMember {
         loop {
             if let Some((mut writer, mut store)) = self.leading.take() {
                 let ending = writer.serve(&mut store, &mut self.scheduler);
-                self.file = writer.runner.core.layers.file.clone();
                 // The routers' sessions are closed before the lease is released, so that no router has two PCEs.
                 self.stand_by(Standby {
                     leader: None,
@@ -160,9 +167,16 @@ impl EtcdMember {
     }
 
     fn poll(&mut self) -> Result<(), StartError> {
-        self.follow_or_lead().inspect_err(|problem| {
-            self.stand_by(Standby { leader: None, problem: Some(problem.to_string()) })
-        })
+        let outcome = self.follow_or_lead();
+        if let Err(problem) = &outcome {
+            if !is_transient(problem) && self.logged.0 != Some(problem.to_string()) {
+                self.logged.0 = None;
+            }
+            self.stand_by(Standby { leader: None, problem: Some(problem.to_string()) });
+        }
+        // The journal may have been read though the election failed, as on a full etcd.
+        self.replica.follow(&mut self.candidate);
+        outcome
     }
 
     fn follow_or_lead(&mut self) -> Result<(), StartError> {
@@ -174,15 +188,11 @@ impl EtcdMember {
             Poll::Elected(store, term) => (store, term),
         };
         let (started, handles) = (clock::stopwatch(), self.handles.clone());
-        // The topology file is read again on takeover, as at start-up, since it may have changed.
-        match handles.config.topology.load() {
-            Ok(loaded) => self.file = loaded.topology.into(),
-            Err(problem) => {
-                warn!(%problem, "the topology file cannot be read, so it is taken as it last was")
-            }
-        }
-        let core = load(&mut store, self.file.clone(), self.subscriber.clone(), &handles)?;
+        let file = self.replica.cluster_file(&self.candidate).unwrap_or_else(|| self.first_cluster_file());
+        store.set_topology_file(Some(&file));
+        let mut core = load(&mut store, file.topology()?, self.subscriber.clone(), &handles)?;
         info!(term = term.number(), reservations = core.ledger.reservations().len(), took = ?started.elapsed(), "leading");
+        core.cluster_file = Some(file);
         self.leading = Some((Writer::new(core, handles.clone(), &self.scheduler), store));
         let over = term.over();
         handles.status.leadership.lead(term);
@@ -195,16 +205,32 @@ impl EtcdMember {
         Ok(())
     }
 
-    fn stand_by(&self, standby: Standby) {
+    /// This daemon's topology file, for a store that has none yet. It is read again, since it may have changed.
+    fn first_cluster_file(&mut self) -> StoredTopology {
+        match self.handles.config.topology.load() {
+            Ok(loaded) => self.replica.own_file = loaded.topology.into(),
+            Err(problem) => {
+                warn!(%problem, "the topology file cannot be read, so it is taken as it last was")
+            }
+        }
+        info!("the store has no topology yet, so this daemon's file becomes the cluster's");
+        StoredTopology::of(&self.replica.own_file)
+    }
+
+    fn stand_by(&mut self, standby: Standby) {
         let handles = &self.handles;
         self.scheduler.set_rejection(Some(WriterError::Standby(standby.clone())));
         handles.status.store_error.lock().clone_from(&standby.problem);
-        if handles.status.leadership.stand_by(standby.clone()) {
-            match standby {
+        let has_changed = handles.status.leadership.stand_by(standby.clone());
+        let (logged, logged_at) = &self.logged;
+        let is_due = *logged != standby.problem && (logged.is_none() || logged_at.elapsed() > LOG_INTERVAL);
+        if has_changed || is_due {
+            match &standby {
                 Standby { leader: Some(leader), .. } => info!(leader, "standing by"),
                 Standby { problem: Some(problem), .. } => error!(problem, "neither leading nor following"),
                 Standby { .. } => {}
             }
+            self.logged = (standby.problem, clock::stopwatch());
         }
     }
 }

@@ -1,13 +1,14 @@
 //! The one thread that owns the ledger. Checking and booking are one step on it, so no two requests can race.
 //!
-//! - `job`, `queue`, `scheduler`: the way in, and whose turn it is.
-//! - `tasks`, `background`, `topology_editor`, `sensor_reports`: what is done in a turn.
+//! - `job`, `queue`, `scheduler`: how work is submitted, and the order in which it runs.
+//! - `tasks`, `background`, `topology_editor`, `sensor_reports`: the kinds of job.
 //! - `planners`: the threads for long searches.
 //! - `core`, `runner`: what a job works on.
 //! - `recorder`: the trace of what clients ask, for the simulator.
 //! - `subscriber`: how another part of the daemon follows the ledger.
 //! - `batches`, `commit`: the loop that runs jobs, commits them and publishes what they did.
-//! - `lifecycle`: getting the ledger back after a failed commit, or from another daemon.
+//! - `lifecycle`: loading the ledger again after a failed commit, and elections on etcd.
+//! - `replica`: what the thread does on a standby, which is to keep the read view up to date.
 
 mod background;
 mod batches;
@@ -18,6 +19,7 @@ mod lifecycle;
 mod planners;
 mod queue;
 mod recorder;
+mod replica;
 mod runner;
 mod scheduler;
 mod sensor_reports;
@@ -44,7 +46,7 @@ use crate::status::Status;
 use crate::trace_file::TraceFile;
 use crate::view::View;
 
-/// What the writer publishes to.
+/// The shared state that the writer reads or publishes to.
 pub(crate) struct Handles {
     pub(crate) config: Arc<Config>,
     /// For its audit log, and the tenants' limits.

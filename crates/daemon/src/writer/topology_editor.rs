@@ -2,6 +2,9 @@
 
 use std::sync::Arc;
 
+use crm_store::StoredTopology;
+
+use super::Core;
 use super::queue::Queue;
 use super::tasks::Effects;
 use crate::Config;
@@ -31,9 +34,18 @@ impl TopologyEditor {
         let (_turn, source) = (self.lock.lock().await, self.config.topology.clone());
         let loaded = blocking(move || source.load()).await?.map_err(Failure::File)?;
         let description = if discard_edits { "topology reload --discard-edits" } else { "topology reload" };
-        let change = LayerChange::Reload { file: loaded.topology.into(), discard_edits };
-        let (warnings, effects) =
-            self.change_layers(caller.map(|caller| (caller, description.to_owned())), change).await?;
+        let (mut file, mut cluster_file) = (Arc::new(loaded.topology), None);
+        if self.config.uses_etcd() {
+            let encode = move || {
+                let stored = StoredTopology::of(&file);
+                stored.topology().map(|file| (file, Some(stored)))
+            };
+            (file, cluster_file) = blocking(encode).await?.map_err(Failure::Store)?;
+        }
+        let change = LayerChange::Reload { file, discard_edits };
+        let (warnings, effects) = self
+            .change_layers(caller.map(|caller| (caller, description.to_owned())), change, cluster_file)
+            .await?;
         Ok(([loaded.warnings, warnings].concat(), effects))
     }
 
@@ -45,22 +57,28 @@ impl TopologyEditor {
         edit: TopologyEdit,
     ) -> Result<Effects, Failure> {
         let _turn = self.lock.lock().await;
-        Ok(self.change_layers(Some((caller, description)), LayerChange::Edit(edit.into())).await?.1)
+        Ok(self.change_layers(Some((caller, description)), LayerChange::Edit(edit.into()), None).await?.1)
     }
 
     /// Builds the new topology away from the writer, which then has only the reservations that it touches to move.
+    /// `cluster_file` is stored in the same commit.
     async fn change_layers(
         &self,
         caller: Option<(&Caller, String)>,
         change: LayerChange,
+        cluster_file: Option<StoredTopology>,
     ) -> Result<(Vec<String>, Effects), Failure> {
         let (layers, network) =
             self.queue.run(|core, _| (core.layers.clone(), core.ledger.network().clone())).await?;
         let (asked, policy) = (change.clone(), self.config.policy.clone());
         let mut prepared = blocking(move || asked.prepare(&layers, network, &policy)).await??;
         let warnings = std::mem::take(&mut prepared.warnings);
-        let effects =
-            self.queue.operate(caller, move |core, now| core.change_layers(change, prepared, now)).await?;
+        let apply = move |core: &mut Core, now| {
+            let repair = core.change_layers(change, prepared, now)?;
+            core.cluster_file = cluster_file.or(core.cluster_file.take());
+            Ok(repair)
+        };
+        let effects = self.queue.operate(caller, apply).await?;
         Ok((warnings, effects))
     }
 }

@@ -40,6 +40,14 @@ pub struct Stored {
     pub backup: Option<StoredRoute>,
 }
 
+impl Stored {
+    /// The reservation just as it was stored, for a reader that has no ledger. A route that the topology does not have
+    /// is left with no links.
+    pub fn resolve(self, topology: &Arc<Topology>, policy: &Policy) -> Result<Reservation, Fault> {
+        resolve(self, topology, policy)
+    }
+}
+
 impl From<&Reservation> for Stored {
     fn from(reservation: &Reservation) -> Self {
         let [working, backup] = [&reservation.working, &reservation.backup].map(|route| {

@@ -1,45 +1,62 @@
-//! Calls to the cluster. Each goes to one member after another until one answers, so each must be safe to repeat.
+//! Calls to the cluster. A call goes to one member after another until one answers, so each must be safe to repeat.
 //!
-//! They run on a thread of their own, so that a daemon that is busy still renews its lease in time.
+//! Calls run on a thread of their own, so that a busy daemon still renews its lease in time.
 
-use std::error::Error;
-use std::path::Path;
-use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, mpsc};
 use std::time::Duration;
 
 use parking_lot::Mutex;
 use tokio::runtime::Handle;
-use tokio::time::{Instant, sleep, timeout};
+use tokio::task::JoinSet;
+use tokio::time::{Instant, sleep_until, timeout_at};
 use tokio_util::sync::{CancellationToken, DropGuard};
-use tonic::client::Grpc;
-use tonic::codegen::http::uri::PathAndQuery;
-use tonic::metadata::AsciiMetadataValue;
-use tonic::transport::{Certificate, Channel, ClientTlsConfig, Identity};
-use tonic::{Code, Request, Status};
+use tonic::Code;
 
+use super::Settings;
 use super::keys::Keys;
-use super::wire::{self, Call, KeyValue};
-use super::{Endpoint, Settings};
+use super::member::{ErrorKind, Member, cause};
+use super::wire::{Call, KeyValue, Range};
 use crate::StoreError;
 
-/// How long the first member gets. Each that does not answer in time adds half for the next.
-const FIRST_ATTEMPT: Duration = Duration::from_millis(600);
-const PAUSE: Duration = Duration::from_millis(25);
-const MAX_RESPONSE_BYTES: usize = 64 << 20;
+/// A member gets an eighth of a call's time, within these bounds, before the next is asked too. The first attempt is
+/// not cancelled, since its member may only be slow.
+const HEDGE_DELAY: [Duration; 2] = [Duration::from_millis(200), Duration::from_millis(600)];
+const PAUSE_AFTER_FAILURE: Duration = Duration::from_millis(25);
+/// Each login costs etcd a password hash.
+const PAUSE_AFTER_REFUSAL: Duration = Duration::from_millis(200);
+const REMEDY_WHEN_FULL: &str = "as etcd's root, run `etcdctl compact REVISION`, `etcdctl defrag --cluster` and \
+    `etcdctl alarm disarm`; and give etcd --auto-compaction-retention";
+
+/// A failed call.
+pub(super) struct CallError {
+    pub(super) kind: ErrorKind,
+    error: StoreError,
+}
+
+impl From<CallError> for StoreError {
+    fn from(failed: CallError) -> Self {
+        failed.error
+    }
+}
 
 #[derive(Clone)]
 pub(super) struct Client(Arc<Inner>);
 
 struct Inner {
-    settings: Settings,
-    /// One for each endpoint, from its first use until it fails.
-    channels: Vec<Mutex<Option<Channel>>>,
+    settings: Arc<Settings>,
+    members: Vec<Arc<Member>>,
+    /// The member that last answered.
     preferred: AtomicUsize,
-    token: Mutex<Option<AsciiMetadataValue>>,
+    has_succeeded: AtomicBool,
+    /// The ID of the only cluster whose members are used, once one has been chosen.
+    cluster: Mutex<Option<u64>>,
     runtime: Handle,
     _stops_the_thread: DropGuard,
 }
+
+/// The last failure at each member, during one call.
+type Failures = Vec<Option<(ErrorKind, String)>>;
 
 impl Client {
     pub(super) fn new(settings: &Settings) -> Result<Self, StoreError> {
@@ -47,16 +64,10 @@ impl Client {
         if settings.endpoints.is_empty() {
             return Err(misconfigured("there are no endpoints".to_owned()));
         }
-        settings
-            .endpoints
-            .iter()
-            .try_for_each(|endpoint| describe(settings, endpoint).map(drop))
-            .map_err(misconfigured)?;
-        settings
-            .login
-            .iter()
-            .try_for_each(|(_, password)| read(password).map(drop))
-            .map_err(misconfigured)?;
+        let settings = Arc::new(settings.clone());
+        let member = |endpoint| Member::new(settings.clone(), endpoint).map(Arc::new);
+        let members: Result<_, _> = settings.endpoints.iter().cloned().map(member).collect();
+        let members = members.map_err(misconfigured)?;
         let (stop, (sender, started)) = (CancellationToken::new(), mpsc::channel());
         let stopped = stop.clone().cancelled_owned();
         let run = move || {
@@ -67,10 +78,11 @@ impl Client {
         };
         std::thread::Builder::new().name("etcd".into()).spawn(run).expect("a thread can be started");
         Ok(Self(Arc::new(Inner {
-            settings: settings.clone(),
-            channels: settings.endpoints.iter().map(|_| Mutex::default()).collect(),
+            settings,
+            members,
             preferred: AtomicUsize::new(0),
-            token: Mutex::default(),
+            has_succeeded: AtomicBool::new(false),
+            cluster: Mutex::default(),
             runtime: started.recv().expect("the thread has started"),
             _stops_the_thread: stop.drop_guard(),
         })))
@@ -84,6 +96,19 @@ impl Client {
         Keys(&self.0.settings.prefix)
     }
 
+    pub(super) fn members(&self) -> &[Arc<Member>] {
+        &self.0.members
+    }
+
+    pub(super) fn cluster(&self) -> Option<u64> {
+        *self.0.cluster.lock()
+    }
+
+    /// Confines calls to the members of one cluster. None lets them go to any endpoint.
+    pub(super) fn set_cluster(&self, id: Option<u64>) {
+        *self.0.cluster.lock() = id;
+    }
+
     pub(super) fn spawn(&self, work: impl Future<Output = ()> + Send + 'static) {
         self.0.runtime.spawn(work);
     }
@@ -95,138 +120,105 @@ impl Client {
         done.recv().expect("the thread lives as long as its client")
     }
 
-    pub(super) fn get(&self, key: Vec<u8>, patience: Duration) -> Result<Option<KeyValue>, StoreError> {
-        Ok(self.wait(self.clone().call(wire::Range::of(key), patience))?.found.pop())
+    /// [`Self::call`], for a thread that may block.
+    pub(super) fn call_blocking<C: Call>(
+        &self,
+        request: C,
+        patience: Duration,
+    ) -> Result<C::Response, CallError> {
+        self.wait(self.clone().call(request, patience))
     }
 
-    /// Tries for as long as `patience`, unless the cluster refuses outright.
+    pub(super) fn get(&self, key: Vec<u8>, patience: Duration) -> Result<Option<KeyValue>, CallError> {
+        Ok(self.call_blocking(Range::of(key), patience)?.found.pop())
+    }
+
+    /// Tries the members in turn for as long as `patience`, unless the cluster gives a final answer.
     pub(super) async fn call<C: Call>(
         self,
         request: C,
         patience: Duration,
-    ) -> Result<C::Response, StoreError> {
-        let (Inner { settings, channels, preferred, token, .. }, started) = (&*self.0, Instant::now());
-        let (mut allowed, mut problems) = (FIRST_ATTEMPT, vec![None; channels.len()]);
+    ) -> Result<C::Response, CallError> {
+        let Inner { members, preferred, has_succeeded, .. } = &*self.0;
+        let (request, deadline) = (Arc::new(request), Instant::now() + patience);
+        let mut delay = (patience / 8).clamp(HEDGE_DELAY[0], HEDGE_DELAY[1]);
+        let (mut attempts, mut failures) = (JoinSet::new(), vec![None; members.len()]);
+        // Credentials that have worked before may be in the middle of a change, so their refusal is tried again.
+        let is_refusal_final = !has_succeeded.load(Relaxed);
+        let first = preferred.load(Relaxed);
+        let mut latest = first;
         loop {
-            let (member, left) =
-                (preferred.load(Ordering::Relaxed), patience.saturating_sub(started.elapsed()));
-            let outcome = timeout(allowed.min(left), self.attempt(member, request.clone())).await;
-            let problem = match outcome {
-                Ok(Ok(response)) => return Ok(response),
-                Ok(Err(status)) if is_about_the_token(&status) && token.lock().take().is_some() => continue,
-                Ok(Err(status)) if is_passing(&status) => Some(cause(&status)),
-                Ok(Err(status)) => return Err(refusal(settings, &status)),
-                Err(_) => {
-                    allowed += allowed / 2;
-                    None
+            let (member, request, cluster) = (members[latest].clone(), request.clone(), self.cluster());
+            attempts.spawn(async move { (latest, member.call(&*request, cluster).await) });
+            let (mut next_attempt, mut is_silent) = (deadline.min(Instant::now() + delay), true);
+            while let Ok(Some(attempt)) = timeout_at(next_attempt, attempts.join_next()).await {
+                let (place, status) = match attempt.expect("a call does not panic") {
+                    (place, Ok(response)) => {
+                        preferred.store(place, Relaxed);
+                        has_succeeded.store(true, Relaxed);
+                        return Ok(response);
+                    }
+                    (place, Err(status)) => (place, status),
+                };
+                let (kind, mut pause) = (ErrorKind::of(&status), PAUSE_AFTER_FAILURE);
+                failures[place] = Some((kind, cause(&status)));
+                match kind {
+                    ErrorKind::Transient => members[place].disconnect(),
+                    // The member that last answered is of the right cluster, and speaks for all of it.
+                    ErrorKind::Refused
+                        if C::NEEDS_ROOT && place == first && status.code() == Code::PermissionDenied =>
+                    {
+                        return Err(self.answered(kind, status.message()));
+                    }
+                    ErrorKind::Refused if !is_refusal_final => pause = PAUSE_AFTER_REFUSAL,
+                    ErrorKind::Refused if most_refuse(&failures) => return Err(self.unanswered(failures)),
+                    ErrorKind::Refused => {}
+                    _ => return Err(self.answered(kind, status.message())),
                 }
-            };
-            problems[member] = problem.or(problems[member].take()).or(Some("no answer".to_owned()));
-            *channels[member].lock() = None;
-            let next = (member + 1) % channels.len();
-            let _ = preferred.compare_exchange(member, next, Ordering::Relaxed, Ordering::Relaxed);
-            if started.elapsed() + PAUSE >= patience {
-                let each = settings.endpoints.iter().zip(problems);
-                let each: Vec<_> = each
-                    .filter_map(|(endpoint, problem)| Some(format!("{endpoint}: {}", problem?)))
-                    .collect();
-                return Err(StoreError::Unavailable(settings.to_string(), each.join("; ")));
+                if place == latest {
+                    (next_attempt, is_silent) = (next_attempt.min(Instant::now() + pause), false);
+                }
             }
-            sleep(PAUSE).await;
+            sleep_until(next_attempt).await;
+            if is_silent {
+                failures[latest].get_or_insert((ErrorKind::Transient, "no answer".to_owned()));
+                members[latest].disconnect();
+                delay += delay / 2;
+            }
+            if Instant::now() >= deadline {
+                // A simple token names a Raft index, and a member waits for that index before it judges the token. A
+                // cluster that was restored from a snapshot counts from the start again, so it would never answer.
+                members.iter().for_each(|member| member.forget_token());
+                return Err(self.unanswered(failures));
+            }
+            latest = (latest + 1) % members.len();
         }
     }
 
-    async fn attempt<C: Call>(&self, member: usize, request: C) -> Result<C::Response, Status> {
-        let Inner { settings, channels, token, .. } = &*self.0;
-        let known = channels[member].lock().clone();
-        let channel = match known {
-            Some(channel) => channel,
-            None => {
-                let endpoint =
-                    describe(settings, &settings.endpoints[member]).map_err(Status::unavailable)?;
-                channels[member].lock().insert(endpoint.connect_lazy()).clone()
-            }
-        };
-        let mut current = token.lock().clone();
-        if let (None, Some((user, password))) = (&current, &settings.login) {
-            let password =
-                read(password).map_err(Status::unavailable)?.trim_end_matches(['\r', '\n']).to_owned();
-            let issued =
-                send(channel.clone(), wire::Authenticate { user: user.clone(), password }, None).await?;
-            current = issued.token.parse().ok();
-            token.lock().clone_from(&current);
-        }
-        send(channel, request, current).await
-    }
-}
-
-async fn send<C: Call>(
-    channel: Channel,
-    message: C,
-    token: Option<AsciiMetadataValue>,
-) -> Result<C::Response, Status> {
-    let (mut grpc, mut request) =
-        (Grpc::new(channel).max_decoding_message_size(MAX_RESPONSE_BYTES), Request::new(message));
-    // A member that is cut off from the others then says so at once.
-    request.metadata_mut().insert("hasleader", AsciiMetadataValue::from_static("true"));
-    token.map(|token| request.metadata_mut().insert("token", token));
-    grpc.ready().await.map_err(|error| Status::from_error(error.into()))?;
-    let response =
-        grpc.unary(request, PathAndQuery::from_static(C::PATH), tonic_prost::ProstCodec::default());
-    Ok(response.await?.into_inner())
-}
-
-/// The files are read for each new connection, so renewed certificates need no restart.
-fn describe(settings: &Settings, endpoint: &Endpoint) -> Result<tonic::transport::Endpoint, String> {
-    let plain = tonic::transport::Endpoint::from(endpoint.0.clone()).connect_timeout(settings.lease);
-    if !endpoint.is_secure() {
-        let wants_tls = settings.ca.is_some() || settings.identity.is_some();
-        return if wants_tls {
-            Err(format!("certificates are given, but {endpoint} is not https"))
+    /// The error for an answer that every member would give.
+    fn answered(&self, kind: ErrorKind, message: &str) -> CallError {
+        let problem = if kind == ErrorKind::Full {
+            format!("{message}; {REMEDY_WHEN_FULL}")
         } else {
-            Ok(plain)
+            message.to_owned()
         };
+        CallError { kind, error: StoreError::Unavailable(self.settings().to_string(), problem) }
     }
-    let ca =
-        settings.ca.as_deref().ok_or_else(|| format!("{endpoint} needs ca, the file of its authority"))?;
-    let mut tls = ClientTlsConfig::new().ca_certificate(Certificate::from_pem(read(ca)?));
-    if let Some((certificate, key)) = &settings.identity {
-        tls = tls.identity(Identity::from_pem(read(certificate)?, read(key)?));
-    }
-    plain.tls_config(tls).map_err(|error| format!("the certificates cannot be used: {}", root_cause(&error)))
-}
 
-fn read(path: &Path) -> Result<String, String> {
-    std::fs::read_to_string(path).map_err(|error| format!("cannot read {}: {error}", path.display()))
-}
-
-fn is_about_the_token(status: &Status) -> bool {
-    status.code() == Code::Unauthenticated || status.message().contains("revision of auth store is old")
-}
-
-fn is_passing(status: &Status) -> bool {
-    matches!(
-        status.code(),
-        Code::Unavailable | Code::DeadlineExceeded | Code::Unknown | Code::Cancelled | Code::Internal
-    ) || status.message().contains("too many requests")
-}
-
-fn refusal(settings: &Settings, status: &Status) -> StoreError {
-    let (place, problem) = (settings.to_string(), status.message().to_owned());
-    match status.code() {
-        Code::PermissionDenied
-        | Code::Unauthenticated
-        | Code::InvalidArgument
-        | Code::FailedPrecondition
-        | Code::Unimplemented => StoreError::Misconfigured(place, problem),
-        _ => StoreError::Unavailable(place, problem),
+    /// The error of a call that no member served. One endpoint that refuses may just be of another cluster.
+    fn unanswered(&self, failures: Failures) -> CallError {
+        let (place, is_refused) = (self.settings().to_string(), most_refuse(&failures));
+        let each = self.members().iter().zip(failures);
+        let each = each.filter_map(|(member, failure)| Some(format!("{}: {}", member.endpoint, failure?.1)));
+        let problem = Vec::from_iter(each).join("; ");
+        if is_refused {
+            CallError { kind: ErrorKind::Refused, error: StoreError::Misconfigured(place, problem) }
+        } else {
+            CallError { kind: ErrorKind::Transient, error: StoreError::Unavailable(place, problem) }
+        }
     }
 }
 
-fn cause(status: &Status) -> String {
-    status.source().map_or_else(|| status.message().to_owned(), root_cause)
-}
-
-fn root_cause(error: &(dyn Error + 'static)) -> String {
-    error.source().map_or_else(|| error.to_string(), root_cause)
+fn most_refuse(failures: &Failures) -> bool {
+    2 * failures.iter().flatten().filter(|(kind, _)| *kind == ErrorKind::Refused).count() > failures.len()
 }

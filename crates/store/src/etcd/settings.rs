@@ -1,4 +1,4 @@
-//! Where the cluster is, and how to be let in.
+//! The table `[etcd]` of the config: the cluster's endpoints, the prefix and the credentials.
 
 use std::fmt;
 use std::path::{Path, PathBuf};
@@ -47,17 +47,17 @@ impl fmt::Display for Endpoint {
     }
 }
 
-/// One site in one cluster.
+/// Where in which cluster one network's store is.
 #[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
 pub struct Settings {
     /// The members. With none, etcd is not used.
     pub endpoints: Vec<Endpoint>,
-    /// Every key begins with this and a slash, so sites with different prefixes can share a cluster.
+    /// Every key begins with this and a slash, so networks with different prefixes can share a cluster.
     pub prefix: String,
     /// How long a silent leader keeps its place, in whole seconds.
     pub lease: Duration,
-    /// Whether the leader discards the cluster's history, which otherwise grows until etcd is full.
+    /// Whether the leader compacts the whole cluster's history, if etcd lets its user.
     pub compact: bool,
     /// The authorities that sign the members' certificates, as PEM.
     pub ca: Option<PathBuf>,

@@ -5,17 +5,31 @@
 
 use prost::Message;
 
+/// The values of `Compare.CompareTarget`.
+const TARGET_CREATE: i32 = 1;
+const TARGET_VALUE: i32 = 3;
+const TARGET_LEASE: i32 = 4;
+
 /// A request, with the path of its call and the type of its response.
 pub(super) trait Call: Message + Clone + 'static {
     const PATH: &'static str;
+    /// Whether etcd may refuse it to a user that is allowed every other call.
+    const NEEDS_ROOT: bool = false;
     type Response: Message + Default + 'static;
+
+    fn header(response: &Self::Response) -> &Header;
 }
 
 macro_rules! calls {
-    ($($request:ident -> $response:ty = $path:literal,)+) => {$(
+    ($($request:ident -> $response:ty = $path:literal $(($flag:ident))?,)+) => {$(
         impl Call for $request {
             const PATH: &'static str = concat!("/etcdserverpb.", $path);
+            $(const $flag: bool = true;)?
             type Response = $response;
+
+            fn header(response: &$response) -> &Header {
+                &response.header
+            }
         }
     )+};
 }
@@ -23,10 +37,10 @@ macro_rules! calls {
 calls! {
     Range -> Ranged = "KV/Range",
     Txn -> Transacted = "KV/Txn",
-    Compact -> () = "KV/Compact",
+    Compact -> Done = "KV/Compact" (NEEDS_ROOT),
     Grant -> Lease = "Lease/LeaseGrant",
     KeepAlive -> Lease = "Lease/LeaseKeepAlive",
-    Revoke -> () = "Lease/LeaseRevoke",
+    Revoke -> Done = "Lease/LeaseRevoke",
     Authenticate -> Authenticated = "Auth/Authenticate",
 }
 
@@ -41,11 +55,16 @@ macro_rules! messages {
 
 messages! {
     Header {
+        cluster_id: u64 = [uint64, tag = "1"],
         revision: i64 = [int64, tag = "3"],
+    }
+    Done {
+        header: Header = [message, required, tag = "1"],
     }
     KeyValue {
         key: Vec<u8> = [bytes, tag = "1"],
         create_revision: i64 = [int64, tag = "2"],
+        mod_revision: i64 = [int64, tag = "3"],
         value: Vec<u8> = [bytes, tag = "5"],
         lease: i64 = [int64, tag = "6"],
     }
@@ -53,9 +72,13 @@ messages! {
         key: Vec<u8> = [bytes, tag = "1"],
         end: Vec<u8> = [bytes, tag = "2"],
         limit: i64 = [int64, tag = "3"],
+        revision: i64 = [int64, tag = "4"],
+        is_count_only: bool = [bool, tag = "9"],
     }
     Ranged {
+        header: Header = [message, required, tag = "1"],
         found: Vec<KeyValue> = [message, repeated, tag = "2"],
+        count: i64 = [int64, tag = "4"],
     }
     Put {
         key: Vec<u8> = [bytes, tag = "1"],
@@ -75,6 +98,7 @@ messages! {
         key: Vec<u8> = [bytes, tag = "3"],
         create_revision: Option<i64> = [int64, optional, tag = "5"],
         value: Option<Vec<u8>> = [bytes, optional, tag = "7"],
+        lease: Option<i64> = [int64, optional, tag = "8"],
     }
     Txn {
         conditions: Vec<Equals> = [message, repeated, tag = "1"],
@@ -99,6 +123,7 @@ messages! {
         lease: i64 = [int64, tag = "1"],
     }
     Lease {
+        header: Header = [message, required, tag = "1"],
         id: i64 = [int64, tag = "2"],
         seconds: i64 = [int64, tag = "3"],
     }
@@ -107,6 +132,7 @@ messages! {
         password: String = [string, tag = "2"],
     }
     Authenticated {
+        header: Header = [message, required, tag = "1"],
         token: String = [string, tag = "2"],
     }
 }
@@ -134,13 +160,18 @@ impl Operation {
 impl Equals {
     /// The key was made at this revision; or, for zero, it does not exist.
     pub(super) fn created(key: Vec<u8>, revision: i64) -> Self {
-        Self { target: 1, key, create_revision: Some(revision), value: None }
+        Self { target: TARGET_CREATE, key, create_revision: Some(revision), ..Self::default() }
+    }
+
+    /// The key is attached to this lease.
+    pub(super) fn leased(key: Vec<u8>, lease: i64) -> Self {
+        Self { target: TARGET_LEASE, key, lease: Some(lease), ..Self::default() }
     }
 
     /// The key has this value; or, for none, it does not exist.
-    pub(super) fn holds(key: Vec<u8>, value: Option<Vec<u8>>) -> Self {
+    pub(super) fn has_value(key: Vec<u8>, value: Option<Vec<u8>>) -> Self {
         if value.is_some() {
-            Self { target: 3, key, create_revision: None, value }
+            Self { target: TARGET_VALUE, key, value, ..Self::default() }
         } else {
             Self::created(key, 0)
         }

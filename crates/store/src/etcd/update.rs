@@ -1,0 +1,139 @@
+//! What a standby learns from the rows that it reads, so that it can serve reads and watches.
+
+use std::iter::repeat_n;
+use std::sync::Arc;
+use std::time::Instant;
+
+use crm_ledger::{Cause, Change, Key, Outages, Stored};
+use crm_topology::learned::IgpDetails;
+use crm_topology::units::Time;
+use prost::Message;
+
+use crate::TopologyState;
+use crate::decode::{self, Decoded};
+use crate::format::{self, EVENTS_TAG, Kind, RECORDS_TAG, Record};
+use crate::protobuf::Reader;
+use crate::replay::{Replay, reservation_in};
+
+/// The whole store, or some whole commits that follow the last update.
+#[non_exhaustive]
+pub struct Update {
+    /// That of the store.
+    pub identity: String,
+    /// It has every commit that was confirmed before this moment.
+    pub as_of: Instant,
+    /// Whether it is the whole store, and so takes the place of all earlier updates.
+    pub is_whole: bool,
+    /// The state of the topology after the last commit; none if it has not been written since the last update.
+    pub topology: Option<(Outages, TopologyState)>,
+    /// The details of the learned topology, after the last commit.
+    pub igp_details: Arc<IgpDetails>,
+    /// In the order in which they were stored.
+    pub reservations: Vec<ReservationUpdate>,
+}
+
+/// One record of a reservation.
+#[non_exhaustive]
+pub struct ReservationUpdate {
+    /// Its owner and name.
+    pub key: Key,
+    /// None if it has ended.
+    pub stored: Option<Stored>,
+    /// What happened to it. None for a live one that a snapshot repeats, or that a leader of format 1 wrote.
+    pub change: Option<Change>,
+    /// Why, if its owner did not ask.
+    pub cause: Option<Cause>,
+    /// When, by the leader's clock, if that was stored.
+    pub at: Option<Time>,
+}
+
+impl ReservationUpdate {
+    fn live(stored: Stored) -> Self {
+        Self {
+            key: stored.terms.request.key.clone(),
+            stored: Some(stored),
+            change: None,
+            cause: None,
+            at: None,
+        }
+    }
+
+    fn ended(record: &[u8]) -> Decoded<Self> {
+        let ended = decode::ended(record)?;
+        let change = Some(if ended.has_expired { Change::Expired } else { Change::Released });
+        Ok(Self { key: ended.key, stored: None, change, cause: None, at: Some(ended.at) })
+    }
+}
+
+impl Update {
+    /// `replay` has had the `new_rows` already. With none, the update is all that it holds.
+    pub(super) fn decode(
+        identity: String,
+        as_of: Instant,
+        replay: &Replay,
+        new_rows: Option<Vec<Vec<u8>>>,
+    ) -> Decoded<Self> {
+        // The leader has logged what was wrong with the same records.
+        let (is_whole, warnings) = (new_rows.is_none(), &mut Vec::new());
+        let (topology, reservations) = match new_rows {
+            Some(rows) => {
+                let (has_topology_records, reservations) = decode_rows(&rows)?;
+                (has_topology_records.then(|| replay.topology_state(warnings)).transpose()?, reservations)
+            }
+            None => {
+                let (records, state) = replay.contents(warnings)?;
+                let live = records.reservations.into_iter().map(ReservationUpdate::live).collect();
+                (Some((records.outages, state)), live)
+            }
+        };
+        let igp_details = replay.sensed.details.clone();
+        Ok(Self { identity, as_of, is_whole, topology, igp_details, reservations })
+    }
+}
+
+/// Whether the rows have any record of the topology, and their records of reservations.
+fn decode_rows(rows: &[Vec<u8>]) -> Decoded<(bool, Vec<ReservationUpdate>)> {
+    let (mut has_topology_records, mut updates, mut events) =
+        (false, Vec::new(), describe(Default::default()));
+    for row in rows {
+        let mut fields = Reader(row);
+        while let Some((tag, value)) = fields.field()? {
+            if tag == EVENTS_TAG {
+                events = describe(Message::decode(value.bytes()?)?);
+            } else if tag == RECORDS_TAG {
+                let record = value.bytes()?;
+                let Some((is_live, within)) = reservation_in(record)? else {
+                    has_topology_records |= is_of_topology(&Record::decode(record)?);
+                    continue;
+                };
+                let mut update = if is_live {
+                    ReservationUpdate::live(decode::live(&record[within])?)
+                } else {
+                    ReservationUpdate::ended(&record[within])?
+                };
+                if let Some((at, change, cause)) = events.next() {
+                    (update.at, update.change, update.cause) = (Some(at), change.or(update.change), cause);
+                }
+                updates.push(update);
+            }
+        }
+    }
+    Ok((has_topology_records, updates))
+}
+
+fn is_of_topology(record: &Record) -> bool {
+    use Kind::{FailedLink, LearnedLink, LearnedNode, Topology, TopologyFile};
+    matches!(
+        record.kind,
+        Some(Topology(_) | TopologyFile(_) | LearnedNode(_) | LearnedLink(_) | FailedLink(_))
+    )
+}
+
+/// Each event of a commit. A change or a cause that only a later release knows is left out.
+fn describe(events: format::Events) -> impl Iterator<Item = (Time, Option<Change>, Option<Cause>)> {
+    let at = Time::from_nanos(events.at);
+    events.runs.into_iter().flat_map(move |run| {
+        let event = (at, run.change.parse().ok(), run.cause.and_then(|cause| cause.parse().ok()));
+        repeat_n(event, run.count as usize)
+    })
+}

@@ -1,0 +1,6 @@
+//! What depends on the version of etcd.
+
+mod authentication;
+mod endpoints;
+mod history;
+mod lost_commits;
