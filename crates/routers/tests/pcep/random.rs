@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use crm_ledger::{Flags, LinkState, Origin, Priority, SignalState};
 use crm_routers::pcep::codec::{ErrorCode, Hop, Object};
-use crm_routing::Traffic;
+use crm_routing::{Disjoint, Traffic};
 use crm_topology::units::{Bandwidth, Span};
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed};
@@ -23,7 +23,8 @@ fn step(rig: &mut Rig, (kind, a, b): (u8, usize, usize)) {
             let mut asked = request(&format!("{name} {node} {other} {gigabits}G"));
             asked.duration = (b % 3 == 0).then(|| Span::from_secs(20));
             asked.priority = Priority::new(Some(a as u32 % 8), None).unwrap();
-            Arc::make_mut(asked.constraints.get_or_insert_default()).two_way = b % 4 == 0;
+            let rules = Arc::make_mut(asked.constraints.get_or_insert_default());
+            (rules.two_way, rules.protection) = (b % 4 == 0, (b % 7 < 3).then_some(Disjoint::Link));
             let _ = rig.reserve(asked);
         }
         5 => drop(rig.run(|ledger, now| ledger.release(&key(&name), now))),
@@ -62,6 +63,11 @@ fn step(rig: &mut Rig, (kind, a, b): (u8, usize, usize)) {
             let report = tunnel.report(0);
             rig.say(node, &[report]);
         }
+        17 => {
+            let dead = [[112, 121], [113, 131], [152, 125], [0, 0]][b % 4];
+            let reports = rig.router(node).set_dead_labels(&dead);
+            rig.say(node, &reports);
+        }
         _ => {
             let text = router::topology(&LADDER.replace("A-B:10G", &format!("A-B:{}G", 5 + gigabits)));
             rig.run(|ledger, now| ledger.set_topology(topology(&text), now)).unwrap();
@@ -69,10 +75,14 @@ fn step(rig: &mut Rig, (kind, a, b): (u8, usize, usize)) {
     }
 }
 
-/// The label stacks that the books call for at a head-end, leaving out what routers only report.
+/// The label stacks that the books call for at a head-end, leaving out what routers only report. Only A takes backups.
 fn wanted(rig: &Rig, node: &str) -> Vec<Vec<u32>> {
-    let stacks = rig.ledger.reservations().filter_map(|booking| {
-        let (request, route) = (&booking.terms.request, booking.working.as_ref()?);
+    let routes = rig.ledger.reservations().flat_map(|booking| {
+        let backup = booking.backup.as_ref().filter(|_| node == "A");
+        booking.working.iter().chain(backup).map(move |route| (booking, route))
+    });
+    let stacks = routes.filter_map(|(booking, route)| {
+        let request = &booking.terms.request;
         let mut nodes: Vec<u32> =
             booking.nodes(route).map(|name| u32::from(name.as_bytes()[0] - b'@')).collect();
         if *request.source != *node {
@@ -93,11 +103,14 @@ proptest! {
     #![proptest_config(Config { cases: 300, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() })]
 
     #[test]
-    fn in_the_end_there_is_no_duplicate_no_orphan_and_no_leak(steps in prop::collection::vec((0..18u8, 0..120usize, 0..120usize), 0..50)) {
-        let mut rig = Rig::connected(LADDER);
+    fn in_the_end_there_is_no_duplicate_no_orphan_and_no_leak(steps in prop::collection::vec((0..19u8, 0..120usize, 0..120usize), 0..50)) {
+        let mut rig = Rig::new(LADDER);
+        rig.router("A").open.has_policies = true;
+        rig.connect("A");
         steps.into_iter().for_each(|one| step(&mut rig, one));
         for node in ["A", "B"] {
             (rig.router(node).is_deaf, rig.router(node).refusal) = (false, None);
+            rig.router(node).set_dead_labels(&[]);
             rig.connect(node);
         }
         rig.wait(35);
@@ -106,7 +119,8 @@ proptest! {
         for node in ["A", "B"] {
             let (ours, own): (Vec<_>, Vec<_>) = rig.tunnels(node).into_iter().partition(|tunnel| tunnel.lsp.is_initiated);
             prop_assert_eq!(sorted(ours.iter().map(|tunnel| tunnel.labels()).collect()), wanted(&rig, node));
-            prop_assert_eq!(BTreeSet::from_iter(ours.iter().map(|tunnel| tunnel.color)).len(), ours.len());
+            let candidates = ours.iter().map(|tunnel| (tunnel.color, tunnel.lsp.name.as_ref().unwrap().contains("backup")));
+            prop_assert_eq!(BTreeSet::from_iter(candidates).len(), ours.len());
             let booked = rig.ledger.reservations().filter(|booking| booking.key().owner == key(&format!("{node}/own")).owner);
             prop_assert_eq!(booked.count(), own.len());
         }
@@ -124,6 +138,7 @@ proptest! {
         LINKS.iter().for_each(|link| rig.set_link(link, LinkState::Up));
         rig.wait(31);
         prop_assert!(rig.ledger.reservations().len() == 0 && rig.pce.removals().count() == 0);
+        prop_assert!(rig.ledger.color_records().leftovers.is_empty());
         prop_assert!(LINKS[1..].iter().all(|link| rig.has_room(link, "10G")) && rig.has_room("A-B", "6G") && rig.has_room("B-A", "6G"));
         prop_assert!(rig.pce.take_summaries().all(|(_, summary)| SignalState::ALL.iter().all(|&state| summary.count(state) == 0)));
     }
