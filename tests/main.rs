@@ -8,6 +8,7 @@ mod clients;
 mod durability;
 mod failover;
 mod formats;
+mod forwarding;
 mod harness;
 mod input;
 mod load;

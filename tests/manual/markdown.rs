@@ -4,7 +4,7 @@ use std::fs;
 
 use crate::harness::repository;
 
-pub(super) fn read(file: &str) -> String {
+pub(crate) fn read(file: &str) -> String {
     fs::read_to_string(repository().join(file)).unwrap_or_else(|error| panic!("{file}: {error}"))
 }
 
@@ -18,7 +18,7 @@ pub(super) fn files_in(folder: &str) -> Vec<String> {
 }
 
 /// Each fenced block, as the rest of its opening line and its contents.
-pub(super) fn blocks(page: &str) -> impl Iterator<Item = (&str, &str)> {
+pub(crate) fn blocks(page: &str) -> impl Iterator<Item = (&str, &str)> {
     page.split("```").skip(1).step_by(2).map(|block| block.split_once('\n').unwrap())
 }
 

@@ -1,7 +1,7 @@
 //! The manual is true of the binary: its commands run, its examples load, it has every setting, and its links lead somewhere.
 
 mod links;
-mod markdown;
+pub(crate) mod markdown;
 mod python;
 mod reference;
 mod walks;
