@@ -1,4 +1,4 @@
-//! The agent, and what the daemon does for one.
+//! The agent, and what the daemon does for one. Real packets are in `forwarding`.
 
 mod command;
 mod daemon;

@@ -52,7 +52,8 @@ impl<'a> Lab<'a> {
         };
         site.write("ted.json", database);
         site.write("crm.toml", format!("cost = 'metric'\n{source}[pcep]\nlisten = '{PCE_ADDRESS}:4189'\n"));
-        let lab = Self { daemon: Daemon::serve(site, "--config crm.toml"), captures };
+        let arguments = format!("--config crm.toml --listen {PCE_ADDRESS}:0 --allow-unauthenticated");
+        let lab = Self { daemon: Daemon::serve(site, &arguments), captures };
         lab.await_session();
         lab.await_links();
         lab

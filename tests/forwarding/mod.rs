@@ -7,8 +7,11 @@
 //! - `network`: the routers. `capture`: probes, and where they were seen.
 //! - `lab`: a daemon on that network. `scenarios`: what is tried with it.
 //! - `walk_through`: the manual's two routers, which are run last.
+//! - `beside_frr`: a scenario with our agent. `enforcement`: the agent's own network, in a machine of its own.
 
+mod beside_frr;
 mod capture;
+mod enforcement;
 mod lab;
 mod network;
 mod scenarios;
@@ -23,8 +26,9 @@ use lab::{Lab, Topology};
 type Scenario = (&'static str, Topology, fn(&mut Lab<'_>));
 
 /// Neighbours with the same kind of topology share a daemon, whose books are emptied between them.
-const SCENARIOS: [Scenario; 5] = [
+const SCENARIOS: [Scenario; 6] = [
     ("moves", Topology::Live, scenarios::packets_follow_a_booking_and_an_operators_move),
+    ("agent", Topology::Live, beside_frr::an_agent_uses_the_igps_labels_and_leaves_its_policies_alone),
     ("node-sids", Topology::Live, scenarios::node_sids_keep_packets_on_the_path_when_the_igp_changes),
     ("flap", Topology::Live, scenarios::a_failure_is_learned_from_the_igp_and_new_sids_are_programmed),
     ("outage", Topology::Dump, scenarios::a_policy_keeps_its_constraints_through_a_long_outage),

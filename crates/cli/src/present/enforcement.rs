@@ -52,7 +52,7 @@ pub(super) fn facts(lsp: &Reservation) -> [(&'static str, String); 5] {
         EnforcementState::Unspecified if classifiers.is_empty() => {
             "no: it names no packets for an agent (--match)"
         }
-        EnforcementState::Unspecified => "see `mpls-crm show`",
+        EnforcementState::Unspecified => "`mpls-crm show` on the leader tells",
     };
     let verdict =
         non_empty(&found.problem).map_or(answer.to_owned(), |problem| format!("{answer}: {problem}"));

@@ -117,7 +117,9 @@ pub(super) fn one(handles: &Handles, caller: &Caller, named: Named) -> Result<Va
     let reservation = reservation.ok_or(Fault::NotFound(key))?;
     let mut whole = describe(&reservation);
     let enforcement = handles.agents.enforcement(&reservation, handles.config.policy.classes.list());
-    whole["enforcement"] = enforcement.map(enforcement::describe).into();
+    // Agents report to the leader, so a standby cannot tell.
+    whole["enforcement"] =
+        enforcement.filter(|_| handles.status.leadership.is_leader()).map(enforcement::describe).into();
     Ok(whole)
 }
 

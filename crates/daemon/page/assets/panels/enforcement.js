@@ -37,9 +37,10 @@ const policed = ({ packets, bytes, dropped, remarked }) =>
  * @param {Reservation} lsp
  * @returns {Child}
  */
-export function onTheWire({ enforcement }) {
+export function onTheWire({ enforcement, request }) {
   const heading = h("h3", {}, "Enforcement");
-  if (!enforcement) return [heading, h("p", {}, "None, since it names no packets for an agent.")];
+  if (!request.classifiers.length) return [heading, h("p", {}, "None: it names no packets for an agent.")];
+  if (!enforcement) return [heading, h("p", {}, "Only the leader hears from agents.")];
   const { state, problem, counters, reverse_counters, queues } = enforcement;
   return [
     heading,
