@@ -237,3 +237,31 @@ async fn a_watcher_is_told_of_the_change_that_takes_a_reservation_out_of_its_fil
         assert_eq!(seen, [(v1::Change::Moved, "leaves".to_owned())], "{command}");
     }
 }
+
+#[tokio::test]
+async fn terms_on_the_whole_path_are_stored_and_given_back() {
+    let mut daemon = Daemon::start(TRIANGLE, "");
+    let constraints = v1::Constraints {
+        max_igp_metric: Some(100),
+        via: vec![v1::Waypoint { name: "C".into(), link: false, strict: true }],
+        avoid_links: vec!["A-B".into()],
+        diversity: vec![v1::Diversity {
+            group: "pair".into(),
+            by_nodes: true,
+            by_srlgs: false,
+            best_effort: true,
+        }],
+        objective: v1::Objective::Delay.into(),
+        ..Default::default()
+    };
+    let asked = v1::ReserveRequest { constraints: Some(constraints.clone()), ..request("routed", 1_000) };
+    for _ in 0..2 {
+        let answer = daemon.reservations().await.reserve(asked.clone()).await.unwrap().into_inner();
+        let Some(Outcome::Reservation(reservation)) = answer.outcome else { panic!("{answer:?}") };
+        assert_eq!(
+            (reservation.constraints.as_ref(), daemon.path("routed")),
+            (Some(&constraints), "ACB".into())
+        );
+        daemon.restart();
+    }
+}

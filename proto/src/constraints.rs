@@ -2,7 +2,7 @@
 //!
 //! A new term needs only its name in the list at the end, if its type has a [`Term`].
 
-use crm_ledger::{Classifier, Constraints, Fault};
+use crm_ledger::{Classifier, Constraints, Diversity, Fault, Objective, Waypoint};
 use crm_topology::Name;
 
 use crate::{Keyword, v1};
@@ -16,24 +16,82 @@ trait Term: Sized {
     fn write(&self) -> Self::Wire;
 
     /// The names that it lists, if it is a list.
-    fn names(_: &Self::Wire) -> &[String] {
-        &[]
+    fn names(_: &Self::Wire) -> Vec<String> {
+        Vec::new()
     }
+}
+
+fn name(field: &'static str, text: &str) -> Result<Name, Fault> {
+    Name::new(text).map_err(|problem| Fault::invalid(field, problem))
 }
 
 impl Term for Vec<Name> {
     type Wire = Vec<String>;
 
     fn read(field: &'static str, wire: &Self::Wire) -> Result<Self, Fault> {
-        wire.iter().map(|text| Name::new(text).map_err(|problem| Fault::invalid(field, problem))).collect()
+        wire.iter().map(|text| name(field, text)).collect()
     }
 
     fn write(&self) -> Self::Wire {
         self.iter().map(String::from).collect()
     }
 
-    fn names(wire: &Self::Wire) -> &[String] {
-        wire
+    fn names(wire: &Self::Wire) -> Vec<String> {
+        wire.clone()
+    }
+}
+
+impl Term for Vec<Waypoint> {
+    type Wire = Vec<v1::Waypoint>;
+
+    fn read(field: &'static str, wire: &Self::Wire) -> Result<Self, Fault> {
+        let read = |wire: &v1::Waypoint| {
+            let mut waypoint = Waypoint::node(name(field, &wire.name)?);
+            (waypoint.is_link, waypoint.is_strict) = (wire.link, wire.strict);
+            Ok(waypoint)
+        };
+        wire.iter().map(read).collect()
+    }
+
+    fn write(&self) -> Self::Wire {
+        let write = |own: &Waypoint| v1::Waypoint {
+            name: (&own.name).into(),
+            link: own.is_link,
+            strict: own.is_strict,
+        };
+        self.iter().map(write).collect()
+    }
+
+    fn names(wire: &Self::Wire) -> Vec<String> {
+        wire.iter().map(|waypoint| waypoint.name.clone()).collect()
+    }
+}
+
+impl Term for Vec<Diversity> {
+    type Wire = Vec<v1::Diversity>;
+
+    fn read(field: &'static str, wire: &Self::Wire) -> Result<Self, Fault> {
+        let read = |wire: &v1::Diversity| {
+            let mut term = Diversity::new(name(field, &wire.group)?);
+            (term.by_nodes, term.by_srlgs, term.is_strict) =
+                (wire.by_nodes, wire.by_srlgs, !wire.best_effort);
+            Ok(term)
+        };
+        wire.iter().map(read).collect()
+    }
+
+    fn write(&self) -> Self::Wire {
+        let write = |own: &Diversity| v1::Diversity {
+            group: (&own.group).into(),
+            by_nodes: own.by_nodes,
+            by_srlgs: own.by_srlgs,
+            best_effort: !own.is_strict,
+        };
+        self.iter().map(write).collect()
+    }
+
+    fn names(wire: &Self::Wire) -> Vec<String> {
+        wire.iter().map(|term| term.group.clone()).collect()
     }
 }
 
@@ -105,7 +163,7 @@ macro_rules! terms {
 
         impl v1::Constraints {
             /// The lists of names that are not empty, each with the name of its field.
-            pub fn lists(&self) -> impl Iterator<Item = (&'static str, &[String])> {
+            pub fn lists(&self) -> impl Iterator<Item = (&'static str, Vec<String>)> + use<> {
                 let lists = [$((stringify!($field), <$type>::names(&self.$field)),)+];
                 lists.into_iter().filter(|(_, names)| !names.is_empty())
             }
@@ -125,5 +183,12 @@ terms! {
     two_way: bool,
     protection: Option<crm_routing::Disjoint>,
     max_metric: Option<u32>,
+    max_igp_metric: Option<u32>,
+    via: Vec<Waypoint>,
+    avoid_nodes: Vec<Name>,
+    avoid_links: Vec<Name>,
+    avoid_srlgs: Vec<Name>,
+    diversity: Vec<Diversity>,
+    objective: Option<Objective>,
     classifiers: Vec<Classifier>,
 }

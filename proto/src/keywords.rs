@@ -1,6 +1,6 @@
 //! The API's enums, paired with the domain's.
 
-use crm_ledger::{Cause, Change, Fault, LinkState, Origin, Reason, Setup, SignalState, State};
+use crm_ledger::{Cause, Change, Fault, LinkState, Objective, Origin, Reason, Setup, SignalState, State};
 use crm_routing::{Codec, Disjoint};
 
 use crate::v1;
@@ -56,6 +56,7 @@ keywords! {
         Admitted, Renewed, Resized, Started, Moved, Updated, Switched, BackupChanged, Down, Restored, Released, Expired,
         Signaled
     }
+    Objective = Objective { Metric, IgpMetric, Hops, Delay, Jitter, Loss, Load, FreeBandwidth }
     Origin = Origin { Client, Requested, Delegated, Reported }
     Setup = SetupType { RsvpTe, SegmentRouting }
     SignalState = SignalingState { Pending, Installed, Failed, Removing }

@@ -227,6 +227,22 @@ fn dynamic_paths_are_answered_and_booked_once_across_a_restart_of_either_side() 
 }
 
 #[test]
+#[ignore = "needs FRR, tcpdump and tshark"]
+fn an_objective_that_frr_states_only_in_its_request_stays_with_the_lsp() {
+    let policy = "policy color 1 endpoint 127.0.1.2\nname wide\ncandidate-path preference 1 name path dynamic\n\
+                  bandwidth 1000000 required\nobjective-function mbp required\nexit\nexit\n";
+    let port = free_port("127.0.0.2");
+    let topology = router::topology("A-B:1G A-C:9G C-B:9G A-D:5G D-B:5G");
+    let (capture, daemon) =
+        (Capture::start(port), start(&topology, "node_nais = true", &format!("127.0.0.2:{port}")));
+    let _frr = Frr::start(port, policy, "");
+    eventually("FRR has delegated it", || daemon.json("list")[0]["origin"] == "delegated");
+    capture.await_labels("wide-path", &[113, 132]);
+    daemon.json("link down A-C");
+    capture.await_labels("wide-path", &[114, 142]);
+}
+
+#[test]
 #[ignore = "needs FRR"]
 fn tcp_md5_lets_in_only_a_router_with_the_key() {
     let (port, keys) = (free_port("127.0.0.2"), Site::new());

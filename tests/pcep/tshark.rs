@@ -3,7 +3,7 @@
 use std::path::Path;
 use std::process::Command;
 
-use crm_routers::pcep::codec::{Kind, Message, Metric, Object, Rp};
+use crm_routers::pcep::codec::{Exclusion, Hop, Kind, Message, Metric, Object, Resource, Rp};
 
 use super::router::{self, Router, router_id};
 use super::{TRIANGLE, Wire, start};
@@ -147,6 +147,27 @@ fn tshark_reads_segment_routing_replies_and_errors() {
             &["Message Type: Close (7)", "No Explanation Provided (1)"],
         ],
     );
+}
+
+#[test]
+#[ignore = "needs tshark"]
+fn tshark_reads_node_nais_objectives_and_unmet_constraints() {
+    let daemon = start(&router::topology(TRIANGLE), "node_nais = true", "127.0.0.1:0");
+    let router = Router::new(router_id("A"), Some(8));
+    let mut wire = Wire::open(&router, &daemon);
+    let through_c = Object::Iro(vec![Hop::Loose(router_id("C"))]);
+    let not_a_c =
+        Object::Xro(vec![Exclusion::new(Resource::Prefix([10, 1, 3, 3].into(), 32), Exclusion::INTERFACE)]);
+    for (id, last) in [(1, Object::Objective { code: 3, is_required: true }), (2, not_a_c)] {
+        let rp = Object::Rp(Rp { id, flags: Rp::WANTS_OBJECTIVE, setup_type: 1 });
+        let objects = [rp, Object::EndPoints(router.address, router_id("B")), through_c.clone(), last];
+        wire.say(&[Message::new(Kind::REQUEST, objects)]);
+        wire.hear();
+    }
+    let found =
+        ["SID/Label: 113", "127.0.1.3", "SID/Label: 132", "127.0.1.2", "Maximum residual Bandwidth Path"];
+    let unmet = ["NO-PATH object", "= C: Set", "IRO object", "127.0.1.3", "EXCLUDE ROUTE object", "10.1.3.3"];
+    assert_dissected(&daemon, &wire, &[OPEN, KEEPALIVE, &found, &unmet]);
 }
 
 #[test]

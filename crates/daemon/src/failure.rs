@@ -92,9 +92,21 @@ impl Failure {
             "class" => "traffic_class".to_owned(),
             "calls" | "codec" => format!("traffic.{field}"),
             "latency" | "jitter" | "loss" | "max_hops" => format!("bounds.{field}"),
-            _ if ["include_", "exclude_", "path_", "two_way", "protection", "classifiers", "max_metric"]
-                .iter()
-                .any(|rule| field.starts_with(rule)) =>
+            _ if [
+                "include_",
+                "exclude_",
+                "path_",
+                "two_way",
+                "protection",
+                "avoid_",
+                "via",
+                "diversity",
+                "objective",
+                "max_metric",
+                "classifiers",
+            ]
+            .iter()
+            .any(|rule| field.starts_with(rule)) =>
             {
                 format!("constraints.{field}")
             }

@@ -5,7 +5,7 @@ use std::hash::{Hash, Hasher};
 use crm_routing::{Disjoint, Risk};
 use crm_topology::{Link, LinkId, Name, Topology};
 
-use crate::Classifier;
+use crate::{Classifier, Diversity, Objective, Waypoint};
 
 /// Rules on the links of a path. An empty list does not apply.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
@@ -35,6 +35,20 @@ pub struct Constraints {
     pub max_metric: Option<u32>,
     /// The packets that an agent at the ingress puts on the path: those that match any of these.
     pub classifiers: Vec<Classifier>,
+    /// The same for the IGP's metrics. A link with none counts with its TE metric.
+    pub max_igp_metric: Option<u32>,
+    /// The path passes these in order, and no node twice.
+    pub via: Vec<Waypoint>,
+    /// The path passes these nodes only if it must.
+    pub avoid_nodes: Vec<Name>,
+    /// The path takes these links only if it must.
+    pub avoid_links: Vec<Name>,
+    /// The path takes links of these shared-risk groups only if it must.
+    pub avoid_srlgs: Vec<Name>,
+    /// The groups of reservations that the path keeps apart from.
+    pub diversity: Vec<Diversity>,
+    /// What the path is best at, if not the policy's cost.
+    pub objective: Option<Objective>,
 }
 
 /// A request's fingerprint is stored, so a term that the first release lacked counts only where it is used.
@@ -45,10 +59,35 @@ impl Hash for Constraints {
         if !self.classifiers.is_empty() {
             ("classifiers", &self.classifiers).hash(state);
         }
+        if self.bear_on_whole_path() {
+            (self.max_igp_metric, &self.via, self.avoid_lists(), &self.diversity, self.objective).hash(state);
+        }
     }
 }
 
 impl Constraints {
+    /// Whether it has a term that no scheme knows of. `max_metric` is none: what a scheme chooses is checked against it.
+    pub(crate) fn bear_on_whole_path(&self) -> bool {
+        self.max_igp_metric.is_some()
+            || self.objective.is_some()
+            || !(self.via.is_empty() && self.diversity.is_empty())
+            || self.avoid_lists().iter().any(|(_, names)| !names.is_empty())
+    }
+
+    pub(crate) fn avoid_lists(&self) -> [(&'static str, &[Name]); 3] {
+        [
+            ("avoid_nodes", &self.avoid_nodes),
+            ("avoid_links", &self.avoid_links),
+            ("avoid_srlgs", &self.avoid_srlgs),
+        ]
+    }
+
+    /// The names of the rules in use that no single link breaks or keeps.
+    fn rules_on_whole_path(&self) -> impl Iterator<Item = &'static str> {
+        let rules = [("via", !self.via.is_empty()), ("diversity", !self.diversity.is_empty())];
+        rules.into_iter().filter(|&(_, is_used)| is_used).map(|(rule, _)| rule)
+    }
+
     pub(crate) fn lists(&self) -> [(&'static str, &[Name]); 8] {
         [
             ("include_any", &self.include_any),
@@ -65,7 +104,7 @@ impl Constraints {
     /// The names of the rules that are in use.
     pub(crate) fn rules(&self) -> impl Iterator<Item = &'static str> {
         let lists = self.lists().into_iter().filter(|(_, names)| !names.is_empty());
-        lists.map(|(rule, _)| rule).chain(self.two_way.then_some("two_way"))
+        lists.map(|(rule, _)| rule).chain(self.two_way.then_some("two_way")).chain(self.rules_on_whole_path())
     }
 
     /// The rules that a path would break by taking the link.

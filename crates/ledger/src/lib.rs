@@ -4,8 +4,8 @@
 //!
 //! Each line imports only from those above it.
 //!
-//! - `key`, `tenant`, `fault`, `classifier`, `constraints`, `request`, `signaling`, `window`, `reservation`, `event`,
-//!   `denial`, `grant`: what goes in and comes out.
+//! - `key`, `tenant`, `fault`, `classifier`, `path_terms`, `constraints`, `request`, `signaling`, `window`, `reservation`,
+//!   `event`, `denial`, `grant`: what goes in and comes out.
 //! - `classes`, `policy`, `network`: the operator's settings, and the links under them.
 //! - `books`, `index`, `ended`: what each link has booked, and the reservations by key.
 //! - `rules`: whether a request is sound, and whether a route may be booked.
@@ -27,6 +27,7 @@ mod index;
 mod key;
 mod ledger;
 mod network;
+mod path_terms;
 mod plan;
 mod policy;
 mod request;
@@ -56,6 +57,7 @@ pub use ledger::topology_change::TopologyChange;
 pub use ledger::walk::Cursor;
 pub use ledger::what_if::{Damage, Ranking, WhatIf};
 pub use network::{Element, LinkState, Network, Outages, Segment};
+pub use path_terms::{Diversity, Objective, Waypoint};
 pub use policy::Policy;
 pub use request::{Origin, Priority, Request, Setup};
 pub use reservation::{Reservation, State, Terms};

@@ -8,7 +8,7 @@ use crm_topology::text::quoted;
 use crm_topology::units::{Ratio, Span, Time};
 use crm_topology::{Name, named_variants};
 
-use crate::{Classifier, Constraints, Fault, Key};
+use crate::{Classifier, Constraints, Diversity, Fault, Key, Waypoint};
 
 /// The longest life, and the furthest start.
 const MAX_SPAN: Span = Span::from_secs(36_500 * 86_400);
@@ -150,6 +150,15 @@ impl Request {
     /// The backup that it asks for.
     pub fn protection(&self) -> Option<crm_routing::Disjoint> {
         self.constraints.as_ref()?.protection
+    }
+
+    pub(crate) fn waypoints(&self) -> &[Waypoint] {
+        self.constraints.as_ref().map_or(&[], |rules| &rules.via)
+    }
+
+    #[inline]
+    pub(crate) fn diversity(&self) -> &[Diversity] {
+        self.constraints.as_ref().map_or(&[], |rules| &rules.diversity)
     }
 
     /// Checks all that does not depend on the network, and gives the end.

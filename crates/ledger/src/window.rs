@@ -11,6 +11,8 @@ pub(crate) struct Window {
 }
 
 impl Window {
+    pub(crate) const FROM_NOW_ON: Self = Self { start: Time::ZERO, end: Time::NEVER };
+
     pub(crate) fn is_future(self) -> bool {
         self.start > Time::ZERO
     }

@@ -2,10 +2,12 @@
 //!
 //! - `holders`: by whom.
 //! - `calendar`, `timeline`: at what times.
+//! - `diversity`: the paths of the reservations that must keep apart.
 //! - `withheld`: the room that is kept from new bookings.
 //! - `per_link`: amounts that snapshots share.
 
 mod calendar;
+mod diversity;
 mod holders;
 mod per_link;
 mod timeline;
@@ -21,6 +23,7 @@ use crate::classes::{Limit, MAX_CLASSES};
 use crate::window::Window;
 use crate::{LinkState, Network, Reservation};
 use calendar::{Calendar, LinkCalendar};
+use diversity::DiversityGroups;
 use holders::Holders;
 pub(crate) use holders::{Hold, Slots};
 use per_link::PerLink;
@@ -46,6 +49,7 @@ pub(crate) struct Books {
     /// Empty until some link has any.
     withheld: Vec<WithheldRoom>,
     holders: Arc<RwLock<Holders>>,
+    pub(crate) diversity: DiversityGroups,
     /// Covers every link whenever a reservation has a future start.
     calendar: Option<Calendar>,
     /// How many reservations have a future start.
@@ -65,6 +69,7 @@ impl Books {
             reported: PerLink::default(),
             withheld: Vec::new(),
             holders: RwLock::new(Holders::new(links)).into(),
+            diversity: DiversityGroups::default(),
             calendar: None,
             scheduled: 0,
             priority_counts: [0; PRIORITIES],
@@ -131,12 +136,24 @@ impl Books {
             self.open_calendar(usize::MAX);
         }
         self.count::<1>(reservation);
+        self.diversity.add(reservation);
         self.holders.write().add(&self.network, reservation)
     }
 
     pub(crate) fn unbook(&mut self, reservation: &Reservation, slots: Slots) {
         self.count::<-1>(reservation);
+        self.diversity.remove(reservation);
         self.holders.write().remove(&self.network, reservation, slots);
+    }
+
+    /// Adds a reservation to the amounts alone, for a trial. It must fit.
+    pub(crate) fn count_in(&mut self, reservation: &Reservation) {
+        self.count::<1>(reservation);
+    }
+
+    /// Takes a reservation out of the amounts alone, for a trial.
+    pub(crate) fn count_out(&mut self, reservation: &Reservation) {
+        self.count::<-1>(reservation);
     }
 
     /// Runs `work` on the amounts as they would be without some reservations. They are still listed as holders.

@@ -8,7 +8,7 @@ use crm_topology::units::{Bandwidth, Time};
 use crate::ledger::defer::{NotApplied, Problem};
 use crate::ledger::repair::Removed;
 use crate::plan::{Goal, Placement};
-use crate::rules::Rules;
+use crate::rules::{Rules, check_groups};
 use crate::window::Window;
 use crate::{
     Actor, Change, Class, Deferred, Denial, Fault, Flags, Granted, Ledger, Plan, Repair, Request,
@@ -128,6 +128,7 @@ impl Ledger {
     pub(super) fn check(&self, request: &Request, now: Time) -> Result<(Time, Arc<Class>), Fault> {
         let rules = Rules { policy: &self.policy, network: self.network() };
         let end = rules.check(request, now)?;
+        check_groups(&self.books, request)?;
         rules.check_count(self.reservations.len(), || self.get(&request.key).is_none())?;
         Ok((end, rules.class_of(request)?.clone()))
     }

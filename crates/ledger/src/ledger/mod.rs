@@ -2,6 +2,7 @@
 //!
 //! - `admit`, `amend`, `timers`: a reservation's life.
 //! - `defer`: planning within a budget, and on other threads.
+//! - `together`: routes for several requests at once.
 //! - `outage`, `topology_change`, `repair`: changes to the network, and the moves that follow from them.
 //! - `routers`: what routers have of our LSPs, their own LSPs, and load that has no booking.
 //! - `recover`, `walk`: from stored records, and back to them.
@@ -16,6 +17,7 @@ pub(crate) mod recover;
 pub(crate) mod repair;
 pub(crate) mod routers;
 mod timers;
+mod together;
 pub(crate) mod topology_change;
 pub(crate) mod walk;
 pub(crate) mod what_if;

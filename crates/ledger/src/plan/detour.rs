@@ -30,15 +30,13 @@ impl Planner<'_> {
         let is_untried = |route: &Route| !failed.contains(&old.links(route).cloned().collect());
         let old_backup = old.backup.clone().filter(|route| is_untried(route) && wanted.suits(books, route));
         wanted.with_room(books, |room| {
-            let lightest = || match self
-                .router
-                .lightest(&wanted.ask, room, &|link| metric(topology, link) + penalty(link))
-            {
-                Some(route) if !wanted.is_within_sid_depth(books, &route) => {
-                    self.route_of_few_segments(wanted, room, &penalty).ok()
-                }
-                found => found.filter(|route| wanted.suits(books, route)),
-            };
+            let lightest =
+                || match self.lightest(wanted, room, &|link| metric(topology, link) + penalty(link)) {
+                    Some(route) if !wanted.is_within_sid_depth(books, &route) => {
+                        self.route_of_few_segments(wanted, room, &penalty).ok()
+                    }
+                    found => found.filter(|route| wanted.suits(books, route)),
+                };
             let working = old_backup.clone().or_else(lightest).filter(is_untried)?;
             let allows = |link| room.is_allowed(link) && !penalties.contains_key(&link);
             let unsuspected = Room { allows: Some(&allows), ..*room };

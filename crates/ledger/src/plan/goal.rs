@@ -187,7 +187,7 @@ impl Planner<'_> {
         self.place(wanted, Method::keeping(old)).ok().filter(|new| {
             books.network().is_closed(working)
                 || !old.routes().all(|route| wanted.suits(books, route))
-                || wanted.with_room(books, |room| self.router.is_cheaper(room, &new.working, working))
+                || self.is_better(wanted, &new.working, working)
         })
     }
 }

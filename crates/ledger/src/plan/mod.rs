@@ -2,12 +2,14 @@
 //!
 //! - `resolved_request`: a request, and the room that each link has for it.
 //! - `place`: routes in the room that is free.
+//! - `whole_path`, `avoidance`: routes through waypoints, by an objective, or apart from others.
 //! - `sid_depth`: routes whose segment lists are short enough. `detour`: routes that avoid paths which have failed.
 //! - `preempt`, `shortage`, `victims`: a path through what weaker reservations hold, and which of them must leave.
 //! - `refusal`, `offer`: why there is no path, and what would have one.
 //! - `retry`: what must change before a search that failed is worth repeating.
 //! - `goal`: each kind of change to a reservation, made of those parts.
 
+mod avoidance;
 mod detour;
 mod goal;
 mod offer;
@@ -19,6 +21,7 @@ mod retry;
 mod shortage;
 mod sid_depth;
 mod victims;
+mod whole_path;
 
 use std::sync::Arc;
 
@@ -27,6 +30,7 @@ use crm_topology::units::Time;
 
 use crate::books::Books;
 use crate::{Denial, OverLimit, Policy, Refusal, Reservation};
+pub(crate) use avoidance::Avoidance;
 pub(crate) use goal::Goal;
 pub(crate) use place::{metric, refit};
 pub(crate) use resolved_request::ResolvedRequest;

@@ -18,11 +18,9 @@ impl Planner<'_> {
         let wanted = &if self.router.scheme_is_exact() { wanted.capped() } else { wanted.clone() };
         let is_one_exact_path = self.router.scheme_is_exact()
             && !wanted.may_compress
-            && wanted
-                .request
-                .constraints
-                .as_ref()
-                .is_none_or(|rules| rules.protection.is_none() && rules.max_metric.is_none());
+            && wanted.request.constraints.as_ref().is_none_or(|rules| {
+                rules.protection.is_none() && rules.max_metric.is_none() && !rules.bear_on_whole_path()
+            });
         let router = &mut *self.router;
         let direct = is_one_exact_path.then(|| {
             wanted.with_room(self.books, |room| router.counter_offer(&wanted.ask, &wanted.sla, room, true))

@@ -1,13 +1,13 @@
 //! Routes in the room that is free.
 
-use crm_routing::{Ask, Bounds, Miss, Room, Route, Router, Sla, Traffic};
+use crm_routing::{Ask, Bounds, Disjoint, Miss, Room, Route, Router, Sla, Traffic};
 use crm_topology::units::Bandwidth;
 use crm_topology::{LinkId, NodeId, Topology};
 
 use super::{Method, Placement, Planner, ResolvedRequest};
-use crate::LinkState;
 use crate::books::Books;
 use crate::rules::{Prior, judge};
+use crate::{Constraints, Diversity, LinkState};
 
 /// A link's weight in a search for the least metric. No hop is free.
 pub(crate) fn metric(topology: &Topology, link: LinkId) -> f64 {
@@ -17,6 +17,10 @@ pub(crate) fn metric(topology: &Topology, link: LinkId) -> f64 {
 impl Planner<'_> {
     #[inline]
     pub(crate) fn place(&mut self, wanted: &ResolvedRequest<'_>, method: Method) -> Result<Placement, Miss> {
+        if let Some(rules) = wanted.request.constraints.as_deref().filter(|rules| rules.bear_on_whole_path())
+        {
+            return self.place_as_a_whole(wanted, rules);
+        }
         let (router, ask) = (&mut *self.router, &wanted.ask);
         let placement = wanted.with_room(self.books, |room| match (method, wanted.request.protection()) {
             (Method::Scheme(now, mode), None) => {
@@ -34,21 +38,31 @@ impl Planner<'_> {
         {
             return self.place_within_sid_depth(wanted, placement.backup.and(wanted.request.protection()));
         }
-        if wanted.request.constraints.is_some() && !wanted.suits(self.books, &placement.working) {
-            return self.by_least_metric(wanted);
+        if let Some(rules) = &wanted.request.constraints
+            && !wanted.suits(self.books, &placement.working)
+        {
+            return self.place_as_a_whole(wanted, rules);
         }
         Ok(placement)
     }
 
-    /// If any path that fits keeps a bound on the metric, this one does.
-    fn by_least_metric(&mut self, wanted: &ResolvedRequest<'_>) -> Result<Placement, Miss> {
-        let (books, router) = (self.books, &mut *self.router);
-        let weight = |link| metric(books.network().topology(), link);
-        let route = wanted.with_room(books, |room| router.lightest(&wanted.ask, room, &weight));
-        let route = route.filter(|route| wanted.suits(books, route));
-        route
-            .map(|route| Placement::new(route, None))
-            .ok_or(Miss::Declined("no path that fits is within the bound on the metric"))
+    /// If the best route has too long a segment list, the best with one label a hop is taken, or else any that will do.
+    fn place_as_a_whole(
+        &mut self,
+        wanted: &ResolvedRequest<'_>,
+        rules: &Constraints,
+    ) -> Result<Placement, Miss> {
+        let books = self.books;
+        let route = wanted.with_room(books, |room| {
+            let best = self.route_as_a_whole(wanted, rules, room)?;
+            if wanted.is_within_sid_depth(books, &best) {
+                return Ok(best);
+            }
+            let short = wanted.with_one_label_a_hop(self.router);
+            self.route_as_a_whole(&short, rules, room)
+                .or_else(|_| self.route_of_few_segments(wanted, room, &|_| 0.0))
+        })?;
+        Ok(Placement::new(route, None))
     }
 
     /// Keeps one route of a protected reservation, and finds it a backup.
@@ -57,6 +71,27 @@ impl Planner<'_> {
         let backup =
             wanted.with_room(self.books, |room| self.backup_within_sid_depth(wanted, room, kind, kept));
         Some(Placement::new(kept.clone(), Some(backup.ok()?)))
+    }
+
+    /// The links that one path of a disjoint pair cannot take if the other is to be left to a second request.
+    pub(crate) fn links_left_by_pair(
+        &mut self,
+        wanted: &ResolvedRequest<'_>,
+        term: &Diversity,
+    ) -> Option<Vec<LinkId>> {
+        let kinds = [(term.by_nodes, Disjoint::Node), (term.by_srlgs, Disjoint::Srlg)];
+        let kind =
+            kinds.into_iter().find(|&(is_wanted, _)| is_wanted).map_or(Disjoint::Link, |(_, kind)| kind);
+        let [_, other] =
+            wanted.with_room(self.books, |room| self.router.pair(&wanted.ask, room, kind)).ok()?;
+        let topology = self.books.network().topology();
+        Some(
+            topology
+                .links()
+                .map(|(link, _)| link)
+                .filter(|&link| !kind.separates(topology, &other.links, &[link]))
+                .collect(),
+        )
     }
 
     /// The lightest path over the allowed links, however full they are.
@@ -108,6 +143,6 @@ pub(super) fn sized_in_place(
                 .filter(|new| wanted.suits(books, new));
         }
         let is_allowed = route.links.iter().all(|&link| room.is_allowed(link));
-        (is_allowed && wanted.keeps_metric(books.network().topology(), route)).then(|| route.clone())
+        (is_allowed && wanted.keeps_whole_path(books.network().topology(), route)).then(|| route.clone())
     })
 }

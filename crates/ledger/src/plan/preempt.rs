@@ -97,7 +97,7 @@ impl Planner<'_> {
                 }
                 None => {
                     let weight = |link| 1.0 + 1e6 * lacks(link).fraction_of(least);
-                    self.router.lightest(&wanted.ask, &room, &weight).map(|route| Placement::new(route, None))
+                    self.lightest(wanted, &room, &weight).map(|route| Placement::new(route, None))
                 }
             };
             for route in found.iter().flat_map(Placement::routes) {

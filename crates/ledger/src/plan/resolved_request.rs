@@ -7,6 +7,7 @@ use crm_topology::units::Bandwidth;
 use crm_topology::{LinkId, NodeId, Topology};
 use foldhash::HashMap;
 
+use super::avoidance::{Avoidance, Risks};
 use crate::books::Books;
 use crate::rules::{Booking, Entitlement};
 use crate::window::Window;
@@ -192,19 +193,25 @@ impl<'a> ResolvedRequest<'a> {
             .all(|link| topology.link(link).properties.interface.adjacency_sid.is_some())
     }
 
-    /// Whether the head-end can set the route up, and its metric is within the bound.
+    /// Whether the head-end can set the route up, and it keeps the terms that no single link does.
     pub(crate) fn suits(&self, books: &Books, route: &Route) -> bool {
         let topology = books.network().topology();
         self.is_within_sid_depth(books, route)
             && (!self.needs_sids(books) || route.links.iter().all(|&link| self.has_sids(topology, link)))
-            && self.keeps_metric(topology, route)
+            && self.keeps_whole_path(topology, route)
+            && self
+                .barred(books)
+                .is_none_or(|risks| route.links.iter().all(|&link| risks.are_avoided_by(topology, link)))
     }
 
-    pub(super) fn keeps_metric(&self, topology: &Topology, route: &Route) -> bool {
-        let metric =
-            || route.links.iter().map(|&link| u64::from(topology.link(link).properties.metric)).sum::<u64>();
-        let most = self.request.constraints.as_ref().and_then(|rules| rules.max_metric);
-        most.is_none_or(|most| metric() <= most.into())
+    /// Whether the route passes the request's waypoints, and is within its bounds on metrics.
+    pub(super) fn keeps_whole_path(&self, topology: &Topology, route: &Route) -> bool {
+        self.request.constraints.as_ref().is_none_or(|rules| rules.allow_whole(topology, route))
+    }
+
+    /// What the other members of its strict diversity groups have; none if it is in no group.
+    fn barred(&self, books: &Books) -> Option<Risks> {
+        (!self.request.diversity().is_empty()).then(|| Avoidance::of(books, self.request).barred)
     }
 
     /// Runs `search` over the allowed links in no `worst` a state, each of which has `room`.
@@ -222,10 +229,11 @@ impl<'a> ResolvedRequest<'a> {
             Some(reverse) if self.ask.two_way => room(link).min(room(reverse)).min(cap),
             _ => room(link).min(cap),
         };
-        let needs_sids = self.needs_sids(books);
+        let (needs_sids, barred) = (self.needs_sids(books), self.barred(books));
         let allows = |link| {
             constraints.is_none_or(|rules| rules.broken_by(network.topology(), link).next().is_none())
                 && (!needs_sids || self.has_sids(network.topology(), link))
+                && barred.as_ref().is_none_or(|risks| risks.are_avoided_by(network.topology(), link))
         };
         let has_rules = needs_sids || constraints.is_some_and(|rules| rules.rules().next().is_some());
         search(&Room {

@@ -77,6 +77,10 @@ impl Planner<'_> {
     /// For a reservation that found no path at all.
     pub(super) fn retry_of_path(&mut self, wanted: &ResolvedRequest<'_>, miss: &Miss) -> Retry {
         let (books, measure) = (self.books, RoomMeasure::of(wanted, true));
+        // Another member of its group may move out of its way.
+        if !wanted.request.diversity().is_empty() {
+            return Retry::OnAnyRoom;
+        }
         if matches!(miss, Miss::NoRoute | Miss::Exceeds { .. }) {
             return Retry::Never;
         }

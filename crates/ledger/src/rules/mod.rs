@@ -1,10 +1,12 @@
 //! The rules that every change to a reservation must keep.
 //!
 //! - Here: those of a request, whatever the links have free.
+//! - `path_terms`: those of its waypoints, diversity and objective.
 //! - `judge`: those of a route that is about to be booked.
 //! - `quota`: a tenant's limits.
 
 mod judge;
+mod path_terms;
 mod quota;
 
 use std::sync::Arc;
@@ -16,6 +18,7 @@ use crm_topology::{Name, Topology};
 
 use crate::{Class, Constraints, Fault, Network, Policy, Request};
 pub(crate) use judge::{Booking, Breach, Prior, judge};
+pub(crate) use path_terms::check_groups;
 pub(crate) use quota::{Entitlement, QuotaUsage};
 
 /// The most names in all the lists of one request.
@@ -63,10 +66,11 @@ impl Constraints {
     /// Refuses unknown names, and rules that contradict each other in any network.
     fn check(&self, request: &Request, network: &Network) -> Result<(), Fault> {
         let topology = network.topology();
-        if self.lists().iter().map(|(_, names)| names.len()).sum::<usize>() > MAX_NAMES {
+        let lists = || self.lists().into_iter().chain(self.avoid_lists());
+        if lists().map(|(_, names)| names.len()).sum::<usize>() > MAX_NAMES {
             return Err(Fault::invalid("constraints", format!("may hold at most {MAX_NAMES} names in all")));
         }
-        for (field, names) in self.lists() {
+        for (field, names) in lists() {
             names.iter().try_for_each(|name| check_known(field, name, network))?;
         }
         if let Some(end) =
@@ -86,6 +90,7 @@ impl Constraints {
         if self.max_metric.is_some() && self.protection.is_some() {
             return Err(Fault::invalid("protection", "cannot be combined with max_metric"));
         }
+        path_terms::check(self, topology)?;
         self.check_explicit_path(request, topology)
     }
 
@@ -118,9 +123,9 @@ impl Constraints {
 fn check_known(field: &'static str, name: &Name, network: &Network) -> Result<(), Fault> {
     let topology = network.topology();
     let unknown = match field {
-        "exclude_nodes" | "path_nodes" => topology.require_node(name).err(),
-        "exclude_links" | "path_links" => topology.require_link(name).err(),
-        "exclude_srlgs" => return network.check_srlg(field, name),
+        "exclude_nodes" | "avoid_nodes" | "path_nodes" => topology.require_node(name).err(),
+        "exclude_links" | "avoid_links" | "path_links" => topology.require_link(name).err(),
+        "exclude_srlgs" | "avoid_srlgs" => return network.check_srlg(field, name),
         _ => None,
     };
     unknown.map_or(Ok(()), |unknown| Err(Fault::invalid(field, unknown)))

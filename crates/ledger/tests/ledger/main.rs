@@ -14,6 +14,7 @@ mod rules;
 mod segment_lists;
 mod slices;
 mod tenants;
+mod whole_paths;
 
 use std::sync::Arc;
 

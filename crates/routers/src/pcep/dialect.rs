@@ -2,9 +2,6 @@
 
 use super::codec::{Association, Kind, LspExtensions, Object, Open, OpenExtensions, Policy};
 
-/// An unassigned association type that IOS XR announces, and by which it is known.
-const IOS_XR_ASSOCIATION: u16 = 20;
-
 /// Where a router reads a policy's colour.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 enum ColorForm {
@@ -51,7 +48,7 @@ impl Dialect {
             |kind| extensions.association_types.contains(&kind) && !extensions.has_policy_capability;
         let color_form = match open.has_policies {
             _ if is_early(Association::JUNOS_SR_POLICY) => ColorForm::JunosAssociation,
-            true if is_early(IOS_XR_ASSOCIATION) => ColorForm::AssociationAndCisco,
+            true if is_early(Association::IOS_XR) => ColorForm::AssociationAndCisco,
             true => ColorForm::Association,
             false if extensions.has_color => ColorForm::LspTlv,
             false => ColorForm::Cisco,

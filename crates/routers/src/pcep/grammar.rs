@@ -1,18 +1,19 @@
-//! Groups the objects of a PCEP message into state reports, path requests and errors (RFC 5440, section 6.4; RFC 8231,
-//! sections 6.1 and 6.3).
+//! Groups the objects of a PCRpt into state reports (RFC 8231, section 6.1), and those of a PCErr into rejections
+//! (section 6.3).
 
 use std::net::IpAddr;
 
 use crm_ledger::Setup;
 
+pub(super) use super::attributes::MAX_HOPS;
+use super::attributes::{self, Attributes, find, setup_of};
 use super::codec::{
-    Association, ErrorCode, Hop, Kind, Lsp, LspExtensions, Lspa, Message, Metric, Object, Operation, Rp,
+    Association, ErrorCode, Hop, Kind, Lsp, LspExtensions, Message, Metric, Object, Operation,
 };
+use super::requests::PathRequest;
 
-/// No path is longer: an IP packet's time to live would run out.
-pub(super) const MAX_HOPS: usize = 255;
-const MAX_METRICS: usize = 16;
-const MAX_ASSOCIATIONS: usize = 8;
+/// The class of the VENDOR-INFORMATION object. In a report it asks nothing of the PCE.
+const VENDOR_CLASS: u8 = 34;
 
 /// What a router tells the PCE.
 #[derive(Debug, Clone, PartialEq)]
@@ -21,19 +22,10 @@ pub enum Input {
     Report(Box<Report>),
     /// The end of state synchronisation: the router has reported all its LSPs.
     EndOfSync,
-    /// A path computation request.
+    /// A request for paths, or its cancellation.
     Request(Box<PathRequest>),
     /// A PCErr that rejects the PCInitiate or PCUpd with this SRP-ID.
     Rejection(u32, ErrorCode),
-}
-
-/// An LSP's attribute list: priorities, affinities, bandwidth, metrics and class type.
-#[derive(Debug, Clone, Default, PartialEq)]
-pub struct Attributes {
-    pub(super) lspa: Option<Lspa>,
-    pub(super) bytes_per_second: Option<f32>,
-    pub(super) metrics: Vec<Metric>,
-    pub(super) class_type: Option<u8>,
 }
 
 /// One state report.
@@ -53,20 +45,14 @@ pub struct Report {
     color_object: Option<Object>,
     /// The ERO.
     pub(super) intended: Vec<Hop>,
-    /// The RRO, which is empty unless RSVP-TE has recorded the route.
+    /// The RRO, which is empty unless the route was recorded.
     pub(super) actual: Vec<Hop>,
+    /// The intended ones.
     pub(super) attributes: Attributes,
-}
-
-/// One request for a path.
-#[derive(Debug, Clone, PartialEq)]
-pub struct PathRequest {
-    pub(super) rp: Rp,
-    pub(super) setup: Setup,
-    pub(super) ends: [IpAddr; 2],
-    /// The LSP that the path is for, if the router says.
-    pub(super) lsp_id: Option<u32>,
-    pub(super) attributes: Attributes,
+    /// The bandwidth that was signalled, if the report has that apart from the intended one.
+    actual_bytes_per_second: Option<f32>,
+    /// What the primary and the secondary paths of one tunnel have in common.
+    pub(super) tunnel_id: Option<u16>,
 }
 
 impl Report {
@@ -92,25 +78,29 @@ impl Report {
         self.associations.iter().cloned().map(Object::Association).chain(self.color_object.clone())
     }
 
-    /// Fills in what only an LSP's first report need say. It stays in a group until a report removes it (RFC 8697,
-    /// section 6.4).
+    /// Fills in what only an LSP's first report need say.
     pub(super) fn inherit(&mut self, last: Option<&Self>) {
         if let Some(last) = last {
             (self.color, self.preference) = (self.color.or(last.color), self.preference.or(last.preference));
             self.color_object = self.color_object.take().or_else(|| last.color_object.clone());
-            let replaces = |new: &Association, old: &Association| {
-                let removes_all = new.is_removal && new.id == u16::MAX && new.kind == old.kind;
-                removes_all || new.is_same_group(old) || new.policy().and(old.policy()).is_some()
-            };
-            let kept = last
-                .associations
-                .iter()
-                .filter(|old| !self.associations.iter().any(|new| replaces(new, old)));
-            let kept: Vec<_> = kept.cloned().collect();
-            self.associations.extend(kept);
         }
-        self.associations.retain(|association| !association.is_removal);
-        self.associations.truncate(MAX_ASSOCIATIONS);
+        let earlier = last.map_or(&[][..], |last| &last.associations);
+        self.associations = attributes::merge_associations(earlier, std::mem::take(&mut self.associations));
+    }
+
+    /// The colour and the endpoint of the SR policy that the LSP is a candidate path of. A COLOR TLV makes no policy.
+    pub(super) fn policy(&self) -> Option<(u32, IpAddr)> {
+        let by_association = self.associations.iter().find_map(Association::policy);
+        let by_vendor = || match self.color_object {
+            Some(Object::LspExtensions(_)) => None,
+            _ => self.color.zip(self.endpoint).filter(|_| self.setup == Setup::SegmentRouting),
+        };
+        by_association.map(|policy| (policy.color, policy.endpoint)).or_else(by_vendor)
+    }
+
+    /// The bandwidth that the LSP has now, in bytes per second. That may not yet be what it is meant to have.
+    pub(super) fn signaled_bytes_per_second(&self) -> Option<f32> {
+        self.actual_bytes_per_second.filter(|_| self.is_up()).or(self.attributes.bytes_per_second)
     }
 
     /// The LSP ID, which tells the old path from the new during make-before-break. IOS XR and SR OS number segment
@@ -120,56 +110,9 @@ impl Report {
     }
 }
 
-impl Attributes {
-    /// Collects the attributes. A later object replaces an earlier one, since a report lists the intended attributes
-    /// after the actual ones.
-    fn of(objects: &[Object]) -> Self {
-        let mut attributes = Self::default();
-        for object in objects {
-            match *object {
-                Object::Lspa(lspa) => attributes.lspa = Some(lspa),
-                // `max` turns a NaN into zero. A NaN never equals itself, so every report would look like a change.
-                Object::Bandwidth(rate) => attributes.bytes_per_second = Some(rate.max(0.0)),
-                Object::Metric(metric)
-                    if attributes.metrics.len() < MAX_METRICS && !metric.value.is_nan() =>
-                {
-                    attributes.metrics.push(metric)
-                }
-                Object::ClassType(class_type) => attributes.class_type = Some(class_type),
-                _ => {}
-            }
-        }
-        attributes
-    }
-
-    /// In the order of RFC 5440's attribute list, after the class type of RFC 5455.
-    pub(super) fn objects(&self) -> impl Iterator<Item = Object> {
-        let first = [
-            self.class_type.map(Object::ClassType),
-            self.lspa.map(Object::Lspa),
-            self.bytes_per_second.map(Object::Bandwidth),
-        ];
-        first.into_iter().flatten().chain(self.metrics.iter().copied().map(Object::Metric))
-    }
-}
-
 /// The number of a path setup type (RFC 8408).
 pub(super) fn setup_type(setup: Setup) -> u8 {
     (setup == Setup::SegmentRouting).into()
-}
-
-fn setup_of(setup_type: u8) -> Result<Setup, ErrorCode> {
-    [Setup::RsvpTe, Setup::SegmentRouting]
-        .get(usize::from(setup_type))
-        .copied()
-        .ok_or(ErrorCode::UNSUPPORTED_SETUP)
-}
-
-/// The field of the first object of a kind.
-macro_rules! find {
-    ($objects:expr, $pattern:pat => $field:expr) => {
-        $objects.iter().find_map(|object| if let $pattern = object { Some($field) } else { None })
-    };
 }
 
 /// Each report of a PCRpt, or the error that answers it.
@@ -202,19 +145,14 @@ fn report(objects: &[Object]) -> Result<Input, ErrorCode> {
     if intended.len() > MAX_HOPS || actual.len() > 2 * MAX_HOPS {
         return Err(ErrorCode::TOO_MANY_SEGMENTS);
     }
-    let associations = objects.iter().filter_map(|object| match object {
-        Object::Association(association) => Some(association.clone()),
-        _ => None,
-    });
-    let associations: Vec<_> = associations.take(MAX_ASSOCIATIONS).collect();
+    let associations = attributes::associations(objects);
     let policy = associations.iter().find_map(Association::policy);
     let (color, preference, color_object) = objects.iter().find_map(color_of).unwrap_or_default();
     let endpoints =
         [lsp.identifiers.map(|identifiers| identifiers.endpoint), policy.map(|policy| policy.endpoint)];
-    let mut attributes = Attributes::of(objects);
-    attributes.bytes_per_second =
-        attributes.bytes_per_second.or(find!(objects, Object::ActualBandwidth(rate) => rate.max(0.0)));
-    let has_segments = matches!(intended[..], [Hop::Segment { .. }, ..]);
+    let (attributes, actual_bytes_per_second) = intended_and_actual(objects);
+    let has_segments = intended.first().or(actual.first()).is_some_and(|hop| hop.is_segment());
+    let tunnel_id = find!(objects, Object::LspExtensions(extensions) => extensions.tunnel_id).flatten();
     Ok(Input::Report(Box::new(Report {
         srp_id: srp.id,
         setup: if has_segments { Setup::SegmentRouting } else { setup_of(srp.setup_type)? },
@@ -225,10 +163,29 @@ fn report(objects: &[Object]) -> Result<Input, ErrorCode> {
         associations,
         color_object,
         attributes,
+        actual_bytes_per_second,
+        tunnel_id: lsp.identifiers.map(|_| tunnel_id.unwrap_or(lsp.id as u16)).filter(|&id| id != 0),
         lsp,
         intended,
         actual,
     })))
+}
+
+/// A report's intended attributes, and its actual bandwidth. The bandwidth and the metrics that come before the RRO are
+/// actual ones (RFC 8231, section 6.1).
+fn intended_and_actual(objects: &[Object]) -> (Attributes, Option<f32>) {
+    let rro = objects.iter().position(|object| matches!(object, Object::Rro(_)));
+    let (actual, intended) = objects.split_at(rro.unwrap_or(0));
+    let is_no_measurement =
+        |object: &&Object| !matches!(object, Object::Metric(Metric { is_bound: false, .. }));
+    let asks_something = |object: &&Object| !matches!(object, Object::Opaque { class: VENDOR_CLASS, .. });
+    let mut attributes =
+        Attributes::of(actual.iter().filter(is_no_measurement).chain(intended).filter(asks_something));
+    let rate = find!(objects, Object::ActualBandwidth(rate) => rate)
+        .or(find!(actual, Object::Bandwidth(rate) => rate));
+    let rate = rate.map(|rate| rate.max(0.0));
+    attributes.bytes_per_second = attributes.bytes_per_second.or(rate);
+    (attributes, rate)
 }
 
 /// The colour and the preference in an object that is no association, and the object that says them back.
@@ -242,36 +199,6 @@ fn color_of(object: &Object) -> Option<(Option<u32>, Option<u32>, Option<Object>
         _ => return None,
     };
     Some((Some(color), preference, Some(object)))
-}
-
-/// Each request of a PCReq, or the error that answers it.
-pub(super) fn requests(objects: &[Object]) -> Vec<Result<Input, Message>> {
-    let Some(first) = objects.iter().position(|object| matches!(object, Object::Rp(_))) else {
-        return vec![Err(error(None, ErrorCode::NO_RP))];
-    };
-    // What comes before the first request, such as an SVEC, bears on them all.
-    let (shared, rest) = objects.split_at(first);
-    let unsupported_error = shared.iter().find_map(Object::unsupported_error);
-    let read = |group: &[Object]| {
-        unsupported_error
-            .map_or_else(|| request(group), Err)
-            .map_err(|code| error(group.first().cloned(), code))
-    };
-    rest.chunk_by(|_, next| !matches!(next, Object::Rp(_))).map(read).collect()
-}
-
-fn request(objects: &[Object]) -> Result<Input, ErrorCode> {
-    let rp =
-        find!(objects, Object::Rp(rp) => *rp).filter(|rp| rp.id != 0).ok_or(ErrorCode::UNKNOWN_REQUEST)?;
-    objects.iter().find_map(Object::unsupported_error).map_or(Ok(()), Err)?;
-    Ok(Input::Request(Box::new(PathRequest {
-        rp,
-        setup: setup_of(rp.setup_type)?,
-        ends: find!(objects, &Object::EndPoints(source, destination) => [source, destination])
-            .ok_or(ErrorCode::NO_END_POINTS)?,
-        lsp_id: find!(objects, Object::Lsp(lsp) => lsp.id),
-        attributes: Attributes::of(objects),
-    })))
 }
 
 /// The requests that a PCErr rejects. Each SRP object gets the first error after it, or else the message's first error.

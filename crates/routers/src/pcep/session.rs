@@ -4,9 +4,11 @@ use std::collections::VecDeque;
 
 use crm_topology::units::{Span, Time};
 
+use super::attributes::OBJECTIVES;
 use super::codec::{Association, ErrorCode, Kind, Message, Object, Open, OpenExtensions, SegmentRouting};
 use super::dialect::Dialect;
 use super::grammar::{self, Input};
+use super::requests::{PathRequest, RequestSets};
 
 /// OpenWait and KeepWait; and the longest that the rest of a message may take to come.
 const WAIT: Span = Span::from_secs(60);
@@ -76,6 +78,7 @@ pub struct Session {
     last_heard: Time,
     last_sent: Time,
     unknown_messages: VecDeque<Time>,
+    request_sets: RequestSets,
     received: u64,
     outgoing: Vec<u8>,
     events: Vec<Event>,
@@ -124,6 +127,7 @@ impl Session {
             last_heard: now,
             last_sent: now,
             unknown_messages: VecDeque::new(),
+            request_sets: RequestSets::default(),
             received: 0,
             outgoing: Vec::new(),
             events: Vec::new(),
@@ -189,7 +193,11 @@ impl Session {
     pub fn next_timer(&self) -> Time {
         match self.state {
             State::Opening { .. } => self.began + WAIT,
-            State::Up(_) => self.dead_at().min(self.stalled_at()).min(self.keepalive_at()),
+            State::Up(_) => self
+                .dead_at()
+                .min(self.stalled_at())
+                .min(self.keepalive_at())
+                .min(self.request_sets.next_deadline()),
             State::Closed => Time::NEVER,
         }
     }
@@ -206,7 +214,11 @@ impl Session {
             _ if now >= self.stalled_at() => {
                 self.close_for(MALFORMED, format!("a message was unfinished after {WAIT}"))
             }
-            _ => self.keep_alive(now),
+            _ => {
+                let overdue = self.request_sets.take_due(now);
+                self.deliver_requests(overdue, now);
+                self.keep_alive(now);
+            }
         }
     }
 
@@ -228,7 +240,12 @@ impl Session {
     /// The SR capability is sent in both its forms, since a router that knows only one ignores the other.
     fn send_open(&mut self, now: Time) {
         let extensions = OpenExtensions {
-            association_types: vec![Association::JUNOS_SR_POLICY],
+            association_types: vec![
+                Association::PATH_PROTECTION,
+                Association::DISJOINT,
+                Association::JUNOS_SR_POLICY,
+            ],
+            objectives: OBJECTIVES.to_vec(),
             has_policy_capability: true,
             has_color: true,
             has_early_sr_capability: true,
@@ -263,12 +280,20 @@ impl Session {
             }
             (_, Kind::START_TLS, _) => self.refuse(ErrorCode::LATE_START_TLS, ""),
             (State::Opening { .. }, ..) => self.open(message, now),
-            (_, Kind::KEEPALIVE | Kind::NOTIFICATION, _) => {}
+            (_, Kind::KEEPALIVE, _) => {}
+            (_, Kind::NOTIFICATION, objects) => {
+                let mut outcomes = Vec::from_iter(self.request_sets.cancel(objects).map(Ok));
+                outcomes.extend(self.request_sets.take_due(now));
+                self.deliver_requests(outcomes, now);
+            }
             (State::Up(Capabilities { is_stateful: false, .. }), Kind::REPORT, _) => {
                 self.refuse(ErrorCode::NOT_STATEFUL, "")
             }
             (_, Kind::REPORT, objects) => self.deliver(grammar::reports(objects), now),
-            (_, Kind::REQUEST, objects) => self.deliver(grammar::requests(objects), now),
+            (_, Kind::REQUEST, objects) => {
+                let outcomes = self.request_sets.receive(objects, now);
+                self.deliver_requests(outcomes, now);
+            }
             (_, Kind::ERROR, objects) => {
                 self.events.push(Event::Trouble(format!("the router sent {}", first_error(message))));
                 self.events.extend(grammar::rejections(objects).map(Event::Input));
@@ -327,6 +352,11 @@ impl Session {
         }
     }
 
+    fn deliver_requests(&mut self, outcomes: Vec<Result<PathRequest, Message>>, now: Time) {
+        let input = |outcome: Result<PathRequest, _>| outcome.map(|request| Input::Request(request.into()));
+        self.deliver(outcomes.into_iter().map(input).collect(), now);
+    }
+
     fn deliver(&mut self, items: Vec<Result<Input, Message>>, now: Time) {
         for item in items {
             let event = item.map(Event::Input).unwrap_or_else(|error| {
@@ -358,6 +388,10 @@ impl Session {
 }
 
 fn first_error(message: &Message) -> ErrorCode {
-    let code = |object: &Object| if let Object::Error(code) = *object { Some(code) } else { None };
+    let code = |object: &Object| match *object {
+        Object::Error(code) => Some(code),
+        Object::MissingRequest(_) => Some(ErrorCode::MISSING_REQUEST),
+        _ => None,
+    };
     message.objects.iter().find_map(code).unwrap_or(ErrorCode(0, 0))
 }

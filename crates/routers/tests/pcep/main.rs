@@ -2,12 +2,17 @@
 #![cfg(test)]
 
 mod codec;
+mod constraints;
 mod dialects;
 mod failed_paths;
 mod long_outages;
+mod lsp_groups;
 mod node_sids;
+mod own_lsps;
 mod pce_initiated;
 mod random;
+mod reported_paths;
+mod requests;
 mod rig;
 mod router;
 mod router_owned;

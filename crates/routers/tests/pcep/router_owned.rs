@@ -3,18 +3,11 @@
 use crm_ledger::{Flags, LinkState, Origin, Priority};
 use crm_routers::pcep::codec::{ErrorCode, Hop, Kind, Lsp, Lspa, Message, Metric, Object, Operation, Rp};
 
+use crate::own_lsps::{gigabits, labels};
 use crate::rig::{LADDER, Rig, key, request, topology};
 use crate::router::{self, Router, router_id};
 
 const RP: Object = Object::Rp(Rp { id: 7, flags: 0, setup_type: 1 });
-
-fn gigabits(count: f32) -> Object {
-    Object::Bandwidth(count * 1.25e8)
-}
-
-fn labels(labels: &[u32]) -> Vec<Hop> {
-    labels.iter().copied().map(Hop::label).collect()
-}
 
 /// The object after the RP, in the answer to a request from A to B.
 fn ask(rig: &mut Rig, attributes: &[Object]) -> Object {
@@ -62,7 +55,7 @@ fn a_request_that_cannot_be_met_gets_no_path_or_the_error_of_its_rfc() {
         (Object::ClassType(6), Object::Error(ErrorCode::UNSUPPORTED_CLASS_TYPE)),
         (Object::ClassType(0), Object::Error(ErrorCode::INVALID_CLASS_TYPE)),
         (
-            Object::Other { class: 10, kind: 1, is_required: true },
+            Object::Other { class: 16, kind: 1, is_required: true },
             Object::Error(ErrorCode::UNSUPPORTED_CLASS),
         ),
         (Object::Other { class: 200, kind: 1, is_required: true }, Object::Error(ErrorCode::UNKNOWN_CLASS)),

@@ -293,7 +293,7 @@ impl Ledger {
     }
 
     /// Whether a link of the reservation is down, or has changed or gone since it was booked.
-    pub(super) fn is_displaced(&self, reservation: &Reservation) -> bool {
+    pub(crate) fn is_displaced(&self, reservation: &Reservation) -> bool {
         let mut is_down = false;
         self.network()
             .for_each_hold(reservation, |link, _| is_down |= self.network().state(link) == LinkState::Down);

@@ -2,20 +2,18 @@
 
 use std::sync::Arc;
 
-use crm_routing::{Bounds, Mode, Route, Router};
+use crm_routing::{Bounds, Route, Router};
 use crm_topology::units::{Bandwidth, Time};
 use crm_topology::{LinkId, Name};
 
 use crate::books::Books;
-use crate::plan::{Method, Placement, Planner, ResolvedRequest, metric, refit};
+use crate::plan::{Avoidance, Method, Placement, ResolvedRequest, metric, refit};
 use crate::rules::{Booking, Prior, judge};
 use crate::window::Window;
 use crate::{
-    Change, Denial, Fault, Flags, Key, Ledger, LinkState, Origin, Priority, Request, Reservation, Signaling,
-    Terms,
+    Change, Constraints, Denial, Diversity, Fault, Flags, Key, Ledger, LinkState, Origin, Priority, Request,
+    Reservation, Signaling, Terms,
 };
-
-const FROM_NOW_ON: Window = Window { start: Time::ZERO, end: Time::NEVER };
 
 /// The links on which a router has an LSP, or why they are not known.
 pub type ReportedPath = Result<Vec<LinkId>, String>;
@@ -27,6 +25,18 @@ struct Adoption {
     /// Its route, or why it is down.
     route: Result<Route, String>,
     victims: Vec<Arc<Reservation>>,
+}
+
+impl Adoption {
+    fn pinned(route: Result<Route, String>) -> Self {
+        Self { is_pinned: true, route, victims: Vec::new() }
+    }
+}
+
+enum Unadopted {
+    Fault(Fault),
+    /// No path keeps the terms of a delegated LSP, for this reason.
+    Immovable(String),
 }
 
 impl Ledger {
@@ -41,14 +51,51 @@ impl Ledger {
         signaling: Signaling,
         now: Time,
     ) -> Result<Arc<Reservation>, Fault> {
+        self.adopt_with(request, (path, signaling), true, now).map_err(|unadopted| match unadopted {
+            Unadopted::Fault(fault) => fault,
+            Unadopted::Immovable(why) => Fault::invalid("path", why),
+        })
+    }
+
+    /// [`Self::adopt`] for a delegated LSP, unless the ledger could not then choose its path: its request is at fault,
+    /// or it has a path and no other would do for it. Nothing changes then, and the error says why.
+    pub fn adopt_if_movable(
+        &mut self,
+        request: Request,
+        path: ReportedPath,
+        signaling: Signaling,
+        now: Time,
+    ) -> Result<Arc<Reservation>, String> {
+        self.adopt_with(request, (path, signaling), false, now).map_err(|unadopted| match unadopted {
+            Unadopted::Fault(fault) => fault.to_string(),
+            Unadopted::Immovable(why) => why,
+        })
+    }
+
+    fn adopt_with(
+        &mut self,
+        request: Request,
+        (path, signaling): (ReportedPath, Signaling),
+        may_pin: bool,
+        now: Time,
+    ) -> Result<Arc<Reservation>, Unadopted> {
         self.catch_up(Some(&request.key), now);
-        let (_, class) = self.check(&request, now)?;
-        let wanted = self.resolve_request(&request, request.sla, class.index, FROM_NOW_ON)?;
+        let request = if request.origin == Origin::Delegated { request } else { self.pinned(request) };
+        let (_, class) = self.check(&request, now).map_err(Unadopted::Fault)?;
+        let wanted = self
+            .resolve_request(&request, request.sla, class.index, Window::FROM_NOW_ON)
+            .map_err(Unadopted::Fault)?;
         let old = self.get(&request.key).cloned();
         self.remove_all(old.as_slice());
+        let Adoption { is_pinned, route, victims } = match self.place_reported(&wanted, path, now) {
+            Ok(adoption) => adoption,
+            Err((route, _)) if may_pin => Adoption::pinned(Ok(route)),
+            Err((_, why)) => {
+                old.into_iter().for_each(|old| self.insert(old));
+                return Err(Unadopted::Immovable(why));
+            }
+        };
         self.ended.forget(&request.key);
-
-        let Adoption { is_pinned, route, victims } = self.place_reported(&wanted, path);
         let terms = Terms {
             traffic: request.sla.traffic,
             policer_bytes: 0,
@@ -60,7 +107,7 @@ impl Ledger {
             signaling: Some(signaling.into()),
             amended: None,
             last_bandwidth: Bandwidth::ZERO,
-            request: if is_pinned { pinned(request) } else { request },
+            request: if is_pinned { self.pinned(request) } else { request },
         };
         self.next_serial = self.next_serial.max(terms.serial + 1);
         let topology = self.network().topology().clone();
@@ -73,23 +120,20 @@ impl Ledger {
             }
             Some((old, _)) => change_between(&old, &new),
         };
-        Ok(self.grant(new, victims, change, Flags::default()).reservation)
+        let adopted = self.grant(new, victims, change, Flags::default()).reservation;
+        if is_pinned {
+            self.move_peers_away(adopted.terms.present(), now);
+        }
+        Ok(adopted)
     }
 
     /// The route that a request would get if one reservation gave way to it. Nothing changes.
     pub fn route_instead_of(&mut self, key: &Key, request: &Request, now: Time) -> Result<Route, Denial> {
         self.catch_up(Some(key), now);
-        let old = self.require(key)?;
-        let (_, class) = self.check(request, now)?;
-        let wanted = self.resolve_request(request, request.sla, class.index, FROM_NOW_ON)?;
-        let Self { books, router, policy, .. } = self;
-        let placed = books.without(&[old], |books| {
-            let mut planner = Planner::new(books, router, policy, Mode::Live, None);
-            planner
-                .place(&wanted, Method::Exact)
-                .map_err(|miss| Denial::Refused(planner.refusal(&wanted, miss)))
-        });
-        Ok(placed?.working)
+        self.require(key)?;
+        let (mut request, instead_of) = (request.clone(), std::slice::from_ref(key));
+        request.key = key.clone();
+        Ok(self.search_together(&[request], instead_of, now)?.remove(0))
     }
 
     /// The path that the routers' own protocol would take: the least metric over the links that are not down.
@@ -103,22 +147,31 @@ impl Ledger {
         Some(route.links)
     }
 
-    fn place_reported(&mut self, wanted: &ResolvedRequest<'_>, path: ReportedPath) -> Adoption {
+    /// Fails for a delegated LSP that can only stay where it is, with that route and the reason.
+    fn place_reported(
+        &mut self,
+        wanted: &ResolvedRequest<'_>,
+        path: ReportedPath,
+        now: Time,
+    ) -> Result<Adoption, (Route, String)> {
         let reported =
             path.and_then(|links| route_as_reported(&self.books, &self.router, wanted.request, links));
-        let where_it_is = |route| Adoption { is_pinned: true, route, victims: Vec::new() };
         if wanted.request.origin != Origin::Delegated {
-            return where_it_is(reported);
+            return Ok(Adoption::pinned(reported));
         }
-        match self.place_delegated(wanted, reported.as_ref().ok()) {
-            Ok(Placement { working, victims, .. }) => {
-                Adoption { is_pinned: false, route: Ok(working), victims }
+        let alone = self.place_delegated(wanted, reported.as_ref().ok());
+        let together =
+            self.route_with_peers(wanted.request, alone.as_ref().ok().map(|found| &found.working), now);
+        match (together.map(|route| Placement::new(route, None)).map_or(alone, Ok), reported) {
+            (Ok(Placement { working, victims, .. }), _) => {
+                Ok(Adoption { is_pinned: false, route: Ok(working), victims })
             }
-            Err(_) if reported.is_ok() => where_it_is(reported),
-            Err(trouble) => Adoption { is_pinned: false, route: Err(trouble), victims: Vec::new() },
+            (Err(why), Ok(route)) => Err((route, why)),
+            (Err(why), Err(_)) => Ok(Adoption { is_pinned: false, route: Err(why), victims: Vec::new() }),
         }
     }
 
+    /// It leaves a path that will do only to get off a drained link, or to share less with what it should avoid.
     fn place_delegated(
         &mut self,
         wanted: &ResolvedRequest<'_>,
@@ -126,17 +179,33 @@ impl Ledger {
     ) -> Result<Placement, String> {
         let in_place = reported
             .and_then(|route| refit(&self.books, &self.router, wanted, (route, Prior::Delegated), true));
-        let is_drained = in_place.as_ref().is_some_and(|route| self.network().is_closed(route));
+        let (network, avoidance) = (self.network().clone(), Avoidance::of(&self.books, wanted.request));
+        let shortfall = |route: &Route| avoidance.shortfall(network.topology(), &route.links);
         let mut planner = self.planner();
-        match in_place {
-            Some(route) if !is_drained => Ok(Placement::new(route, None)),
-            Some(drained) => {
-                Ok(planner.place(wanted, Method::Exact).unwrap_or_else(|_| Placement::new(drained, None)))
-            }
-            None => planner
+        let Some(route) = in_place else {
+            return planner
                 .place_or_preempt(wanted, Method::Exact)
-                .map_err(|miss| planner.refusal(wanted, miss).to_string()),
-        }
+                .map_err(|miss| planner.refusal(wanted, miss).to_string());
+        };
+        let is_drained = network.is_closed(&route);
+        let other = (is_drained || shortfall(&route) > 0.0)
+            .then(|| planner.place(wanted, Method::Exact).ok())
+            .flatten();
+        Ok(other
+            .filter(|other| is_drained || shortfall(&other.working) < shortfall(&route))
+            .unwrap_or(Placement::new(route, None)))
+    }
+
+    /// The request of an LSP that only its router can move. No rule of ours applies to it, and nothing preempts it. It
+    /// stays in its diversity groups, so that the others keep away from it.
+    fn pinned(&self, mut request: Request) -> Request {
+        (request.origin, request.priority) = (Origin::Reported, Priority::IMMOVABLE);
+        request.sla.bounds = Bounds::default();
+        let groups = request.diversity().iter().filter(|term| !self.books.diversity.is_full(&request, term));
+        let diversity = groups.take(Diversity::MAX_GROUPS).cloned().collect();
+        let kept = Constraints { diversity, two_way: request.is_two_way(), ..Constraints::default() };
+        request.constraints = (kept != Constraints::default()).then(|| kept.into());
+        request
     }
 }
 
@@ -156,7 +225,7 @@ pub(crate) fn route_as_reported(
     }
     let route = Route { totals: router.totals(&links, false), links, bandwidth };
     // No limit of a class applies to it, so any class will do.
-    let booking = Booking { request, class: 0, window: FROM_NOW_ON, entitlement: None };
+    let booking = Booking { request, class: 0, window: Window::FROM_NOW_ON, entitlement: None };
     judge(books, booking, &route, Prior::Reported)
         .map_err(|breach| format!("the router has it on {}", breach.describe(topology)))?;
     Ok(route)
@@ -169,13 +238,4 @@ fn change_between(old: &Reservation, new: &Reservation) -> Change {
         (Some(old), Some(new)) if old.links != new.links => Change::Moved,
         _ => Change::Updated,
     }
-}
-
-/// The request of an LSP that only its router can move. No rule of ours applies to it, and nothing preempts it.
-fn pinned(mut request: Request) -> Request {
-    request.origin = Origin::Reported;
-    request.priority = Priority::IMMOVABLE;
-    request.sla.bounds = Bounds::default();
-    request.constraints = None;
-    request
 }

@@ -3,13 +3,14 @@
 //! - `signaling`: what a head-end has of a reservation, and what it can set up.
 //! - `colors`: the colours that steer traffic into clients' LSPs.
 //! - `detour`: moves off a path that a head-end reports down.
-//! - `adopt`: the routers' own LSPs.
+//! - `adopt`: the routers' own LSPs. `diverse_peers`: moves those that must keep apart from one.
 //! - `withheld`: traffic that routers carry with no booking.
 //! - `limits`: what of all that is stored.
 
 mod adopt;
 mod colors;
 mod detour;
+mod diverse_peers;
 mod limits;
 mod signaling;
 mod withheld;

@@ -11,7 +11,7 @@ const REMOVAL: u32 = 0x1;
 const FROM_PCEP: u8 = 10;
 /// An association is sent back in each PCUpd, so its size is bounded. Further and longer TLVs are skipped.
 const MAX_TLVS: usize = 12;
-const MAX_TLV_BYTES: usize = 256;
+const MAX_TLV_BYTES: usize = 128;
 
 /// The SR policy that an LSP is a candidate path of.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -52,6 +52,15 @@ impl Association {
     /// What Junos used for [`Self::SR_POLICY`] before that was assigned.
     pub const JUNOS_SR_POLICY: u16 = 0xffe1;
 
+    /// A type that is not assigned, and that IOS XR announces.
+    pub(in crate::pcep) const IOS_XR: u16 = 20;
+
+    /// Whether the PCE does all that an association of this type asks.
+    pub(in crate::pcep) fn is_known(kind: u16) -> bool {
+        [Self::PATH_PROTECTION, Self::DISJOINT, Self::SR_POLICY, Self::JUNOS_SR_POLICY, Self::IOS_XR]
+            .contains(&kind)
+    }
+
     /// One with no TLVs.
     pub fn new(kind: u16, id: u16, source: IpAddr) -> Self {
         Self { kind, id, source, is_removal: false, is_required: false, tlvs: Vec::new() }
@@ -80,6 +89,26 @@ impl Association {
         self.policy_tlv(2)?.try_get_u32().ok()
     }
 
+    /// Whether the LSP protects the others of its group (RFC 8745, section 3.2).
+    pub(in crate::pcep) fn is_protecting(&self) -> bool {
+        self.kind == Self::PATH_PROTECTION && self.flags(tlv::PATH_PROTECTION) & 1 != 0
+    }
+
+    /// The flags of the DISJOINTNESS-CONFIGURATION TLV (RFC 8800, section 5.2).
+    pub(in crate::pcep) fn disjointness(&self) -> u32 {
+        self.flags(tlv::DISJOINTNESS)
+    }
+
+    /// What tells the group from others of the same type, ID and source.
+    pub(in crate::pcep) fn extended_id(&self) -> impl Iterator<Item = u8> {
+        let tlvs = [tlv::GLOBAL_ASSOCIATION_SOURCE, tlv::EXTENDED_ASSOCIATION_ID];
+        tlvs.into_iter().filter_map(|kind| self.tlv(kind)).flatten().copied()
+    }
+
+    fn flags(&self, kind: u16) -> u32 {
+        self.tlv(kind).and_then(|mut value| value.try_get_u32().ok()).unwrap_or(0)
+    }
+
     fn policy_tlv(&self, place: usize) -> Option<&[u8]> {
         let is_policy = [Self::SR_POLICY, Self::JUNOS_SR_POLICY].contains(&self.kind);
         self.tlv(policy_tlvs(self.kind)[place]).filter(|_| is_policy)
@@ -92,9 +121,7 @@ impl Association {
     /// Whether both name one group (RFC 8697, section 6.1.3).
     pub(in crate::pcep) fn is_same_group(&self, other: &Self) -> bool {
         (self.kind, self.id, self.source) == (other.kind, other.id, other.source)
-            && [tlv::GLOBAL_ASSOCIATION_SOURCE, tlv::EXTENDED_ASSOCIATION_ID]
-                .iter()
-                .all(|&kind| self.tlv(kind) == other.tlv(kind))
+            && self.extended_id().eq(other.extended_id())
     }
 
     pub(super) fn decode(mut body: &[u8], is_ipv6: bool, is_required: bool) -> Result<Self, Malformed> {

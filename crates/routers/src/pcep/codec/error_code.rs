@@ -33,14 +33,17 @@ codes! {
     UNSUPPORTED_CLASS = 4/1: "an object is not supported",
     UNSUPPORTED_PARAMETER = 4/4: "a parameter is not supported",
     NO_RP = 6/1: "the RP object is missing",
+    NO_RRO = 6/2: "the RRO of the LSP that is to be reoptimised is missing",
     NO_END_POINTS = 6/3: "the END-POINTS object is missing",
     NO_LSP = 6/8: "the LSP object is missing",
     NO_ERO = 6/9: "the ERO is missing",
+    MISSING_REQUEST = 7/0: "a request of the same set is missing",
     UNKNOWN_REQUEST = 8/0: "the request's number is invalid",
     SECOND_SESSION = 9/0: "there is a session already",
     BAD_LABEL = 10/2: "a label is bad",
     TOO_MANY_SEGMENTS = 10/3: "there are too many segments",
     NO_SYMBOLIC_NAME = 10/8: "the symbolic name is missing",
+    DEPTH_EXCEEDED = 10/9: "the SID depth is more than that of the session",
     NO_SR_CAPABILITY = 10/12: "segment routing is offered without its capability sub-TLV",
     ZERO_DEPTH = 10/21: "the maximum SID depth is zero",
     UNSUPPORTED_CLASS_TYPE = 12/1: "the class type is not supported",
@@ -60,6 +63,7 @@ codes! {
     NOT_START_TLS = 25/2: "the first message is no StartTLS",
     TLS_NOT_IN_USE = 25/4: "the session can be had only without TLS",
     NO_START_TLS = 25/5: "no StartTLS came in time",
+    UNSUPPORTED_ASSOCIATION = 26/1: "the association type is not supported",
 }
 
 impl fmt::Display for ErrorCode {

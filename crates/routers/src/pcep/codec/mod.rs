@@ -2,6 +2,7 @@
 
 mod association;
 mod error_code;
+mod exclusion;
 mod hop;
 mod lsp;
 mod lspa;
@@ -15,7 +16,9 @@ use bytes::{Buf, BufMut, TryGetError};
 
 pub use association::{Association, Policy};
 pub use error_code::ErrorCode;
+pub use exclusion::{Exclusion, Resource};
 pub use hop::Hop;
+pub(super) use hop::bits;
 pub use lsp::{Identifiers, Lsp, LspExtensions, Operation};
 pub use lspa::Lspa;
 pub use metric::Metric;
@@ -71,7 +74,8 @@ impl Message {
     }
 
     /// Takes the first message off `bytes`, if all of it has come. Each object is in its basic form: extensions are
-    /// left out, an SR policy's association is an [`Object::Policy`], and Cisco's information an [`Object::Color`].
+    /// left out, an SR policy's association is an [`Object::Policy`], Cisco's information an [`Object::Color`], and a
+    /// hop an address or a segment.
     pub fn decode(bytes: &mut &[u8]) -> Result<Option<Self>, Malformed> {
         let basic =
             |full: Self| Self::new(full.kind, full.objects.into_iter().filter_map(Object::into_basic));
@@ -90,7 +94,7 @@ impl Message {
         let Some(mut body) = bytes.get(HEADER_BYTES..length) else { return Ok(None) };
         let mut objects = Vec::new();
         while !body.is_empty() {
-            Object::decode(&mut body, &mut objects)?;
+            Object::decode(Kind(kind), &mut body, &mut objects)?;
         }
         bytes.advance(length);
         Ok(Some(Self { kind: Kind(kind), objects }))

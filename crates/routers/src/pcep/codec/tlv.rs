@@ -5,6 +5,7 @@ use bytes::Buf;
 use super::{HEADER_BYTES, Malformed, framed};
 
 pub(super) const NO_PATH_VECTOR: u16 = 1;
+pub(super) const MISSING_REQUEST: u16 = 3;
 pub(super) const OBJECTIVE_LIST: u16 = 4;
 pub(super) const STATEFUL_CAPABILITY: u16 = 16;
 pub(super) const SYMBOLIC_NAME: u16 = 17;
@@ -17,6 +18,8 @@ pub(super) const GLOBAL_ASSOCIATION_SOURCE: u16 = 30;
 pub(super) const EXTENDED_ASSOCIATION_ID: u16 = 31;
 pub(super) const SETUP_CAPABILITY: u16 = 34;
 pub(super) const ASSOCIATION_TYPES: u16 = 35;
+pub(super) const PATH_PROTECTION: u16 = 38;
+pub(super) const DISJOINTNESS: u16 = 46;
 pub(super) const BINDING: u16 = 55;
 pub(super) const CANDIDATE_PATH_ID: u16 = 57;
 pub(super) const CANDIDATE_PATH_PREFERENCE: u16 = 59;

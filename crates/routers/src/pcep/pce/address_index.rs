@@ -1,21 +1,21 @@
-//! Translates between the topology's links and the hops of an ERO or RRO (RFC 5440, sections 7.9 and 7.10).
+//! Finds the nodes and links of a topology by the addresses, interface numbers and SIDs that routers know them by.
 
 use std::net::IpAddr;
 use std::sync::Arc;
 
-use crm_ledger::{Ledger, ReportedPath, Setup};
+use crm_ledger::Setup;
 use crm_topology::text::quoted;
-use crm_topology::{LinkId, Name, NodeId, Topology};
+use crm_topology::{Interface, LinkId, Name, NodeId, Topology};
 use foldhash::HashMap;
 
 use crate::pcep::codec::Hop;
 
-/// Finds the nodes and links of a topology by router ID, interface address and SID.
 #[derive(Default)]
 pub(super) struct AddressIndex {
     topology: Arc<Topology>,
-    /// The links that leave each node.
+    /// The links that leave each node, and those that enter it.
     leaving: Vec<Vec<LinkId>>,
+    entering: Vec<Vec<LinkId>>,
     /// The node that has each router ID or interface address.
     by_address: HashMap<IpAddr, NodeId>,
     by_node_sid: HashMap<u32, NodeId>,
@@ -23,22 +23,84 @@ pub(super) struct AddressIndex {
 
 impl AddressIndex {
     pub(super) fn of(topology: Arc<Topology>) -> Self {
-        let mut index = Self { leaving: vec![Vec::new(); topology.node_count()], ..Self::default() };
+        let by_node = vec![Vec::new(); topology.node_count()];
+        let mut index = Self { leaving: by_node.clone(), entering: by_node, ..Self::default() };
         for (id, link) in topology.links() {
             let interface = &link.properties.interface;
             index.leaving[link.from.index()].push(id);
+            index.entering[link.to.index()].push(id);
             index.by_address.extend(interface.local_address.map(|address| (address, link.from)));
             index.by_address.extend(interface.remote_address.map(|address| (address, link.to)));
         }
         for (id, node) in topology.nodes() {
             index.by_address.extend(node.router_ids().map(|address| (address, id)));
-            index.by_node_sid.extend(node.node_sid.map(|label| (label, id)));
+            index.by_node_sid.extend(node.sid_label_at(node).map(|label| (label, id)));
         }
         Self { topology, ..index }
     }
 
+    pub(super) fn topology(&self) -> &Topology {
+        &self.topology
+    }
+
     pub(super) fn node_at(&self, address: IpAddr) -> Option<&Name> {
-        self.by_address.get(&address).map(|&node| &self.topology.node(node).name)
+        self.node_with(address).map(|node| &self.topology.node(node).name)
+    }
+
+    pub(super) fn node_with(&self, address: IpAddr) -> Option<NodeId> {
+        self.by_address.get(&address).copied()
+    }
+
+    pub(super) fn is_router_id(&self, address: IpAddr) -> bool {
+        self.node_with(address)
+            .is_some_and(|node| self.topology.node(node).router_ids().any(|id| id == address))
+    }
+
+    /// The node whose SID a label is, as `reader` reads it.
+    pub(super) fn node_with_sid(&self, label: u32, reader: NodeId) -> Option<NodeId> {
+        let has_label =
+            |node: &NodeId| self.topology.node(*node).sid_label_at(self.topology.node(reader)) == Some(label);
+        let likeliest = self.by_node_sid.get(&label).copied();
+        likeliest.into_iter().chain(self.topology.nodes().map(|(node, _)| node)).find(has_label)
+    }
+
+    pub(super) fn interface(&self, link: LinkId) -> &Interface {
+        &self.topology.link(link).properties.interface
+    }
+
+    pub(super) fn leaving(&self, node: NodeId) -> impl Iterator<Item = LinkId> {
+        self.leaving[node.index()].iter().copied()
+    }
+
+    pub(super) fn links_between(&self, from: NodeId, to: NodeId) -> impl Iterator<Item = LinkId> {
+        self.leaving(from).filter(move |&link| self.topology.link(link).to == to)
+    }
+
+    /// The links, in either direction, that have an interface with this address. None for a router ID, even if
+    /// interfaces borrow it.
+    pub(super) fn links_with_address(&self, address: IpAddr) -> Vec<LinkId> {
+        let Some(node) = self.node_with(address).filter(|_| !self.is_router_id(address)) else {
+            return Vec::new();
+        };
+        self.links_at(node, Some(address), |interface| [interface.local_address, interface.remote_address])
+    }
+
+    /// The links, in either direction, that a node knows by this interface number.
+    pub(super) fn links_with_number(&self, node: NodeId, number: u32) -> Vec<LinkId> {
+        self.links_at(node, Some(number), |interface| [interface.local_id, interface.remote_id])
+    }
+
+    /// The links whose interface at `node` has a value. `values` gives that of the near and that of the far end.
+    fn links_at<T: PartialEq>(
+        &self,
+        node: NodeId,
+        wanted: T,
+        values: fn(&Interface) -> [T; 2],
+    ) -> Vec<LinkId> {
+        let leaving = self.leaving(node).filter(|&link| values(self.interface(link))[0] == wanted);
+        let entering =
+            self.entering[node.index()].iter().filter(|&&link| values(self.interface(link))[1] == wanted);
+        leaving.chain(entering.copied()).collect()
     }
 
     /// The router IDs of an LSP's head-end and tail-end, for its END-POINTS object.
@@ -53,142 +115,45 @@ impl AddressIndex {
         }
     }
 
-    /// The ERO for a path: one strict hop for each link, as an adjacency SID or as an address for RSVP-TE.
+    /// The ERO for a path: one strict hop for each link, as an adjacency SID, or for RSVP-TE as the far interface.
     pub(super) fn hops(&self, links: &[LinkId], setup: Setup) -> Result<Vec<Hop>, String> {
         let hop = |&id: &LinkId| {
-            let (link, interface) = (self.topology.link(id), &self.topology.link(id).properties.interface);
-            let is_only_link = || self.links_between(link.from, link.to).count() == 1;
-            let far_router = || self.topology.node(link.to).router_id.filter(|_| is_only_link());
+            let (link, interface) = (self.topology.link(id), self.interface(id));
             let (hop, lacking) = match setup {
                 Setup::SegmentRouting => (interface.adjacency_sid.map(Hop::label), "adjacency_sid"),
-                _ => (interface.remote_address.or_else(far_router).map(Hop::Address), "remote_address"),
+                _ => (self.far_interface(id), "remote_address"),
             };
-            hop.ok_or_else(|| {
-                format!(
-                    "link {} from {} has no {lacking}",
-                    quoted(&link.name),
-                    self.topology.node(link.from).name
-                )
-            })
+            let from = &self.topology.node(link.from).name;
+            hop.ok_or_else(|| format!("link {} from {from} has no {lacking}", quoted(&link.name)))
         };
         links.iter().map(hop).collect()
+    }
+
+    fn far_interface(&self, id: LinkId) -> Option<Hop> {
+        let (link, interface) = (self.topology.link(id), self.interface(id));
+        let far_router = self.topology.node(link.to).router_id;
+        if let Some(address) = interface.remote_address {
+            Some(Hop::Address(address))
+        } else if self.links_between(link.from, link.to).count() == 1 {
+            far_router.map(Hop::Address)
+        } else {
+            let router = far_router.filter(IpAddr::is_ipv4)?;
+            Some(Hop::Unnumbered { router, interface: interface.remote_id?, is_loose: false })
+        }
     }
 
     /// The same segments, each with the router ID of the node that it leads to as its NAI (RFC 8664, section 4.3.2).
     pub(super) fn with_node_nais(&self, source: &Name, hops: &[Hop]) -> Vec<Hop> {
         let mut at = self.topology.find_node(source);
         let with_nai = |&hop: &Hop| {
-            let link = at.and_then(|at| self.adjacency(at, hop));
-            at = link.map(|link| self.topology.link(link).to).or_else(|| self.node_of(hop));
-            let far_interface = || self.topology.link(link?).properties.interface.remote_address;
-            match hop {
-                Hop::Segment { label, address: None } => {
-                    let router_id = at.and_then(|node| self.topology.node(node).router_id);
-                    Hop::Segment { label, address: router_id.or_else(far_interface) }
-                }
-                _ => hop,
-            }
+            let Some((label, reader)) = hop.sid().zip(at) else { return hop };
+            let link = self.leaving(reader).find(|&link| self.interface(link).adjacency_sid == Some(label));
+            at = link.map(|link| self.topology.link(link).to).or_else(|| self.node_with_sid(label, reader));
+            let router_id = at.and_then(|node| self.topology.node(node).router_id);
+            let given = if let Hop::Segment { address, .. } = hop { address } else { None };
+            let address = given.or(router_id).or_else(|| self.interface(link?).remote_address);
+            Hop::Segment { label: Some(label), address }
         };
         hops.iter().map(with_nai).collect()
-    }
-
-    /// The links of an ERO whose hops are all strict. None if any hop does not name a link.
-    pub(super) fn strict_links(&self, source: &Name, hops: &[Hop]) -> Option<Vec<LinkId>> {
-        let mut at = self.topology.find_node(source)?;
-        let step = |&hop| self.adjacency(at, hop).inspect(|&link| at = self.topology.link(link).to);
-        hops.iter().map(step).collect()
-    }
-
-    /// The links of a reported path. A hop that names only a node is taken to be reached by one shortest path.
-    pub(super) fn links(
-        &self,
-        ledger: &mut Ledger,
-        [source, destination]: [&Name; 2],
-        hops: &[Hop],
-    ) -> ReportedPath {
-        let find = |name| self.topology.require_node(name).map_err(|unknown| unknown.to_string());
-        let (mut at, mut links) = (find(source)?, Vec::new());
-        let mut go = |from: NodeId, to: NodeId, links: &mut Vec<LinkId>| {
-            let [from, to] = [from, to].map(|node| &self.topology.node(node).name);
-            let path = if from == to { Some(Vec::new()) } else { ledger.shortest_path(from, to) };
-            path.map(|path| links.extend(path)).ok_or_else(|| format!("no links lead from {from} to {to}"))
-        };
-        for &hop in hops {
-            if let Some(last) = links.last_mut()
-                && let Some(entered) = self.entered_by(*last, hop)
-            {
-                *last = entered;
-            } else if let Some(link) = self.adjacency(at, hop) {
-                links.push(link);
-                at = self.topology.link(link).to;
-            } else {
-                let node = self.node_of(hop).ok_or_else(|| {
-                    format!("the router's path has {}, which the topology lacks", describe(hop))
-                })?;
-                go(std::mem::replace(&mut at, node), node, &mut links)?;
-            }
-        }
-        go(at, find(destination)?, &mut links).map(|()| links)
-    }
-
-    /// The link from `at` that a hop names: by its adjacency SID, by an interface address at either end, or as the link
-    /// of least metric to a neighbour.
-    fn adjacency(&self, at: NodeId, hop: Hop) -> Option<LinkId> {
-        let mut leaving = self.leaving[at.index()]
-            .iter()
-            .map(|&link| (link, &self.topology.link(link).properties.interface));
-        let found = match hop {
-            Hop::Segment { label: Some(label), .. } => {
-                leaving.find(|(_, interface)| interface.adjacency_sid == Some(label))
-            }
-            Hop::Segment { address, .. } => {
-                leaving.find(|(_, interface)| address.is_some() && interface.remote_address == address)
-            }
-            Hop::Address(address) => leaving.find(|(_, interface)| {
-                [interface.remote_address, interface.local_address].contains(&Some(address))
-            }),
-            Hop::Other(_) => None,
-        };
-        let to_neighbour = || match hop {
-            Hop::Address(address) => self
-                .links_between(at, *self.by_address.get(&address)?)
-                .min_by_key(|&link| self.topology.link(link).properties.metric),
-            _ => None,
-        };
-        found.map(|(link, _)| link).or_else(to_neighbour)
-    }
-
-    /// The link whose far interface `hop` names, among `last` and the links parallel to it. An RRO may list a router
-    /// and then its incoming interface.
-    fn entered_by(&self, last: LinkId, hop: Hop) -> Option<LinkId> {
-        let last = self.topology.link(last);
-        self.links_between(last.from, last.to).find(|&link| {
-            self.topology.link(link).properties.interface.remote_address.map(Hop::Address) == Some(hop)
-        })
-    }
-
-    fn node_of(&self, hop: Hop) -> Option<NodeId> {
-        match hop {
-            Hop::Address(address) => self.by_address.get(&address),
-            Hop::Segment { label, address } => label
-                .and_then(|label| self.by_node_sid.get(&label))
-                .or_else(|| self.by_address.get(&address?)),
-            Hop::Other(_) => None,
-        }
-        .copied()
-    }
-
-    fn links_between(&self, from: NodeId, to: NodeId) -> impl Iterator<Item = LinkId> {
-        self.leaving[from.index()].iter().copied().filter(move |&link| self.topology.link(link).to == to)
-    }
-}
-
-fn describe(hop: Hop) -> String {
-    match hop {
-        Hop::Segment { label: Some(label), .. } => format!("the label {label}"),
-        Hop::Address(address) | Hop::Segment { address: Some(address), .. } => {
-            format!("the address {address}")
-        }
-        Hop::Segment { .. } | Hop::Other(_) => "a kind of hop".to_owned(),
     }
 }

@@ -9,8 +9,9 @@ use crm_topology::Name;
 
 use super::lsp_entry::LspEntry;
 use super::{HeadEndContext, te_attributes};
+use crate::pcep::Attributes;
 use crate::pcep::codec::Hop;
-use crate::pcep::{Attributes, PathRequest};
+use crate::pcep::requests::RequestedPath;
 
 /// All that an unnamed request says of its LSP: the far end, and the bits of the BANDWIDTH object.
 fn likeness(far_end: &Name, bytes_per_second: f32) -> (Name, u32) {
@@ -48,7 +49,7 @@ impl HeadEndContext<'_> {
     /// the right path in a PCUpd.
     pub(super) fn forgotten_path(
         &mut self,
-        asked: &PathRequest,
+        asked: &RequestedPath,
         far_end: &Name,
     ) -> Option<Result<Vec<Hop>, String>> {
         let session = self.head_end.session.as_ref()?;
@@ -79,9 +80,9 @@ impl HeadEndContext<'_> {
 }
 
 impl Attributes {
-    /// Whether it has affinities or metrics, which a PCE-initiated LSP is never sent.
+    /// Whether it has affinities, metrics, an IRO or an XRO, which a PCE-initiated LSP is never sent.
     fn has_constraints(&self) -> bool {
-        !self.metrics.is_empty()
+        !(self.metrics.is_empty() && self.included.is_empty() && self.excluded.is_empty())
             || self.lspa.is_some_and(|lspa| lspa.exclude_any | lspa.include_any | lspa.include_all != 0)
     }
 }

@@ -10,6 +10,7 @@ use foldhash::HashMap;
 
 use super::lsp_entry::{LspEntry, RemovalApproval};
 use super::lsp_names;
+use super::owned_state::Group;
 use crate::pcep::{Capabilities, Dialect};
 
 /// The most PCInitiate and PCUpd requests that a router may leave unanswered. Further LSPs wait by name only, so a slow
@@ -52,6 +53,8 @@ pub(super) struct PccSession {
     pub(super) previous_lsps: Vec<Name>,
     /// The LSPs that state synchronisation left out, by their far end and the bits of their BANDWIDTH object.
     pub(super) missing: HashMap<(Name, u32), Vec<Name>>,
+    /// What was set aside for each PCRep, by its Request-ID-number: temporary reservations, or LSPs.
+    pub(super) replies: BTreeMap<u32, Vec<Name>>,
 }
 
 impl PccSession {
@@ -67,6 +70,7 @@ impl PccSession {
             unanswered,
             previous_lsps,
             missing,
+            replies: BTreeMap::new(),
         }
     }
 
@@ -83,6 +87,8 @@ pub(super) struct HeadEnd {
     pub(super) entries: BTreeMap<Name, LspEntry>,
     /// How many LSPs that the router has reported have each colour and endpoint.
     colors: BTreeMap<(u32, IpAddr), usize>,
+    /// The router-owned LSPs of each group.
+    pub(super) groups: BTreeMap<Group, BTreeSet<Name>>,
     /// The names of the temporary reservations for paths that were sent in a PCRep, and not yet reported.
     pub(super) unreported_paths: BTreeSet<Name>,
     /// Whether the head-end is in the PCE's queue of those with dirty entries.
@@ -110,6 +116,7 @@ impl HeadEnd {
             has_lost_session: false,
             entries,
             colors,
+            groups: BTreeMap::new(),
             unreported_paths,
             is_queued: false,
             dirty,
@@ -198,6 +205,17 @@ impl HeadEnd {
             let count = self.colors.remove(&color).unwrap_or(0).strict_add_signed(sign.into());
             if count > 0 {
                 self.colors.insert(color, count);
+            }
+        }
+        if let Some(group) = entry.owned.group {
+            let members = self.groups.entry(group).or_default();
+            if sign > 0 {
+                members.insert(name.clone())
+            } else {
+                members.remove(name)
+            };
+            if members.is_empty() {
+                self.groups.remove(&group);
             }
         }
         // `unanswered` follows the entry, so a request that timed out or was replaced leaves the window.

@@ -107,7 +107,7 @@ impl Pce {
         let Some(signaling) = &reservation.terms.signaling else { return };
         let name = self.shared.lsp_name(reservation);
         for node in head_ends_of(reservation) {
-            self.with_head_end(node, ledger, now, |context| {
+            self.with_head_end(&node, ledger, now, |context| {
                 context.note_in_entry(&name, (reservation.key(), signaling), approval);
                 context.note_backup(&name, (reservation, signaling), approval);
             });
@@ -136,7 +136,7 @@ impl Pce {
         let Some(reservation) = ledger.get(key) else { return };
         let name = self.shared.lsp_name(reservation);
         let entries =
-            || head_ends_of(reservation).filter_map(|node| self.head_ends.get(node)?.entries.get(&name));
+            || head_ends_of(reservation).filter_map(|node| self.head_ends.get(&node)?.entries.get(&name));
         let (Some(first), Some(worst), Some(old)) =
             (entries().next(), entries().map(|entry| &entry.status).max(), &reservation.terms.signaling)
         else {
@@ -155,7 +155,7 @@ impl Pce {
         let backup_name = lsp_names::sibling(&name).filter(|_| name.starts_with(&self.shared.prefix));
         let backups = head_ends_of(reservation).filter_map(|node| {
             let name = backup_name.as_ref()?;
-            self.head_ends.get(node)?.entries.get(name).filter(|entry| entry.is_shown(name))
+            self.head_ends.get(&node)?.entries.get(name).filter(|entry| entry.is_shown(name))
         });
         signaling.backup_state = backups.map(|entry| entry.status.0).max();
         ledger.set_signaling(key, signaling);

@@ -8,12 +8,13 @@ use crm_topology::units::{Bandwidth, Span, Time};
 use crm_topology::{LinkId, Name};
 
 use super::lsp_names;
+use super::owned_state::OwnedState;
 use crate::pcep::Report;
 use crate::pcep::codec::Hop;
 
 /// The wait after a failure doubles from one second up to this.
 const MAX_RETRY_SECONDS: u64 = 64;
-/// The most RSVP-TE paths that are remembered for one LSP.
+/// The most paths that are remembered for one LSP.
 const MAX_INSTANCES: usize = 4;
 /// An expiry that is noticed this late may come from a clock that jumped, so its removal counts as unrequested.
 const OVERDUE: Span = Span::from_secs(300);
@@ -101,8 +102,8 @@ pub(super) struct LspEntry {
     pub(super) key: Option<Key>,
     /// The router's last PCRpt for the LSP. It is kept after a session ends, until the next session has synchronised.
     pub(super) report: Option<Box<Report>>,
-    /// During make-before-break, the last report of each RSVP-TE path, the oldest first. Otherwise empty.
-    instances: Vec<Report>,
+    /// During make-before-break, the last report of each path, the oldest first. Otherwise empty.
+    pub(super) instances: Vec<Report>,
     /// Whether `report` comes from the present session.
     pub(super) is_current: bool,
     /// Whether a router has ever reported the LSP.
@@ -118,6 +119,7 @@ pub(super) struct LspEntry {
     pub(super) accepted_bandwidth: Option<Bandwidth>,
     pub(super) status: Status,
     pub(super) health: PathHealth,
+    pub(super) owned: OwnedState,
     /// Whether the LSP is PCE-initiated, and has no reservation. Its colour is not given out while the entry lasts.
     pub(super) is_left_over: bool,
     /// How many attempts in a row have failed.
@@ -158,7 +160,7 @@ impl LspEntry {
         }
     }
 
-    /// Stores a report. During make-before-break an RSVP-TE LSP has two paths (RFC 8231, section 7.3), and the newest
+    /// Stores a report. During make-before-break an LSP has two paths (RFC 8231, section 7.3), and the newest
     /// that is up counts.
     pub(super) fn note_report(&mut self, mut report: Report, is_whole_removal: bool) {
         let last = self.report.take();
@@ -232,7 +234,11 @@ impl LspEntry {
     }
 
     pub(super) fn is_empty(&self) -> bool {
-        self.key.is_none() && self.report.is_none() && self.withheld.is_empty() && !self.is_left_over
+        self.key.is_none()
+            && self.report.is_none()
+            && self.withheld.is_empty()
+            && self.owned.withheld.is_empty()
+            && !self.is_left_over
     }
 
     pub(super) fn next_timer(&self, now: Time) -> Option<Time> {
@@ -242,6 +248,7 @@ impl LspEntry {
             Some(self.keep_booked_until),
             self.withheld_until,
             self.health.detour_at,
+            self.owned.retry_at,
         ];
         timers.into_iter().flatten().filter(|&at| at > now).min()
     }

@@ -13,10 +13,10 @@
 //! - `path_health`: acts on a path that its router reports down.
 //! - `backup_paths`: a backup as a second candidate path.
 //! - `forgotten_paths`: answers a PCReq for a PCE-initiated LSP.
-//! - `router_owned`: books router-owned LSPs.
-//! - `path_requests`: answers PCReq.
-//! - `te_attributes`: converts between attribute objects and ledger requests.
-//! - `address_index`: converts between hops and links.
+//! - `router_owned`, `owned_state`: books router-owned LSPs; `lsp_groups`: those that are alternatives to each other.
+//! - `path_requests`, `load_balancing`: find the paths for a PCReq; `path_replies`: writes the PCRep.
+//! - `ledger_requests`, `te_attributes`, `route_constraints`: convert what a router asks into the ledger's terms.
+//! - `address_index`: finds nodes and links by address and SID; `reported_paths`: follows an ERO or RRO.
 //! - `removals`: holds mass removals for the operator.
 //! - `withheld_bandwidth`: protects an old path until its router has left it.
 
@@ -26,13 +26,20 @@ mod forgotten_paths;
 mod head_end;
 mod head_end_context;
 mod ledger_events;
+mod ledger_requests;
+mod load_balancing;
 mod lsp_entry;
+mod lsp_groups;
 mod lsp_names;
+mod owned_state;
 mod path_health;
+mod path_replies;
 mod path_requests;
 mod provisioning;
 mod removals;
+mod reported_paths;
 mod reports;
+mod route_constraints;
 mod router_owned;
 mod target_paths;
 mod te_attributes;
@@ -41,7 +48,7 @@ mod withheld_bandwidth;
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::sync::Arc;
 
-use crm_ledger::{Event, Ledger, Network, Origin, Reservation, Setup, SignalState};
+use crm_ledger::{Event, Key, Ledger, Network, Origin, Reservation, Setup, SignalState};
 use crm_topology::Name;
 use crm_topology::units::{Span, Time};
 
@@ -148,6 +155,11 @@ struct SharedState {
     session_deadlines: BTreeMap<Name, Time>,
     /// The links that searches may have passed over in the present call of [`Pce::work`].
     searched_links: usize,
+    /// The routers that have had a session in which they report their LSPs.
+    stateful_routers: BTreeSet<Name>,
+    /// For each other router, the LSPs that begin there and are booked on the word of another: that router, and its name
+    /// for the LSP.
+    reporters: BTreeMap<Name, BTreeSet<(Name, Name)>>,
     last_srp_id: u32,
     outputs: Vec<(Name, Output)>,
 }
@@ -167,7 +179,7 @@ impl SharedState {
         let backup = reservation.terms.signaling.as_ref().and_then(|signaling| signaling.backup_state);
         let names = [backup.and_then(|_| lsp_names::sibling(&primary)), Some(primary)];
         let at =
-            |node: &Name| names.iter().flatten().map(|name| (node.clone(), name.clone())).collect::<Vec<_>>();
+            |node: Name| names.iter().flatten().map(|name| (node.clone(), name.clone())).collect::<Vec<_>>();
         head_ends_of(reservation).flat_map(at).collect()
     }
 
@@ -215,11 +227,20 @@ impl SharedState {
     }
 }
 
-/// The nodes that have an LSP for a reservation.
-fn head_ends_of(reservation: &Reservation) -> impl Iterator<Item = &Name> {
+/// The nodes that have an LSP for a reservation. A router may report an LSP that begins at another.
+fn head_ends_of(reservation: &Reservation) -> impl Iterator<Item = Name> {
     let request = reservation.terms.present();
     let has_reverse_lsp = request.is_two_way() && request.origin == Origin::Client;
-    [&request.source].into_iter().chain(has_reverse_lsp.then_some(&request.destination))
+    let is_foreign =
+        request.origin == Origin::Reported && request.key.owner != ledger_requests::owner(&request.source);
+    let reporter = request
+        .key
+        .owner
+        .as_ref()
+        .filter(|_| is_foreign)
+        .and_then(|owner| owner.strip_prefix(Key::ROUTER_PREFIX));
+    let first = reporter.and_then(|node| Name::new(node).ok()).unwrap_or_else(|| request.source.clone());
+    [first].into_iter().chain(has_reverse_lsp.then(|| request.destination.clone()))
 }
 
 impl Pce {
@@ -238,6 +259,8 @@ impl Pce {
             addresses: AddressIndex::default(),
             unrequested_removals: UnrequestedRemovals::default(),
             timers: BTreeSet::new(),
+            stateful_routers: BTreeSet::new(),
+            reporters: BTreeMap::new(),
             // FRR repeats SRP-IDs of earlier sessions. Starting from the clock keeps them from matching new requests.
             last_srp_id: (now.wall.nanos() / 1_000_000 % (1 << 31)) as u32,
             outputs: Vec::new(),
@@ -327,7 +350,11 @@ impl Pce {
             context.begin_session(PccSession::new(capabilities, dialect, setup, now.steady))
         });
         if !capabilities.is_stateful {
-            self.receive(ledger, node, Input::EndOfSync, now);
+            return self.receive(ledger, node, Input::EndOfSync, now);
+        }
+        self.shared.stateful_routers.insert(node.clone());
+        for (reporter, name) in self.shared.reporters.remove(node).unwrap_or_default() {
+            self.with_head_end(&reporter, ledger, now, |context| context.book_again(name));
         }
     }
 

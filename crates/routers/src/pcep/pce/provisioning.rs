@@ -349,7 +349,7 @@ fn has_bandwidth(entry: &LspEntry, wanted: Bandwidth) -> bool {
 
 /// Whether a report has this bandwidth. None if it has no BANDWIDTH object.
 fn reports_bandwidth(report: &Report, wanted: Bandwidth) -> Option<bool> {
-    report.attributes.bytes_per_second.map(|reported_rate| {
+    report.signaled_bytes_per_second().map(|reported_rate| {
         reported_rate == te_attributes::bytes_per_second(wanted)
             || te_attributes::bandwidth(reported_rate) == wanted
     })

@@ -28,6 +28,7 @@ impl HeadEndContext<'_> {
                 {
                     entry.forget_report();
                     context.update_withheld(&name, entry);
+                    context.release_unbooked(entry);
                     *entry = LspEntry::default();
                 }
             });
@@ -72,6 +73,8 @@ impl HeadEndContext<'_> {
                     // again.
                     if is_new_topology {
                         (entry.withheld, entry.replied_path) = (Vec::new(), None);
+                        (entry.owned.withheld, entry.owned.unbooked, entry.owned.offered) =
+                            Default::default();
                         context.update_withheld(&name, entry);
                     }
                 });
@@ -80,6 +83,12 @@ impl HeadEndContext<'_> {
                 self.head_end.mark_dirty(name);
             }
         }
+    }
+
+    /// Has a router-owned LSP compared with the ledger as if it had just been reported.
+    pub(super) fn book_again(&mut self, name: Name) {
+        self.update_entry(&name, |_, entry| entry.needs_booking = true);
+        self.head_end.mark_dirty(name);
     }
 
     fn names(&self) -> Vec<Name> {
@@ -138,7 +147,14 @@ impl HeadEndContext<'_> {
             });
             let is_old_path_gone = report.lsp.is_removed && entry.in_flight.is_none();
             report.inherit(entry.report.as_deref().filter(|_| entry.is_current));
+            let is_router_owned = !context.is_pce_initiated(&name);
+            if is_router_owned && !report.lsp.is_removed {
+                entry.owned.note_report(&report);
+            }
             entry.note_report(report, is_whole_removal);
+            if is_router_owned {
+                context.regroup(entry);
+            }
             if let Some(code) = error.filter(|_| !is_old_path_gone || entry.report.is_none()) {
                 entry.fail(format!("the router reports {}", lsp_error(code)), now);
             }
@@ -177,6 +193,13 @@ impl HeadEndContext<'_> {
                 let safe = printable(text);
                 let name = Name::new(safe[..safe.floor_char_boundary(200)].trim());
                 let name = name.unwrap_or_else(|_| Name::numbered(&Name::literal("lsp-"), lsp.id.into()));
+                // Names should be unique at a router, but two LSPs must not be booked as one if they are not.
+                let holder = self.head_end.entries.get(&name).and_then(|entry| entry.report.as_ref());
+                let is_taken = holder.is_some_and(|other| session.names.get(&other.lsp.id) == Some(&name));
+                let name = match Name::new(&format!("{name}#{}", lsp.id)) {
+                    Ok(distinct) if is_taken && !name.starts_with(&self.shared.prefix) => distinct,
+                    _ => name,
+                };
                 session.names.insert(lsp.id, name.clone());
                 return Some(name);
             }

@@ -13,7 +13,7 @@ use crate::pcep::{Report, grammar};
 
 /// The labels of a segment list. None unless every hop has one.
 pub(super) fn labels(hops: &[Hop]) -> Option<Vec<u32>> {
-    hops.iter().map(|hop| if let Hop::Segment { label, .. } = hop { *label } else { None }).collect()
+    hops.iter().map(|hop| hop.sid()).collect()
 }
 
 impl HeadEndContext<'_> {
