@@ -4,6 +4,7 @@
 mod agent;
 mod api;
 mod apply;
+mod calendar;
 mod clients;
 mod durability;
 mod failover;

@@ -161,6 +161,15 @@ macro_rules! terms {
             }
         }
 
+        /// Takes each term that `given` has, and resets those that are to be `cleared`.
+        pub(crate) fn amend(rules: &mut Constraints, given: &Constraints, cleared: &[String]) {
+            $(if given.$field != <$type>::default() || cleared.iter().any(|field| field == stringify!($field)) {
+                rules.$field.clone_from(&given.$field);
+            })+
+        }
+
+        pub(crate) const FIELDS: &[&str] = &[$(stringify!($field)),+];
+
         impl v1::Constraints {
             /// The lists of names that are not empty, each with the name of its field.
             pub fn lists(&self) -> impl Iterator<Item = (&'static str, Vec<String>)> + use<> {

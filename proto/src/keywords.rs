@@ -50,15 +50,16 @@ keywords! {
     State = ReservationState { Active, Scheduled, Down }
     LinkState = ServiceState { Up, Drained, Down }
     Reason = RefusalReason {
-        NoRoute, Delay, Jitter, Loss, Hops, Bandwidth, ClassLimit, Constraint, Protection, Policy, SearchLimit
+        NoRoute, Delay, Jitter, Loss, Hops, Bandwidth, ClassLimit, Constraint, Protection, Policy, SearchLimit,
+        Maintenance
     }
     Change = Change {
         Admitted, Renewed, Resized, Started, Moved, Updated, Switched, BackupChanged, Down, Restored, Released, Expired,
-        Signaled
+        Signaled, Amended
     }
     Objective = Objective { Metric, IgpMetric, Hops, Delay, Jitter, Loss, Load, FreeBandwidth }
     Origin = Origin { Client, Requested, Delegated, Reported }
     Setup = SetupType { RsvpTe, SegmentRouting }
     SignalState = SignalingState { Pending, Installed, Failed, Removing }
-    Cause = Cause { Failure, Preemption, Drain, Reoptimization, Topology }
+    Cause = Cause { Failure, Preemption, Drain, Reoptimization, Topology, Maintenance }
 }

@@ -2,16 +2,19 @@
 //!
 //! - [`v1`]: the generated messages, clients and servers.
 //! - [`read`]: from messages to domain types, with a fault that names the field.
+//! - `amendment`: the same for a change of terms.
 //! - `write`: from domain types to messages, as `From`.
 //! - `classifier`, `constraints`, `keywords`: a request's classifiers and constraints, and the enums, both ways.
 
 pub mod read;
 
+mod amendment;
 mod classifier;
 mod constraints;
 mod keywords;
 mod write;
 
+pub use amendment::amendment;
 pub use keywords::Keyword;
 pub use write::{duration, timestamp};
 

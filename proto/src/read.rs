@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use crm_ledger::{Constraints, Fault, Key, Priority, Request};
+use crm_ledger::{Constraints, Fault, Key, Maintenance, Priority, Request};
 use crm_routing::{Bounds, Codec, NamedSla, Sla, Traffic};
 use crm_topology::Name;
 use crm_topology::units::{Bandwidth, Ratio, Span, Time};
@@ -91,18 +91,33 @@ pub fn bounds(message: Option<v1::Bounds>) -> Result<Bounds, Fault> {
     })
 }
 
-/// A request that has a name.
-pub fn request(message: &v1::ReserveRequest) -> Result<Request, Fault> {
+/// The bounds that a request gives, or else those of its named SLA.
+pub(crate) fn bounds_of(message: &v1::ReserveRequest) -> Result<Bounds, Fault> {
     let named = (!message.sla.is_empty()).then(|| message.sla.parse::<NamedSla>()).transpose();
     let defaults =
         named.map_err(|unknown| Fault::invalid("sla", unknown))?.map(NamedSla::bounds).unwrap_or_default();
+    Ok(bounds(message.bounds)?.or(defaults))
+}
+
+/// A maintenance window.
+pub fn maintenance(message: &v1::Maintenance) -> Result<Maintenance, Fault> {
+    let required = |field, instant| time(field, instant)?.ok_or_else(|| Fault::invalid(field, "is missing"));
+    let (start, end) = (required("start", message.start_time)?, required("end_time", message.end_time)?);
+    let mut window = Maintenance::new(name("name", &message.name)?, start, end);
+    (window.links, window.nodes) = (names("links", &message.links)?, names("nodes", &message.nodes)?);
+    Ok(window)
+}
+
+/// A request that has a name.
+pub fn request(message: &v1::ReserveRequest) -> Result<Request, Fault> {
     let mut request = Request::new(
         key(&message.owner, &message.name)?,
         name("source", &message.source)?,
         name("destination", &message.destination)?,
-        Sla { traffic: traffic(message.traffic)?, bounds: bounds(message.bounds)?.or(defaults) },
+        Sla { traffic: traffic(message.traffic)?, bounds: bounds_of(message)? },
     );
     request.start = time("start", message.start_time)?;
+    request.start_delay = span("start", message.start_delay)?;
     request.duration = span("duration", message.duration)?;
     request.class = optional_name("class", &message.traffic_class)?;
     request.priority = Priority::new(message.setup_priority, message.hold_priority)?;

@@ -1,6 +1,8 @@
 //! From domain types to messages.
 
-use crm_ledger::{Class, Damage, Event, Key, Offer, Refusal, Request, Reservation, Setup, Signaling};
+use crm_ledger::{
+    Class, Damage, Event, Key, Maintenance, Offer, Period, Refusal, Request, Reservation, Setup, Signaling,
+};
 use crm_routing::{Bounds, Route, Traffic};
 use crm_topology::Name;
 use crm_topology::units::{Bandwidth, Ratio, Span, Time};
@@ -61,6 +63,7 @@ impl From<&Request> for v1::ReserveRequest {
             bounds: Some(request.sla.bounds.into()),
             duration: request.duration.map(duration),
             start_time: request.start.map(timestamp),
+            start_delay: request.start_delay.map(duration),
             traffic_class: text(request.class.as_ref()),
             setup_priority: Some(request.priority.setup().into()),
             hold_priority: Some(request.priority.hold().into()),
@@ -113,6 +116,11 @@ impl From<&Reservation> for v1::Reservation {
             down_reason: terms.trouble.as_deref().unwrap_or_default().to_owned(),
             origin: request.origin.number(),
             enforcement: None,
+            revision: terms.revision,
+            conflict: reservation.conflict.as_ref().map(|conflict| v1::Conflict {
+                time: Some(timestamp(conflict.at)),
+                reason: conflict.reason.clone(),
+            }),
             signaling: terms.signaling.as_deref().map(Into::into),
         }
     }
@@ -140,6 +148,7 @@ impl From<&Refusal> for v1::Refusal {
                 bandwidth_bps: offer.bandwidth.map(Bandwidth::bps),
                 calls: offer.calls,
                 latency: offer.latency.map(duration),
+                start_time: offer.start.map(timestamp),
             });
         Self {
             reason: refusal.reason.number(),
@@ -170,5 +179,25 @@ impl From<&Damage> for v1::Damage {
             moved: damage.moved as u64,
             moved_bps: damage.moved_bandwidth.bps(),
         }
+    }
+}
+
+impl From<&Maintenance> for v1::Maintenance {
+    fn from(window: &Maintenance) -> Self {
+        Self {
+            name: (&window.name).into(),
+            links: window.links.iter().map(String::from).collect(),
+            nodes: window.nodes.iter().map(String::from).collect(),
+            start_time: Some(timestamp(window.start)),
+            end_time: Some(timestamp(window.end)),
+            has_started: window.has_started,
+        }
+    }
+}
+
+impl From<Period> for v1::AvailabilityPeriod {
+    fn from(period: Period) -> Self {
+        let [start_time, end_time] = [period.start, period.end].map(|time| Some(timestamp(time)));
+        Self { start_time, end_time, bandwidth_bps: period.bandwidth.bps() }
     }
 }

@@ -1,5 +1,6 @@
 //! The PCE over TCP: with routers of our own making, with FRR, and as tshark reads it.
 
+mod amend;
 mod frr;
 mod loopback;
 #[path = "../../crates/routers/tests/pcep/router.rs"]

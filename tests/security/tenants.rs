@@ -170,3 +170,19 @@ async fn commands_in_one_batch_cannot_share_the_last_of_a_quota() {
     );
     assert_eq!(daemon.metric_as("noc", "crm_limit_rejections_total{limit=\"quota\"}"), Some(50.0));
 }
+
+#[test]
+fn a_quota_for_a_class_and_the_highest_priority_hold_for_amendments_too() {
+    let mut daemon = guarded("");
+    let limit =
+        |quotas: &str| CLIENTS.replace("quota = \"5G\"", &format!("quota = \"5G\"\nclass_quotas = {quotas}"));
+    daemon.site.write("access.toml", limit("{ EF = '1G' }"));
+    daemon.restart();
+    daemon.json_as("acme", "request A B --bandwidth 2G --name x");
+    daemon.run_as("acme", "amend x --class EF").assert_says(1, &["quota of 1 Gbit/s for that class"]);
+    daemon.run_as("acme", "amend x --priority 2").assert_says(1, &["highest priority", "3"]);
+    daemon.json_as("acme", "amend x --class EF --bandwidth 1G --priority 3");
+    daemon.site.write("access.toml", limit("{ FE = '1G' }"));
+    let refused = daemon.site.run("serve --topology net.csv --access access.toml --data-dir other");
+    refused.assert_says(1, &["access.toml", "unknown class \"FE\""]);
+}

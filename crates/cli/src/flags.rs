@@ -134,14 +134,23 @@ pub(crate) struct Traffic {
 }
 
 impl Traffic {
+    pub(crate) fn is_given(&self) -> bool {
+        self.bandwidth.is_some()
+            || self.calls.is_some()
+            || self.silence_suppression
+            || self.codec.is_some()
+            || self.burst.is_some()
+    }
+
     /// What is not given stays as in `old`, if that is traffic of the same kind.
     pub(crate) fn message(&self, old: v1::Traffic) -> v1::Traffic {
-        let old = if self.calls.is_some() == (old.calls > 0) { old } else { v1::Traffic::default() };
+        let is_of_calls = self.calls.is_some() || self.codec.is_some() || self.silence_suppression;
+        let old = if is_of_calls == (old.calls > 0) { old } else { v1::Traffic::default() };
         v1::Traffic {
-            bandwidth_bps: self.bandwidth.map_or(0, Bandwidth::bps),
+            bandwidth_bps: self.bandwidth.map_or(old.bandwidth_bps, Bandwidth::bps),
             burst_bytes: self.burst.unwrap_or(old.burst_bytes),
             packet_bytes: self.packet.unwrap_or(old.packet_bytes),
-            calls: self.calls.unwrap_or(0),
+            calls: self.calls.unwrap_or(old.calls),
             codec: self.codec.map_or(old.codec, Keyword::number),
             silence_suppression: self.silence_suppression || old.silence_suppression,
         }

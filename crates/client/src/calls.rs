@@ -35,7 +35,7 @@ fn retry_policy(path: &str) -> RetryPolicy {
         "Attach" | "Bulk" | "Rehearse" => RetryPolicy::ClientStream,
         "Watch" | "Backup" => RetryPolicy::ServerStream,
         "Reserve" | "Release" | "Renew" | "Resize" | "SetState" | "ReloadTopology" | "Reoptimize"
-        | "WhatIf" | "RankFailures" => RetryPolicy::Idempotent,
+        | "AddMaintenance" | "WhatIf" | "RankFailures" => RetryPolicy::Idempotent,
         method if method.starts_with("Get") || method.starts_with("List") => RetryPolicy::Idempotent,
         _ => RetryPolicy::Once,
     }

@@ -2,7 +2,9 @@
 
 use std::sync::Arc;
 
-use crm_ledger::{Actor, Deferred, Denial, Fault, Flags, Granted, Key, Ledger, Plan, Request, Reservation};
+use crm_ledger::{
+    Actor, Amendment, Deferred, Denial, Fault, Flags, Granted, Key, Ledger, Plan, Request, Reservation,
+};
 use crm_routing::Traffic;
 use crm_topology::named_variants;
 use crm_topology::units::{Span, Time};
@@ -13,9 +15,10 @@ pub(crate) enum Operation {
     Reserve,
     Renew,
     Resize,
+    Amend,
 }
 
-named_variants!(Operation, "operation", { Reserve => "reserve", Renew => "renew", Resize => "resize" });
+named_variants!(Operation, "operation", { Reserve => "reserve", Renew => "renew", Resize => "resize", Amend => "amend" });
 
 /// What a client can do to one reservation.
 #[derive(Debug)]
@@ -24,6 +27,7 @@ pub(crate) enum Command {
     Release(Key),
     Renew(Key, Option<Span>),
     Resize(Key, Traffic, Flags),
+    Amend(Key, Amendment, Flags),
 }
 
 pub(crate) enum Answer {
@@ -33,7 +37,7 @@ pub(crate) enum Answer {
 
 impl Command {
     pub(crate) fn is_dry_run(&self) -> bool {
-        matches!(self, Self::Reserve(_, flags) | Self::Resize(_, _, flags) if flags.dry_run)
+        matches!(self, Self::Reserve(_, flags) | Self::Resize(_, _, flags) | Self::Amend(_, _, flags) if flags.dry_run)
     }
 
     /// Runs it within the ledger's budget. After [`Deferred::Search`], `plan` is what that search made.
@@ -54,6 +58,9 @@ impl Command {
             }
             Self::Resize(key, traffic, flags) => {
                 Answer::Decided(Operation::Resize, ledger.try_resize(key, *traffic, *flags, by, plan, now)?)
+            }
+            Self::Amend(key, amendment, flags) => {
+                Answer::Decided(Operation::Amend, ledger.try_amend(key, amendment, *flags, by, plan, now)?)
             }
             Self::Release(key) => Answer::Released(ledger.release(key, now)),
         })

@@ -55,6 +55,7 @@ impl Failure {
             Self::Fault(Fault::Invalid { .. }) => Code::InvalidArgument,
             Self::Fault(Fault::NotFound(_) | Fault::Ended { .. }) => Code::NotFound,
             Self::Fault(Fault::Conflict { .. }) => Code::AlreadyExists,
+            Self::Fault(Fault::StaleRevision { .. }) => Code::Aborted,
             Self::Fault(Fault::LateRetry(..)) | Self::File(_) => Code::FailedPrecondition,
             Self::Fault(Fault::Full(_)) | Self::WriterError(WriterError::Full(_)) | Self::Busy(..) => {
                 Code::ResourceExhausted

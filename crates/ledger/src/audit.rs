@@ -45,7 +45,10 @@ pub fn audit(ledger: &Ledger) -> Vec<String> {
                     continue;
                 }
                 let (class, bps) = (reservation.class.index, i128::from(route.bandwidth.bps()));
-                steps[link.index()].extend([(start, bps, class), (reservation.terms.end, -bps, class)]);
+                steps[link.index()].extend([
+                    (start, bps, class),
+                    (reservation.terms.booked_until.unwrap_or(reservation.terms.end), -bps, class),
+                ]);
             }
         }
     }
@@ -124,14 +127,7 @@ fn check_route(
     {
         return Err("is not on a loop-free path between its ends");
     }
-    let elements = forward
-        .iter()
-        .map(|link| Element::Link(link.name.clone()))
-        .chain(nodes.iter().map(|&node| Element::Node(node.clone())));
-    if elements.into_iter().any(|element| ledger.network().outages().get(&element) == Some(&LinkState::Down))
-    {
-        return Err("is on a link or node that is down");
-    }
+    check_open(ledger, reservation, &forward, &nodes)?;
     let back: Option<Vec<&Link>> = forward.iter().map(|link| Some(topology.link(link.reverse?))).collect();
     let back = if request.is_two_way() { Some(back.ok_or("is two-way on a one-way link")?) } else { None };
     for links in [&forward].into_iter().chain(&back) {
@@ -145,6 +141,37 @@ fn check_route(
         if request.constraints.as_ref().is_some_and(|constraints| !keeps(constraints, links, &nodes)) {
             return Err("breaks its constraints");
         }
+    }
+    Ok(())
+}
+
+/// A link or node that is out of service, or will be, may carry nothing now, and what is booked on it must be flagged.
+fn check_open(
+    ledger: &Ledger,
+    reservation: &Reservation,
+    links: &[&Link],
+    nodes: &[&Name],
+) -> Result<(), &'static str> {
+    let (network, terms) = (ledger.network(), &reservation.terms);
+    let mut elements = links
+        .iter()
+        .map(|link| Element::Link(link.name.clone()))
+        .chain(nodes.iter().map(|&node| Element::Node(node.clone())));
+    let is_down = elements.any(|element| network.outages().get(&element) == Some(&LinkState::Down));
+    let mut closures = network.maintenance().iter().filter(|window| {
+        let is_on_it = links.iter().any(|link| window.links.contains(&link.name))
+            || nodes.iter().any(|node| window.nodes.contains(node));
+        let overlaps = (window.has_started || window.start < terms.end)
+            && (terms.has_started || reservation.start() < window.end);
+        is_on_it && overlaps && terms.present().origin != Origin::Reported
+    });
+    if terms.has_started && (is_down || closures.clone().any(|window| window.has_started)) {
+        return Err("is on a link or node that is down");
+    }
+    if (is_down || closures.next().is_some() || terms.booked_until.is_some())
+        && reservation.conflict.is_none()
+    {
+        return Err("has a conflict that is not flagged");
     }
     Ok(())
 }
@@ -176,7 +203,7 @@ fn check_backup(topology: &Topology, reservation: &Reservation) -> Result<(), &'
     let Some(backup) = &reservation.backup else { return Ok(()) };
     let (kind, working) = reservation
         .terms
-        .request
+        .present()
         .protection()
         .zip(reservation.working.as_ref())
         .ok_or("has a stray backup")?;

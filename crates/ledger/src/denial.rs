@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use crm_routing::{Bound, Bounds, Miss, Totals};
 use crm_topology::text::quoted;
-use crm_topology::units::{Bandwidth, Span};
+use crm_topology::units::{Bandwidth, Span, Time};
 use crm_topology::{Name, Topology, named_variants};
 
 use crate::{Fault, Request};
@@ -43,6 +43,8 @@ pub enum Reason {
     Constraint,
     /// There is no disjoint pair.
     Protection,
+    /// A link is closed for maintenance at some time of it.
+    Maintenance,
     /// The scheme declined it.
     Policy,
     /// The search ran out of work.
@@ -52,10 +54,10 @@ pub enum Reason {
 named_variants!(Reason, "reason", {
     NoRoute => "no_route", Delay => "delay", Jitter => "jitter", Loss => "loss", Hops => "hops",
     Bandwidth => "bandwidth", ClassLimit => "class_limit", Constraint => "constraint", Protection => "protection",
-    Policy => "policy", SearchLimit => "search_limit",
+    Maintenance => "maintenance", Policy => "policy", SearchLimit => "search_limit",
 });
 
-/// Changes to a refused request, either of which would be admitted.
+/// Changes to a refused request, any one of which would be admitted.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Offer {
@@ -65,6 +67,8 @@ pub struct Offer {
     pub calls: Option<u32>,
     /// The least latency bound.
     pub latency: Option<Span>,
+    /// The earliest start, for the same duration.
+    pub start: Option<Time>,
 }
 
 /// Why the network cannot carry a request. It is put into words only when it is printed.
@@ -126,6 +130,9 @@ impl fmt::Display for Refusal {
             }
             Miss::NoRoute => f.write_str("no open links join the two nodes"),
             Miss::Exceeds { bound, best } => self.write_bound(f, *bound, best),
+            Miss::Bandwidth { link, .. } if self.reason == Reason::Maintenance => {
+                write!(f, "link {} is closed for some of that time", quoted(&self.topology.link(*link).name))
+            }
             Miss::Bandwidth { link, needed, free } => {
                 let link = self.topology.link(*link);
                 let [from, to] = [link.from, link.to].map(|end| &self.topology.node(end).name);

@@ -16,11 +16,14 @@ pub enum Change {
     Renewed,
     /// Its traffic was changed.
     Resized,
+    /// Any of its terms were changed.
+    Amended,
     /// Its start came.
     Started,
     /// Its working route changed.
     Moved,
-    /// It is on the same route, whose links now offer something else; or it is down, and the reason has been found.
+    /// It is on the same route, whose links now offer something else; or its conflict has changed; or it is down, and
+    /// the reason has changed.
     Updated,
     /// Its backup became its working route.
     Switched,
@@ -39,7 +42,7 @@ pub enum Change {
 }
 
 named_variants!(Change, "change", {
-    Admitted => "admitted", Renewed => "renewed", Resized => "resized", Started => "started", Moved => "moved",
+    Admitted => "admitted", Renewed => "renewed", Resized => "resized", Amended => "amended", Started => "started", Moved => "moved",
     Updated => "updated", Switched => "switched", BackupChanged => "backup_changed", Down => "down", Restored => "restored",
     Signaled => "signaled", Released => "released", Expired => "expired",
 });
@@ -65,11 +68,13 @@ pub enum Cause {
     Reoptimization,
     /// The topology or the limits changed.
     Topology,
+    /// A maintenance window is coming, has begun or has ended.
+    Maintenance,
 }
 
 named_variants!(Cause, "cause", {
     Failure => "failure", Preemption => "preemption", Drain => "drain", Reoptimization => "reoptimization",
-    Topology => "topology",
+    Topology => "topology", Maintenance => "maintenance",
 });
 
 /// One change.

@@ -33,7 +33,7 @@ pub enum Fault {
     )]
     LateRetry(Key, Span),
     /// The name is taken by another request.
-    #[error("the reservation {key} exists, and differs in {field}; release it, or use a new name")]
+    #[error("the reservation {key} exists, and differs in {field}; amend it, release it, or use a new name")]
     Conflict {
         /// The name.
         key: Key,
@@ -43,6 +43,16 @@ pub enum Fault {
     /// There are as many reservations as the policy allows.
     #[error("{0}, or release some")]
     Full(String),
+    /// The reservation has been changed since the caller read it.
+    #[error("the reservation {key} is at revision {present}, not {expected}; read it again")]
+    StaleRevision {
+        /// Which one.
+        key: Key,
+        /// The revision that the caller gave.
+        expected: u64,
+        /// The one that it has.
+        present: u64,
+    },
     /// The owner may not have it.
     #[error(transparent)]
     OverLimit(#[from] OverLimit),

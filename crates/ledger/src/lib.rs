@@ -5,7 +5,7 @@
 //! Each line imports only from those above it.
 //!
 //! - `key`, `tenant`, `fault`, `classifier`, `path_terms`, `constraints`, `request`, `signaling`, `window`, `reservation`,
-//!   `event`, `denial`, `grant`: what goes in and comes out.
+//!   `event`, `maintenance`, `denial`, `grant`: what goes in and comes out.
 //! - `classes`, `policy`, `network`: the operator's settings, and the links under them.
 //! - `books`, `index`, `ended`: what each link has booked, and the reservations by key.
 //! - `rules`: whether a request is sound, and whether a route may be booked.
@@ -26,6 +26,7 @@ mod grant;
 mod index;
 mod key;
 mod ledger;
+mod maintenance;
 mod network;
 mod path_terms;
 mod plan;
@@ -48,18 +49,22 @@ pub use fault::Fault;
 pub use grant::{Flags, Granted};
 pub use key::Key;
 pub use ledger::Ledger;
+pub use ledger::amend::{Amendment, NewEnd};
+pub use ledger::availability::{MAX_PERIODS, Period};
 pub use ledger::copy::RehearsalState;
 pub use ledger::defer::{Deferred, Plan, Search, Wait};
-pub use ledger::recover::{Records, Stored, StoredRoute};
+pub use ledger::maintenance::MaintenanceImpact;
+pub use ledger::recover::{Records, Restrictions, Stored, StoredRoute};
 pub use ledger::repair::Repair;
 pub use ledger::routers::{ColorRecords, LeftoverLsp, ReportedPath, RouterLimits, Withheld};
 pub use ledger::topology_change::TopologyChange;
 pub use ledger::walk::Cursor;
 pub use ledger::what_if::{Damage, Ranking, WhatIf};
+pub use maintenance::Maintenance;
 pub use network::{Element, LinkState, Network, Outages, Segment};
 pub use path_terms::{Diversity, Objective, Waypoint};
 pub use policy::Policy;
 pub use request::{Origin, Priority, Request, Setup};
-pub use reservation::{Reservation, State, Terms};
+pub use reservation::{Conflict, Reservation, State, Terms};
 pub use signaling::{SignalState, Signaling};
 pub use tenant::{Actor, OverLimit, TenantLimits, Tenants};

@@ -28,6 +28,8 @@ pub struct Policy {
     pub writer_steps: u64,
     /// The colours that reservations are given, if head-ends are to set them up.
     pub colors: Option<RangeInclusive<u32>>,
+    /// How long before a maintenance window the LSPs that carry traffic move off its links.
+    pub maintenance_lead: Span,
     /// The limits of owners.
     pub tenants: Arc<Tenants>,
     /// Whether node SIDs may shorten a segment list that would be too long with one adjacency SID for each hop.
@@ -44,6 +46,7 @@ impl Default for Policy {
             max_reservations: 2_000_000,
             writer_steps: 150_000,
             colors: None,
+            maintenance_lead: Span::from_secs(900),
             tenants: Arc::default(),
             uses_node_sids: true,
         }
@@ -80,6 +83,11 @@ impl Policy {
         );
         self.retry_window =
             fields.within("retry_window", Span::ZERO..=Span::from_secs(86_400), self.retry_window);
+        self.maintenance_lead = fields.within(
+            "maintenance_lead",
+            Span::ZERO..=Span::from_secs(30 * 86_400),
+            self.maintenance_lead,
+        );
         let most = fields.within(
             "max_reservations",
             Count(1)..=Count(100_000_000),

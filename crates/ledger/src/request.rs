@@ -1,6 +1,6 @@
 //! What a client or a router asks for.
 
-use std::hash::BuildHasher;
+use std::hash::{BuildHasher, Hash, Hasher};
 use std::sync::Arc;
 
 use crm_routing::{Sla, Traffic};
@@ -11,7 +11,7 @@ use crm_topology::{Name, named_variants};
 use crate::{Classifier, Constraints, Diversity, Fault, Key, Waypoint};
 
 /// The longest life, and the furthest start.
-const MAX_SPAN: Span = Span::from_secs(36_500 * 86_400);
+pub(crate) const MAX_SPAN: Span = Span::from_secs(36_500 * 86_400);
 
 /// The priorities of RFC 3209, from 0, the highest, to 7.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
@@ -87,7 +87,7 @@ pub enum Setup {
 named_variants!(Setup, "setup type", { RsvpTe => "rsvp-te", SegmentRouting => "segment-routing" });
 
 /// A request for an LSP.
-#[derive(Debug, Clone, PartialEq, Eq, Hash)]
+#[derive(Debug, Clone, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Request {
     /// Its owner and name.
@@ -100,6 +100,8 @@ pub struct Request {
     pub sla: Sla,
     /// When it begins; now if not given.
     pub start: Option<Time>,
+    /// Set if the start was asked for as this long from now. A retry is then known by it, and not by `start`.
+    pub start_delay: Option<Span>,
     /// How long it lasts from its start; until it is released if not given.
     pub duration: Option<Span>,
     /// The traffic class; the policy's default if not given.
@@ -114,6 +116,30 @@ pub struct Request {
     pub setup: Option<Setup>,
 }
 
+/// Fingerprints are stored, so a field that a request does not use must add nothing to its hash.
+impl Hash for Request {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        let Self {
+            key,
+            source,
+            destination,
+            sla,
+            start,
+            start_delay,
+            duration,
+            class,
+            priority,
+            constraints,
+            origin,
+            setup,
+        } = self;
+        let start = start.filter(|_| start_delay.is_none());
+        (key, source, destination, sla, start, duration, class, priority, constraints, origin, setup)
+            .hash(state);
+        start_delay.iter().for_each(|delay| delay.hash(state));
+    }
+}
+
 impl Request {
     /// From now until it is released, with no constraints.
     pub fn new(key: Key, source: Name, destination: Name, sla: Sla) -> Self {
@@ -123,6 +149,7 @@ impl Request {
             destination,
             sla,
             start: None,
+            start_delay: None,
             duration: None,
             class: None,
             priority: Priority::LOWEST,
@@ -203,7 +230,11 @@ impl Request {
             ("jitter", ours.jitter == theirs.jitter),
             ("loss", ours.loss == theirs.loss),
             ("max_hops", ours.hops == theirs.hops),
-            ("start", self.start == other.start),
+            (
+                "start",
+                self.start == other.start
+                    || self.start_delay.is_some() && self.start_delay == other.start_delay,
+            ),
             ("duration", self.duration == other.duration),
             ("class", self.class == other.class),
             ("setup_priority", self.priority.setup == other.priority.setup),

@@ -7,7 +7,7 @@ use crm_topology::units::{Bandwidth, Time};
 use crm_topology::{LinkId, Name, Topology, named_variants};
 
 use crate::window::Window;
-use crate::{Class, Key, Origin, Request, SignalState, Signaling};
+use crate::{Cause, Class, Key, Origin, Request, SignalState, Signaling};
 
 /// Whether a reservation carries traffic.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -40,6 +40,12 @@ pub struct Terms {
     pub created: Time,
     /// [`Time::NEVER`] for one that stays until it is released.
     pub end: Time,
+    /// Set if it was rerouted onto routes that have room only until then, because a later booking has it afterwards.
+    pub booked_until: Option<Time>,
+    /// Whether it has left its path for a maintenance window, and is to be reoptimised afterwards.
+    pub is_avoiding_maintenance: bool,
+    /// Starts at 1, and rises with each renewal, resize and amendment.
+    pub revision: u64,
     /// Once set, this stays set, whatever the clock does.
     pub has_started: bool,
     /// Why it is down.
@@ -61,6 +67,9 @@ impl Terms {
             serial,
             created,
             end: Time::NEVER,
+            booked_until: None,
+            is_avoiding_maintenance: false,
+            revision: 1,
             has_started: true,
             trouble: None,
             last_bandwidth: Bandwidth::ZERO,
@@ -82,6 +91,21 @@ impl Terms {
     }
 }
 
+/// Something ahead that a reservation cannot keep its routes through. The ledger tries to move it before then.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Conflict {
+    /// When it comes.
+    pub at: Time,
+    /// What it is, in words.
+    pub reason: String,
+    pub(crate) cause: Cause,
+    /// From when on the ledger tries to move the reservation.
+    pub(crate) move_at: Time,
+    /// From when on it would sooner give up a backup than stay.
+    pub(crate) urgent_at: Time,
+}
+
 /// A reservation at one moment. A change makes a new value, so readers can keep the old one.
 #[derive(Debug, Clone)]
 #[non_exhaustive]
@@ -94,6 +118,8 @@ pub struct Reservation {
     pub working: Option<Route>,
     /// The route that takes over on a failure.
     pub backup: Option<Route>,
+    /// It follows from the routes and the network, and is not stored.
+    pub conflict: Option<Arc<Conflict>>,
     /// The topology in which the routes' links are numbered.
     pub topology: Arc<Topology>,
 }
@@ -182,7 +208,16 @@ impl Reservation {
         self.terms.present().origin == Origin::Reported
     }
 
+    /// The time for which its routes are booked.
+    #[inline]
     pub(crate) fn window(&self) -> Window {
+        let life = self.life();
+        Window { end: self.terms.booked_until.unwrap_or(life.end), ..life }
+    }
+
+    /// The time for which it was admitted.
+    #[inline]
+    pub(crate) fn life(&self) -> Window {
         Window { start: if self.terms.has_started { Time::ZERO } else { self.start() }, end: self.terms.end }
     }
 
@@ -195,6 +230,9 @@ impl Reservation {
     pub(crate) fn on(&self, working: Option<Route>, backup: Option<Route>) -> Self {
         let last_bandwidth = if working.is_none() { self.counted_bandwidth() } else { Bandwidth::ZERO };
         let mut terms = Terms { trouble: None, last_bandwidth, ..self.terms.clone() };
+        terms.booked_until = terms.booked_until.filter(|_| working.is_some());
+        terms.is_avoiding_maintenance &=
+            working.as_ref().map(|route| &route.links) == self.working.as_ref().map(|route| &route.links);
         let course =
             |route: &Option<Route>| route.as_ref().map(|route| (route.links.clone(), route.bandwidth));
         if let Some(signaling) = &mut terms.signaling
@@ -203,6 +241,13 @@ impl Reservation {
         {
             *signaling = signaling.in_state(SignalState::Pending);
         }
-        Self { terms, class: self.class.clone(), working, backup, topology: self.topology.clone() }
+        Self {
+            terms,
+            class: self.class.clone(),
+            working,
+            backup,
+            conflict: None,
+            topology: self.topology.clone(),
+        }
     }
 }

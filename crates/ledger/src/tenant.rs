@@ -5,6 +5,8 @@ use std::collections::BTreeMap;
 use crm_topology::Name;
 use crm_topology::units::Bandwidth;
 
+use crate::classes::MAX_CLASSES;
+
 /// The limits of each owner that has any.
 pub type Tenants = BTreeMap<Name, TenantLimits>;
 
@@ -14,6 +16,8 @@ pub type Tenants = BTreeMap<Name, TenantLimits>;
 pub struct TenantLimits {
     /// The most that its reservations add up to. Each counts once, with the larger of its two paths.
     pub quota: Option<Bandwidth>,
+    /// The same for those of one class, by the class's [index](crate::Class::index).
+    pub class_quotas: [Option<Bandwidth>; MAX_CLASSES],
     /// The most reservations.
     pub max_reservations: Option<usize>,
     /// The least number that it may give as a setup or hold priority.
@@ -42,6 +46,18 @@ pub enum OverLimit {
         /// What the tenant's other reservations leave.
         left: Bandwidth,
         /// The whole quota.
+        quota: Bandwidth,
+    },
+    /// Its bandwidth in the reservation's class.
+    #[error(
+        "it needs {needed:#}, and only {left:#} is left of this tenant's quota of {quota:#} for that class"
+    )]
+    ClassQuota {
+        /// What the reservation would count.
+        needed: Bandwidth,
+        /// What the tenant's other reservations of the class leave.
+        left: Bandwidth,
+        /// The whole quota of the class.
         quota: Bandwidth,
     },
     /// Its number of reservations.

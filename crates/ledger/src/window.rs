@@ -12,6 +12,16 @@ pub(crate) struct Window {
 
 impl Window {
     pub(crate) const FROM_NOW_ON: Self = Self { start: Time::ZERO, end: Time::NEVER };
+    /// Just the present instant, which only what has started holds.
+    pub(crate) const PRESENT: Self = Self { start: Time::ZERO, end: Time::from_nanos(1) };
+
+    pub(crate) fn covers(self, other: Self) -> bool {
+        self.start <= other.start && other.end <= self.end
+    }
+
+    pub(crate) fn overlaps(self, other: Self) -> bool {
+        self.start < other.end && other.start < self.end
+    }
 
     pub(crate) fn is_future(self) -> bool {
         self.start > Time::ZERO

@@ -54,7 +54,7 @@ pub(crate) fn ended(record: &[u8]) -> Decoded<Ended> {
 }
 
 /// The fields of a reservation's record, up to its greatest tag.
-type LiveFields<'a> = Fields<'a, 31>;
+type LiveFields<'a> = Fields<'a, 35>;
 
 fn request(fields: &LiveFields<'_>) -> Decoded<Request> {
     let bounds = Bounds {
@@ -66,6 +66,7 @@ fn request(fields: &LiveFields<'_>) -> Decoded<Request> {
     let sla = Sla { traffic: traffic(fields.bytes(5)?.unwrap_or_default())?, bounds };
     let mut request = Request::new(key(fields)?, fields.text(3)?.parse()?, fields.text(4)?.parse()?, sla);
     request.start = fields.optional_number(20)?.map(Time::from_nanos);
+    request.start_delay = fields.optional_number(35)?.map(Span::from_nanos);
     request.duration = fields.optional_number(7)?.map(Span::from_nanos);
     request.class = fields.optional_text(22)?.map(Name::new).transpose()?;
     request.priority = Priority::new(Some(fields.number(13)?), Some(fields.number(14)?))?;
@@ -96,6 +97,9 @@ pub(crate) fn live(record: &[u8]) -> Decoded<Stored> {
     terms.end = Time::from_nanos(fields.number(10)?);
     terms.has_started = !fields.flag(21)?;
     terms.last_bandwidth = Bandwidth::from_bps(fields.number(31)?);
+    terms.booked_until = fields.optional_number(32)?.map(Time::from_nanos);
+    terms.is_avoiding_maintenance = fields.flag(33)?;
+    terms.revision = fields.number::<u64>(34)?.saturating_add(1);
     terms.trouble = fields.optional_text(25)?.map(Into::into);
     if let Some(state) = fields.bytes(28)? {
         terms.signaling = Some(signaling(Message::decode(state)?)?.into());

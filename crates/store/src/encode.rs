@@ -62,6 +62,9 @@ fn live_fields<'a>(
         out.message(30, |out| request(out, terms.present()));
     }
     out.number(31, terms.last_bandwidth.bps());
+    out.optional_fixed(32, terms.booked_until.map(Time::nanos));
+    out.number(33, terms.is_avoiding_maintenance);
+    out.number(34, terms.revision.saturating_sub(1));
 }
 
 /// The fields of a reservation's record that hold a request. The key comes first, since a replay indexes by it.
@@ -83,6 +86,7 @@ fn request(out: &mut Writer<'_>, request: &Request) {
     out.optional_text(22, request.class.as_deref());
     out.optional_text(26, (request.origin != Origin::Client).then(|| request.origin.name()));
     out.optional_text(27, request.setup.map(|setup| setup.name()));
+    out.optional_number(35, request.start_delay.map(Span::nanos));
     if let Some(rules) = request.constraints.as_deref() {
         out.message(29, |out| v1::Constraints::from(rules).encode(out.0).expect("a vector grows"));
     }

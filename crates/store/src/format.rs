@@ -28,7 +28,7 @@ pub(crate) struct Batch {
 
 #[derive(Clone, PartialEq, Message)]
 pub(crate) struct Record {
-    #[prost(oneof = "Kind", tags = "1, 2, 3, 4, 5, 6, 10, 11, 15, 20, 21")]
+    #[prost(oneof = "Kind", tags = "1, 2, 3, 4, 5, 6, 10, 11, 15, 20, 21, 22")]
     pub(crate) kind: Option<Kind>,
 }
 
@@ -50,6 +50,8 @@ pub(crate) enum Kind {
     Withheld(Withheld),
     #[prost(message, tag = "21")]
     SidDepth(SidDepth),
+    #[prost(message, tag = "22")]
+    Maintenance(MaintenanceWindows),
     #[prost(message, tag = "10")]
     LeftoverLsp(LeftoverLsp),
     /// The colour that was last given to a reservation.
@@ -123,6 +125,10 @@ messages! {
         constraints: Option<v1::Constraints> = [message, optional, tag = "29"],
         amended: Option<Box<Live>> = [message, optional, boxed, tag = "30"],
         last_bandwidth: u64 = [uint64, tag = "31"],
+        booked_until: Option<u64> = [fixed64, optional, tag = "32"],
+        is_avoiding_maintenance: bool = [bool, tag = "33"],
+        changes_of_terms: u64 = [uint64, tag = "34"],
+        start_delay: Option<u64> = [uint64, optional, tag = "35"],
     }
 
     /// The room of one direction of a link that is kept for routers. It takes the place of the one before it.
@@ -136,6 +142,20 @@ messages! {
     SidDepth {
         node: String = [string, tag = "1"],
         depth: Option<u32> = [uint32, optional, tag = "2"],
+    }
+
+    /// Takes the place of the one before it.
+    MaintenanceWindows {
+        windows: Vec<Maintenance> = [message, repeated, tag = "1"],
+    }
+
+    Maintenance {
+        name: String = [string, tag = "1"],
+        links: Vec<String> = [string, repeated, tag = "2"],
+        nodes: Vec<String> = [string, repeated, tag = "3"],
+        start: u64 = [fixed64, tag = "4"],
+        end: u64 = [fixed64, tag = "5"],
+        has_started: bool = [bool, tag = "6"],
     }
 
     Signaling {

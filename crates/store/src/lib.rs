@@ -23,9 +23,9 @@ mod format;
 mod journal;
 mod protobuf;
 mod replay;
+mod restrictions;
 #[cfg(test)]
 mod round_trip;
-mod router_limits;
 mod sensor_records;
 mod sqlite;
 mod store;

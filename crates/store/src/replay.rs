@@ -6,7 +6,7 @@
 use std::hash::BuildHasher;
 use std::ops::Range;
 
-use crm_ledger::{ColorRecords, Outages, Records, RouterLimits};
+use crm_ledger::{ColorRecords, Outages, Records, Restrictions};
 use foldhash::fast::RandomState;
 use hashbrown::HashTable;
 use prost::Message;
@@ -16,7 +16,7 @@ use crate::decode::{self, Decoded};
 use crate::format::{self, ENDED_TAG, Kind, LIVE_TAG, RECORDS_TAG, Record};
 use crate::protobuf::{Malformed, Reader};
 use crate::sensor_records::SensorRecords;
-use crate::{StoredTopology, TopologyState, color_records, router_limits};
+use crate::{StoredTopology, TopologyState, color_records, restrictions};
 
 /// Fewer records are decoded sooner than threads are started.
 const MIN_FOR_THREADS: usize = 10_000;
@@ -56,7 +56,7 @@ pub(crate) struct Replay {
     hasher: RandomState,
     topology: format::TopologyState,
     pub(crate) sensed: SensorRecords,
-    pub(crate) router_limits: RouterLimits,
+    pub(crate) restrictions: Restrictions,
     pub(crate) colors: ColorRecords,
     pub(crate) topology_file: Option<StoredTopology>,
     pub(crate) record_count: usize,
@@ -101,15 +101,20 @@ impl Replay {
             Some(Kind::LearnedNode(record)) => self.sensed.replay_node(record)?,
             Some(Kind::LearnedLink(record)) => self.sensed.replay_link(*record)?,
             Some(Kind::FailedLink(record)) => self.sensed.replay_failure(record)?,
-            Some(Kind::Withheld(record)) => router_limits::replay_withheld(&mut self.router_limits, &record)?,
+            Some(Kind::Withheld(record)) => {
+                restrictions::replay_withheld(&mut self.restrictions.of_routers, &record)?
+            }
             Some(Kind::SidDepth(record)) => {
-                router_limits::replay_sid_depth(&mut self.router_limits, &record)?
+                restrictions::replay_sid_depth(&mut self.restrictions.of_routers, &record)?
             }
             Some(Kind::LeftoverLsp(record)) => color_records::replay_leftover(&mut self.colors, record)?,
             Some(Kind::LastColor(color)) => self.colors.last_given = Some(color),
             Some(Kind::TopologyFile(record)) => {
                 self.topology_file = record.text.map(StoredTopology::from_text);
                 self.record_count += self.topology_file.as_ref().map_or(0, StoredTopology::record_count);
+            }
+            Some(Kind::Maintenance(record)) => {
+                self.restrictions.maintenance = restrictions::replay_maintenance(&record)?
             }
             Some(Kind::Live(_) | Kind::Ended(_)) | None => return Err("a record is of no known kind".into()),
         }

@@ -6,7 +6,7 @@
 use std::path::Path;
 use std::sync::{Arc, Weak};
 
-use crm_ledger::{Change, ColorRecords, Cursor, Ended, Ledger, Network, Records, RouterLimits};
+use crm_ledger::{Change, ColorRecords, Cursor, Ended, Ledger, Network, Records, Restrictions};
 use crm_topology::learned::IgpDetails;
 use crm_topology::units::Time;
 use prost::Message;
@@ -16,9 +16,7 @@ use crate::format::{Batch, Record};
 use crate::journal::{Journal, Write};
 use crate::sensor_records::SensorRecords;
 use crate::sqlite::{self, Sqlite};
-use crate::{
-    StoreError, StoredTopology, TopologyState, color_records, encode, router_limits, sensor_records,
-};
+use crate::{StoreError, StoredTopology, TopologyState, color_records, encode, restrictions, sensor_records};
 
 /// A snapshot begins when the journal has this many records, and [`GROWTH`] times as many as are live.
 const MIN_RECORDS: usize = 20_000;
@@ -53,8 +51,8 @@ pub struct Store {
     sensed: SensorRecords,
     /// What the next commit stores with the learned topology.
     igp_details: Arc<IgpDetails>,
-    /// As they were loaded.
-    router_limits: Box<RouterLimits>,
+    /// As they were loaded; but the maintenance windows as they were last written.
+    restrictions: Box<Restrictions>,
     /// The colours as they were loaded, but for `last_given`, which is as it was last written.
     colors: Box<ColorRecords>,
     topology_file: Option<StoredTopology>,
@@ -112,7 +110,7 @@ impl Store {
             network: Weak::new(),
             sensed: SensorRecords::default(),
             igp_details: Arc::default(),
-            router_limits: Box::default(),
+            restrictions: Box::default(),
             colors: Box::default(),
             topology_file: None,
             is_topology_file_new: false,
@@ -126,7 +124,7 @@ impl Store {
     pub fn load(&mut self) -> Result<(Records, TopologyState), StoreError> {
         self.rows.clear();
         let mut replay = self.journal.replay()?;
-        *self.router_limits = std::mem::take(&mut replay.router_limits);
+        *self.restrictions = std::mem::take(&mut replay.restrictions);
         *self.colors = std::mem::take(&mut replay.colors);
         (self.record_count, self.snapshot, self.network, self.has_failed) =
             (replay.record_count, None, Weak::new(), false);
@@ -156,9 +154,9 @@ impl Store {
         &self.warnings
     }
 
-    /// The rest of what [`Self::load`] found: the limits that routers had set.
-    pub fn router_limits(&self) -> &RouterLimits {
-        &self.router_limits
+    /// The rest of what [`Self::load`] found: the routers' limits, and the maintenance windows.
+    pub fn restrictions(&self) -> &Restrictions {
+        &self.restrictions
     }
 
     /// What [`Self::load`] found of the colours, for [`Ledger::recover_colors`].
@@ -231,6 +229,11 @@ impl Store {
         if self.network.as_ptr() != Arc::as_ptr(ledger.network()) {
             self.network = Arc::downgrade(ledger.network());
             rows.push(encode::topology_state(ledger.network().outages(), layout));
+            let windows = ledger.network().maintenance();
+            if windows != self.restrictions.maintenance || begins_snapshot && !windows.is_empty() {
+                self.restrictions.maintenance = windows.to_vec();
+                rows.push(restrictions::maintenance(windows));
+            }
         }
         let sensed = SensorRecords { state: layout.sensed.clone(), details: self.igp_details.clone() };
         let written = std::mem::replace(&mut self.sensed, sensed);
@@ -239,7 +242,7 @@ impl Store {
             .for_each(|record| rows.push(record));
         let all_limits = begins_snapshot.then(|| ledger.router_limits());
         for limits in [ledger.changed_router_limits()].into_iter().chain(&all_limits) {
-            router_limits::records(limits).for_each(|record| rows.push(record));
+            restrictions::router_limits(limits).for_each(|record| rows.push(record));
         }
         let last_color = std::mem::replace(&mut self.colors.last_given, ledger.color_records().last_given);
         color_records::changes(ledger, last_color, begins_snapshot).for_each(|record| rows.push(record));

@@ -11,6 +11,7 @@ use crate::{Arrivals, Pairs, Rng, Workload};
 
 /// What a client does.
 #[derive(Debug, Clone, PartialEq, Eq)]
+#[allow(clippy::large_enum_variant, reason = "a box would cost each request an allocation")]
 pub enum Action {
     /// Asks for an LSP.
     Reserve(Request),

@@ -1,16 +1,18 @@
-//! `release`, `renew`, `resize` and `reoptimize`: the commands that change existing reservations.
+//! `release`, `renew`, `resize`, `amend` and `reoptimize`: the commands that change existing reservations.
 
-use anyhow::Context;
-use crm_proto::v1::{self, renew_request, renew_response, resize_response};
+use anyhow::{Context, bail};
+use crm_daemon::input;
+use crm_proto::v1::{self, amend_response, renew_request, renew_response, resize_response};
 use crm_topology::Name;
-use crm_topology::units::Span;
+use crm_topology::units::{Span, When};
 use serde_json::json;
 
 use super::lookup;
+use super::request::TermFlags;
 use crate::Global;
 use crate::client::Client;
-use crate::exit::Outcome;
-use crate::flags::{Owner, Target, Traffic};
+use crate::exit::{Outcome, UsageError};
+use crate::flags::{Owner, Target, Traffic, start};
 use crate::present::{impact, reservation};
 
 pub(super) async fn release(target: Target, client: &Client, global: &Global) -> Outcome {
@@ -72,6 +74,73 @@ pub(super) async fn resize(args: Resize, client: &Client, global: &Global) -> Ou
             reservation::granted(global, &lsp, &response.preempted, args.dry_run)
         }
         resize_response::Outcome::Refusal(refusal) => reservation::refused(global, &refusal),
+    }
+}
+
+#[derive(clap::Args)]
+#[command(mut_group("amount", |group| group.required(false)))]
+#[command(mut_args(|flag| if flag.get_id() == "duration" { flag.help("How long it lasts from its start") } else { without_default(flag) }))]
+pub(crate) struct Amend {
+    #[command(flatten)]
+    target: Target,
+    /// When it ends: 2031-05-01T09:00Z, a local time, or +2h
+    #[arg(long, value_name = "WHEN", value_parser = start, conflicts_with = "duration")]
+    end: Option<When>,
+    /// It stays until it is released
+    #[arg(long, conflicts_with_all = ["duration", "end"])]
+    until_released: bool,
+    /// Bounds and constraints to drop, such as latency,protection,exclude-links
+    #[arg(long, value_delimiter = ',', value_name = "TERMS")]
+    clear: Vec<String>,
+    /// Change nothing unless the reservation is at this revision
+    #[arg(long, value_name = "N")]
+    revision: Option<u64>,
+    #[command(flatten)]
+    terms: TermFlags,
+}
+
+/// A term that an amendment leaves out stays as it is, whatever its default in a request.
+fn without_default(flag: clap::Arg) -> clap::Arg {
+    let help = flag.get_help().map(ToString::to_string).unwrap_or_default();
+    match help.split_once(" [default:") {
+        Some((help, _)) => flag.help(help.to_owned()),
+        None => flag,
+    }
+}
+
+pub(super) async fn amend(args: Amend, client: &Client, global: &Global) -> Outcome {
+    let ((name, owner), old) = (args.target.name_and_owner(), lookup::get(&args.target, client).await?);
+    let terms = args.terms.message(old.traffic.unwrap_or_default());
+    let field = |term: &String| match &**term {
+        "class" => "traffic_class".to_owned(),
+        "match" => "classifiers".to_owned(),
+        flag => flag.replace('-', "_"),
+    };
+    let clear: Vec<_> =
+        args.clear.iter().map(field).chain(args.until_released.then(|| "duration".to_owned())).collect();
+    let is_dry_run = terms.dry_run;
+    let nothing = v1::ReserveRequest {
+        bounds: Some(Default::default()),
+        constraints: Some(Default::default()),
+        dry_run: is_dry_run,
+        counter_offer: true,
+        ..Default::default()
+    };
+    if terms == nothing && clear.is_empty() && args.end.is_none() {
+        bail!(UsageError("give at least one term to change; see --help".to_owned()));
+    }
+    let request = v1::AmendRequest {
+        terms: Some(v1::ReserveRequest { name, owner, ..terms }),
+        clear,
+        end_time: args.end.map(|end| crm_proto::timestamp(input::clock().instant(end))),
+        revision: args.revision,
+    };
+    let response = client.reservations().amend(request).await?.into_inner();
+    match response.outcome.context("the daemon gave an empty answer")? {
+        amend_response::Outcome::Reservation(lsp) => {
+            reservation::granted(global, &lsp, &response.preempted, is_dry_run)
+        }
+        amend_response::Outcome::Refusal(refusal) => reservation::refused(global, &refusal),
     }
 }
 

@@ -3,12 +3,14 @@
 mod agent;
 mod amend;
 mod apply;
+mod availability;
 mod backup;
 mod completions;
 mod demo;
 mod link;
 mod load;
 mod lookup;
+mod maintenance;
 mod node;
 mod request;
 mod routers;
@@ -48,6 +50,10 @@ pub(crate) enum Command {
     Renew(amend::Renew),
     /// Change a reservation's traffic
     Resize(amend::Resize),
+    /// Change any terms of a reservation, all or nothing
+    Amend(Box<amend::Amend>),
+    /// Show how much can be booked between two nodes, over time
+    Availability(Box<availability::Args>),
     /// Book the demands of a file as static SLAs
     Apply(apply::Args),
     /// List the links and their load
@@ -66,6 +72,9 @@ pub(crate) enum Command {
     /// Take a node down, drain it, bring it up, or edit it
     #[command(subcommand)]
     Node(node::Command),
+    /// Close links or nodes for a stated time
+    #[command(subcommand)]
+    Maintenance(maintenance::Command),
     /// Move LSPs to cheaper paths, each make-before-break
     Reoptimize(amend::Reoptimize),
     /// Say what a failure would do, or which would be worst
@@ -116,6 +125,13 @@ impl Command {
             }
             Self::Renew(args) => as_client(global, async |client| amend::renew(args, client, global).await),
             Self::Resize(args) => as_client(global, async |client| amend::resize(args, client, global).await),
+            Self::Amend(args) => as_client(global, async |client| amend::amend(*args, client, global).await),
+            Self::Availability(args) => {
+                as_client(global, async |client| availability::run(*args, client, global).await)
+            }
+            Self::Maintenance(command) => {
+                as_client(global, async |client| maintenance::run(command, client, global).await)
+            }
             Self::Apply(args) => as_client(global, async |client| apply::run(args, client, global).await),
             Self::Links(args) => as_reader(global, async |client| link::list(args, client, global).await),
             Self::Nodes => as_reader(global, async |client| node::list(client, global).await),

@@ -26,6 +26,13 @@ pub(crate) struct Args {
     name: Option<Name>,
     #[command(flatten)]
     owner: Owner,
+    #[command(flatten)]
+    terms: TermFlags,
+}
+
+// The flags that `request` and `amend` share. A doc comment here would become their help.
+#[derive(clap::Args)]
+pub(super) struct TermFlags {
     /// How long it lasts, such as 20m [default: until it is released]
     #[arg(long, value_name = "TIME")]
     duration: Option<Span>,
@@ -58,7 +65,7 @@ pub(crate) struct Args {
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Bounds")]
-struct BoundFlags {
+pub(super) struct BoundFlags {
     /// The most one-way delay, such as 100ms
     #[arg(long, value_name = "TIME")]
     latency: Option<Span>,
@@ -78,7 +85,7 @@ struct BoundFlags {
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Constraints (lists take commas)")]
-struct ConstraintFlags {
+pub(super) struct ConstraintFlags {
     /// Each link has one of these affinities
     #[arg(long, value_delimiter = ',', value_name = "AFFINITIES")]
     include_any: Vec<Name>,
@@ -116,45 +123,65 @@ pub(super) fn fresh_name(prefix: &str) -> String {
     format!("{prefix}-{}", &uuid::Uuid::new_v4().simple().to_string()[20..])
 }
 
-impl Args {
-    fn message(self) -> v1::ReserveRequest {
-        let (BoundFlags { latency, jitter, loss, max_hops, sla }, rules) = (self.bounds, self.constraints);
-        let constraints = v1::Constraints {
-            include_any: texts(&rules.include_any),
-            include_all: texts(&rules.include_all),
-            exclude_any: texts(&rules.exclude_any),
-            exclude_nodes: texts(&rules.exclude_nodes),
-            exclude_links: texts(&rules.exclude_links),
-            exclude_srlgs: texts(&rules.exclude_srlgs),
-            path_nodes: texts(&rules.path_nodes),
-            path_links: texts(&rules.path_links),
-            classifiers: self.classifiers.iter().map(Into::into).collect(),
-            two_way: rules.two_way,
-            protection: rules.protection.map_or(0, Keyword::number),
+impl BoundFlags {
+    fn given(&self) -> Bounds {
+        Bounds { latency: self.latency, jitter: self.jitter, loss: self.loss, hops: self.max_hops }
+    }
+
+    pub(super) fn with_named_sla(&self) -> Bounds {
+        self.given().or(self.sla.map(NamedSla::bounds).unwrap_or_default())
+    }
+}
+
+impl ConstraintFlags {
+    pub(super) fn message(&self) -> v1::Constraints {
+        v1::Constraints {
+            include_any: texts(&self.include_any),
+            include_all: texts(&self.include_all),
+            exclude_any: texts(&self.exclude_any),
+            exclude_nodes: texts(&self.exclude_nodes),
+            exclude_links: texts(&self.exclude_links),
+            exclude_srlgs: texts(&self.exclude_srlgs),
+            path_nodes: texts(&self.path_nodes),
+            path_links: texts(&self.path_links),
+            two_way: self.two_way,
+            protection: self.protection.map_or(0, Keyword::number),
             ..Default::default()
-        };
+        }
+    }
+}
+
+impl TermFlags {
+    /// A request with no name and no ends. What the flags leave out of the traffic stays as in `old`.
+    pub(super) fn message(&self, old: v1::Traffic) -> v1::ReserveRequest {
+        let classifiers = self.classifiers.iter().map(Into::into).collect();
+        let constraints = v1::Constraints { classifiers, ..self.constraints.message() };
         v1::ReserveRequest {
-            name: self.name.as_ref().map_or_else(|| fresh_name("lsp"), String::from),
-            owner: self.owner.text(),
-            source: (&self.from).into(),
-            destination: (&self.to).into(),
-            traffic: Some(self.traffic.message(v1::Traffic::default())),
-            bounds: Some(Bounds { latency, jitter, loss, hops: max_hops }.into()),
-            sla: sla.map(|sla| sla.to_string()).unwrap_or_default(),
+            traffic: self.traffic.is_given().then(|| self.traffic.message(old)),
+            bounds: Some(self.bounds.given().into()),
+            sla: self.bounds.sla.map(|sla| sla.to_string()).unwrap_or_default(),
             duration: self.duration.map(duration),
             start_time: self.start.map(|start| timestamp(input::clock().instant(start))),
+            start_delay: if let Some(When::After(delay)) = self.start { Some(duration(delay)) } else { None },
             traffic_class: text(self.class.as_ref()),
             setup_priority: self.priority,
             hold_priority: self.hold_priority,
             constraints: Some(constraints),
             dry_run: self.dry_run,
             counter_offer: true,
+            ..Default::default()
         }
     }
 }
 
 pub(super) async fn run(args: Args, client: &Client, global: &Global) -> Outcome {
-    let message = args.message();
+    let message = v1::ReserveRequest {
+        name: args.name.as_ref().map_or_else(|| fresh_name("lsp"), String::from),
+        owner: args.owner.text(),
+        source: (&args.from).into(),
+        destination: (&args.to).into(),
+        ..args.terms.message(v1::Traffic::default())
+    };
     let (name, is_dry_run) = (message.name.clone(), message.dry_run);
     let response = client.reservations().reserve(message).await.inspect_err(|status| {
         if matches!(status.code(), tonic::Code::Unavailable | tonic::Code::Unknown) {

@@ -51,6 +51,10 @@ pub(crate) fn instant(time: Option<Timestamp>) -> Option<jiff::Timestamp> {
     time.and_then(|time| jiff::Timestamp::new(time.seconds, time.nanos).ok())
 }
 
+pub(crate) fn rfc3339(time: Option<Timestamp>) -> Option<String> {
+    instant(time).map(|instant| instant.to_string())
+}
+
 /// `in 19m59s` or `5s ago`, in two units at most.
 pub(crate) fn from_now(time: Option<Timestamp>) -> Option<String> {
     let (time, now) = (read::time("", time).ok()??, crm_daemon::now());

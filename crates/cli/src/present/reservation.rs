@@ -9,7 +9,7 @@ use crm_topology::units::Bandwidth;
 use serde_json::{Value, json};
 
 use super::{
-    enforcement, from_now, instant, non_empty, qualified_name, rate, seconds, share, span, when, word,
+    enforcement, from_now, non_empty, qualified_name, rate, rfc3339, seconds, share, span, when, word,
 };
 use crate::Global;
 use crate::exit::{ExitStatus, Outcome};
@@ -73,7 +73,7 @@ pub(crate) fn json(lsp: &Reservation) -> Value {
             "latency_seconds": seconds(bounds.latency), "jitter_seconds": seconds(bounds.jitter),
             "loss": bounds.loss, "max_hops": bounds.max_hops,
         },
-        "start": instant(lsp.start_time).map(|start| start.to_string()), "end": instant(lsp.end_time).map(|end| end.to_string()),
+        "start": rfc3339(lsp.start_time), "end": rfc3339(lsp.end_time),
         "class": class.name, "dscp": class.dscp, "mpls_tc": class.mpls_tc,
         "setup_priority": lsp.setup_priority, "hold_priority": lsp.hold_priority,
         "constraints": constraints.lists().collect::<Value>(),
@@ -81,7 +81,8 @@ pub(crate) fn json(lsp: &Reservation) -> Value {
         "backup": lsp.backup.as_ref().map(path_json),
         "origin": word::<Origin>(lsp.origin), "signaling": lsp.signaling.as_ref().map(signaling_json),
         "classifiers": enforcement::classifiers(lsp), "enforcement": lsp.enforcement.as_ref().map(enforcement::json),
-        "down_reason": non_empty(&lsp.down_reason),
+        "down_reason": non_empty(&lsp.down_reason), "revision": lsp.revision,
+        "conflict": lsp.conflict.as_ref().map(|conflict| json!({ "time": rfc3339(conflict.time), "reason": conflict.reason })),
     })
 }
 
@@ -152,6 +153,15 @@ pub(crate) fn details(lsp: &Reservation) -> String {
     let terms = [
         ("Name", full_name(lsp)),
         ("State", word::<State>(lsp.state).unwrap_or_default()),
+        (
+            "Conflict",
+            lsp.conflict
+                .as_ref()
+                .map(|conflict| {
+                    format!("at {}: {}", when(conflict.time).unwrap_or_default(), conflict.reason)
+                })
+                .unwrap_or_default(),
+        ),
         ("Path", lsp.path.as_ref().map_or_else(|| route(lsp), describe)),
         ("Links", lsp.path.as_ref().map(|path| path.links.join(", ")).unwrap_or_default()),
         ("Backup", word::<Disjoint>(constraints.protection).map(backup).unwrap_or_default()),
@@ -176,6 +186,13 @@ pub(crate) fn details(lsp: &Reservation) -> String {
         ("Priority", format!("setup {}, hold {}", lsp.setup_priority, lsp.hold_priority)),
         ("Start", when(lsp.start_time).unwrap_or_default()),
         ("End", when(lsp.end_time).unwrap_or("when it is released".to_owned())),
+        (
+            "Revision",
+            Some(lsp.revision)
+                .filter(|&revision| revision > 1)
+                .map(|revision| revision.to_string())
+                .unwrap_or_default(),
+        ),
     ];
     facts(terms.into_iter().chain(enforcement::facts(lsp)))
 }
@@ -190,6 +207,7 @@ pub(crate) fn table(lsps: &[Reservation]) -> String {
             word::<State>(lsp.state)
                 .into_iter()
                 .chain(unprotected(lsp))
+                .chain(lsp.conflict.as_ref().map(|_| "conflict".to_owned()))
                 .chain(signaling)
                 .chain(lsp.enforcement.as_ref().map(enforcement::state))
                 .collect::<Vec<_>>()
@@ -227,7 +245,7 @@ pub(crate) fn granted(
 
 pub(crate) fn refusal_json(refusal: &Refusal) -> Value {
     let offer = refusal.counter_offer.map(|offer| {
-        json!({ "bandwidth_bps": offer.bandwidth_bps, "calls": offer.calls, "latency_seconds": seconds(offer.latency) })
+        json!({ "bandwidth_bps": offer.bandwidth_bps, "calls": offer.calls, "latency_seconds": seconds(offer.latency), "start": rfc3339(offer.start_time) })
     });
     let link = non_empty(&refusal.link);
     json!({ "reason": word::<Reason>(refusal.reason), "message": refusal.message, "link": link, "counter_offer": offer })
@@ -241,6 +259,7 @@ pub(crate) fn refused(global: &Global, refusal: &Refusal) -> Outcome {
             offer.bandwidth_bps.map(|most| format!("--bandwidth {}", Bandwidth::from_bps(most))),
             offer.calls.map(|most| format!("--calls {most}")),
             span(offer.latency).map(|least| format!("--latency {least}")),
+            rfc3339(offer.start_time).map(|earliest| format!("--start {earliest}")),
         ];
         let flags = Some(flags.into_iter().flatten().collect::<Vec<_>>().join(", or with "))
             .filter(|flags| !flags.is_empty());

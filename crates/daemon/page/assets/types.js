@@ -112,6 +112,7 @@
  * @property {Path | null} path
  * @property {Path | null} backup
  * @property {string | null} trouble
+ * @property {{ time: number, reason: string } | null} conflict
  * @property {number} start
  * @property {number} policer_bytes
  * @property {number} dscp

@@ -140,6 +140,16 @@ impl Caller {
             Command::Release(key) | Command::Renew(key, _) | Command::Resize(key, ..) => {
                 self.own(&mut key.owner)
             }
+            Command::Amend(key, amendment, _) => {
+                let caller = self.clone();
+                amendment.require(move |had, asked| {
+                    let is_same =
+                        (had.classifiers(), had.is_two_way()) == (asked.classifiers(), asked.is_two_way());
+                    let allowed = if is_same { Ok(()) } else { caller.may_classify(asked) };
+                    allowed.map_err(|denied| Fault::invalid("classifiers", denied))
+                });
+                self.own(&mut key.owner)
+            }
         }
     }
 

@@ -9,7 +9,7 @@ use std::str::FromStr;
 use std::sync::Arc;
 
 use base64::prelude::{BASE64_URL_SAFE_NO_PAD, Engine};
-use crm_ledger::{Key, TenantLimits, Tenants};
+use crm_ledger::{Classes, Key, TenantLimits, Tenants};
 use crm_topology::Name;
 use crm_topology::text::{Document, Faults, Fields, decode, quoted};
 use crm_topology::units::Count;
@@ -19,8 +19,8 @@ use ring::rand::{SystemRandom, generate};
 use super::account::Account;
 use super::caller::{Grant, Rights};
 use super::denied::Role;
-use crate::config::limits::{Limits, count};
-use crate::input;
+use crate::config::limits::count;
+use crate::{Config, input};
 
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord)]
 enum Credential {
@@ -67,7 +67,7 @@ pub(super) struct ClientList {
 
 impl ClientList {
     /// What has not changed is taken over from `old`, so that its streams and its counts go on.
-    pub(super) fn read(path: &Path, limits: &Limits, old: Option<&Self>) -> Result<Self, Faults> {
+    pub(super) fn read(path: &Path, config: &Config, old: Option<&Self>) -> Result<Self, Faults> {
         input::read(path, |bytes| {
             let text = decode(bytes, None)?.text;
             let (document, mut clients) = (Document::parse(&text)?, Self::default());
@@ -78,15 +78,19 @@ impl ClientList {
             }
             entries
                 .into_iter()
-                .for_each(|client| clients.add(client, limits, old.unwrap_or(&Self::default())));
+                .for_each(|client| clients.add(client, config, old.unwrap_or(&Self::default())));
             drop(root);
             document.warnings().iter().for_each(|warning| tracing::warn!("{}: {warning}", path.display()));
             document.finish(clients)
         })
     }
 
-    fn add(&mut self, mut fields: Fields<'_>, limits: &Limits, old: &Self) {
-        let (rights, rate) = (rights(&mut fields), count(&mut fields, "rate").or(limits.rate_per_client));
+    fn add(&mut self, mut fields: Fields<'_>, config: &Config, old: &Self) {
+        let limits = &config.limits;
+        let (rights, rate) = (
+            rights(&mut fields, &config.policy.classes),
+            count(&mut fields, "rate").or(limits.rate_per_client),
+        );
         let tokens = fields
             .list("token_sha256")
             .into_iter()
@@ -143,11 +147,20 @@ fn certificate(name: String) -> Credential {
     Credential::Certificate(if name.contains(':') { name } else { name.to_ascii_lowercase() })
 }
 
-fn rights(fields: &mut Fields<'_>) -> Option<Rights> {
+fn rights(fields: &mut Fields<'_>, classes: &Classes) -> Option<Rights> {
     let (name, role) = (fields.require::<Name>("name"), fields.require::<Role>("role"));
     let mut limits = TenantLimits::default();
     limits.max_reservations = count(fields, "max_reservations").map(|count| count as usize);
     limits.quota = fields.get("quota");
+    let mut by_class = fields.table("class_quotas");
+    for class in by_class.keys() {
+        let quota = by_class.get(class);
+        match classes.require(class) {
+            Ok(class) => limits.class_quotas[class.index] = quota,
+            Err(unknown) => by_class.fault(class, unknown),
+        }
+    }
+    drop(by_class);
     let unless_given = if role == Some(Role::Tenant) { 7 } else { 0 };
     limits.highest_priority =
         fields.within("highest_priority", Count(0)..=Count(7), Count(unless_given)).0 as u8;
@@ -157,7 +170,7 @@ fn rights(fields: &mut Fields<'_>) -> Option<Rights> {
             format_args!("cannot begin with {}, which marks the LSPs of routers", quoted(Key::ROUTER_PREFIX)),
         );
     }
-    for key in ["quota", "max_reservations", "highest_priority", "prefixes"] {
+    for key in ["quota", "class_quotas", "max_reservations", "highest_priority", "prefixes"] {
         if fields.has(key) && role.is_some_and(|role| role != Role::Tenant) {
             fields.fault(key, "is only for a tenant");
         }

@@ -67,7 +67,7 @@ impl Access {
     pub(crate) fn new(config: &Config) -> Result<Self, StartError> {
         let contents = contents(config);
         let clients =
-            config.access.as_deref().map(|path| ClientList::read(path, &config.limits, None)).transpose()?;
+            config.access.as_deref().map(|path| ClientList::read(path, config, None)).transpose()?;
         if config.tls_client_ca.is_some() && clients.is_none() {
             return Err(StartError::Settings(
                 "--tls-client-ca needs --access, which gives each certificate its role",
@@ -123,9 +123,9 @@ impl Access {
                 &self.unauthenticated
             }
             Denied::Limit(limit, _) => &self.limited[*limit as usize],
-            Denied::OverLimit(OverLimit::Quota { .. } | OverLimit::Reservations(_)) => {
-                &self.limited[Limit::Quota as usize]
-            }
+            Denied::OverLimit(
+                OverLimit::Quota { .. } | OverLimit::ClassQuota { .. } | OverLimit::Reservations(_),
+            ) => &self.limited[Limit::Quota as usize],
             _ => &self.denied,
         };
         counter.fetch_add(1, Relaxed);
@@ -144,7 +144,7 @@ impl Access {
             }
         };
         if let Some(path) = &config.access {
-            let fresh = ClientList::read(path, &config.limits, self.clients.read().as_ref());
+            let fresh = ClientList::read(path, config, self.clients.read().as_ref());
             report(
                 "clients",
                 fresh.map(|fresh| {

@@ -1,10 +1,10 @@
-//! The four commands on a reservation, and their answers, as messages.
+//! The commands on a reservation, and their answers, as messages.
 
 use crm_ledger::{Denial, Fault, Flags};
 use crm_proto::read;
 use crm_proto::v1::bulk_request::Command as Asked;
 use crm_proto::v1::bulk_response::Answer as Answered;
-use crm_proto::v1::{self, renew_request, renew_response, reserve_response, resize_response};
+use crm_proto::v1::{self, amend_response, renew_request, renew_response, reserve_response, resize_response};
 
 use super::impact::capped;
 use crate::command::{Answer, Command, Operation};
@@ -67,11 +67,30 @@ pub(super) fn answer(answer: Answer) -> Result<Answered, Fault> {
             );
             Answered::Renew(v1::RenewResponse { outcome, preempted })
         }
-        Operation::Resize => {
+        Operation::Resize | Operation::Amend => {
             let outcome = Some(
                 outcome.map_or_else(resize_response::Outcome::Refusal, resize_response::Outcome::Reservation),
             );
             Answered::Resize(v1::ResizeResponse { outcome, preempted })
         }
     })
+}
+
+/// `Bulk` has no amendment, since a new variant would break Rust programs that match on its commands.
+pub(super) fn amendment(message: v1::AmendRequest) -> Result<Command, Fault> {
+    let asks = |flag: fn(&v1::ReserveRequest) -> bool| message.terms.as_ref().is_some_and(flag);
+    let flags = Flags { dry_run: asks(|terms| terms.dry_run), offer: asks(|terms| terms.counter_offer) };
+    let (key, amendment) = crm_proto::amendment(message)?;
+    Ok(Command::Amend(key, amendment, flags))
+}
+
+/// [`answer`] gives that of an amendment in the form of a resize's.
+pub(super) fn amend_response(
+    v1::ResizeResponse { outcome, preempted }: v1::ResizeResponse,
+) -> v1::AmendResponse {
+    let outcome = outcome.map(|outcome| match outcome {
+        resize_response::Outcome::Reservation(amended) => amend_response::Outcome::Reservation(amended),
+        resize_response::Outcome::Refusal(refusal) => amend_response::Outcome::Refusal(refusal),
+    });
+    v1::AmendResponse { outcome, preempted }
 }

@@ -109,7 +109,7 @@ fn link(handles: &Handles, network: &Network, id: LinkId, load: &Load) -> v1::Li
         name: (&link.name).into(),
         source: (&network.topology().node(link.from).name).into(),
         destination: (&network.topology().node(link.to).name).into(),
-        state: network.state(id).number(),
+        state: network.present_state(id).number(),
         capacity_bps: properties.capacity.bps(),
         reservable_bps: reservable.bps(),
         reserved_bps: load.total().bps(),
@@ -141,7 +141,7 @@ pub(super) fn status(handles: &Handles) -> v1::GetStatusResponse {
     let (snapshot, _, loads) = handles.view.loads(|network| 0..network.topology().link_count());
     let (network, policy) = (&snapshot.network, &handles.config.policy);
     let links = || (0..loads.len() as u32).map(LinkId);
-    let in_state = |state| links().filter(|&link| network.state(link) == state).count() as u64;
+    let in_state = |state| links().filter(|&link| network.present_state(link) == state).count() as u64;
     let reserved: Bandwidth = loads.iter().map(Load::total).sum();
     v1::GetStatusResponse {
         version: env!("CARGO_PKG_VERSION").to_owned(),

@@ -2,6 +2,7 @@
 
 mod agent;
 mod bulk;
+mod calendar;
 mod commands;
 mod daemon;
 mod edits;
@@ -18,12 +19,13 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use axum::middleware;
-use crm_ledger::{Ledger, Withheld};
+use crm_ledger::{Fault, Ledger, Repair, Withheld};
 use crm_proto::v1::agent_service_server::{self, AgentServiceServer};
 use crm_proto::v1::daemon_service_server::{self, DaemonServiceServer};
 use crm_proto::v1::network_service_server::{self, NetworkServiceServer};
 use crm_proto::v1::reservation_service_server::{self, ReservationServiceServer};
 use crm_proto::v1::router_service_server::{self, RouterServiceServer};
+use crm_topology::units::Time;
 use tokio::net::TcpListener;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tonic::service::Routes;
@@ -43,7 +45,7 @@ use crate::removals::Removals;
 use crate::server::{self, gate, listener};
 use crate::sessions::Sessions;
 use crate::view::{Snapshot, View};
-use crate::writer::{Queue, TopologyEditor};
+use crate::writer::{Core, Effects, Queue, TopologyEditor};
 
 /// Anyone may send a health check, so it must be small.
 const MAX_PROBE_BYTES: usize = 1 << 10;
@@ -168,7 +170,18 @@ impl Api {
         .await
     }
 
-    /// The room that is withheld from new requests. It is not stored, so only the writer knows it.
+    /// Makes an operator's change, and waits for the repair that follows. The description is for the audit log.
+    async fn operate(
+        &self,
+        caller: &Caller,
+        description: String,
+        change: impl FnOnce(&mut Core, Time) -> Result<Repair, Fault> + Send + 'static,
+    ) -> Result<Effects, Failure> {
+        let effects = self.handles.queue.operate(Some((caller, description)), change).await;
+        effects.inspect_err(|failure| self.handles.count(failure))
+    }
+
+    /// The room that is withheld from new requests. Only the writer knows it.
     async fn withheld(&self) -> Result<Withheld, Failure> {
         if self.handles.config.pcep.is_none() && !self.handles.config.sensors.limits_admission() {
             return Ok(Withheld::default());

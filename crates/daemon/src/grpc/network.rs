@@ -7,7 +7,6 @@ use crm_proto::v1::network_service_server::NetworkService;
 use crm_proto::{Keyword, read, v1};
 use crm_routing::Disjoint;
 use crm_topology::text::quoted;
-use crm_topology::units::Time;
 use tonic::{Request, Response};
 
 use super::impact::{capped, impact};
@@ -29,17 +28,6 @@ impl Api {
     ) -> Result<T, Failure> {
         let (ledger, place) = self.copy(caller).await?;
         blocking(move || (work(WhatIf::new(ledger)), place).0).await
-    }
-
-    /// Makes an operator's change, and waits for the repair that follows. The description is for the audit log.
-    async fn operate(
-        &self,
-        caller: &Caller,
-        description: String,
-        change: impl FnOnce(&mut Core, Time) -> Result<Repair, Fault> + Send + 'static,
-    ) -> Result<Effects, Failure> {
-        let effects = self.handles.queue.operate(Some((caller, description)), change).await;
-        effects.inspect_err(|failure| self.handles.count(failure))
     }
 
     async fn reoptimize_all(&self, caller: &Caller) -> Result<Effects, Failure> {
@@ -147,6 +135,32 @@ impl NetworkService for Api {
                 .await?
         };
         Ok(Response::new(v1::ReoptimizeResponse { impact: summary(effects).await? }))
+    }
+
+    async fn add_maintenance(
+        &self,
+        request: Request<v1::AddMaintenanceRequest>,
+    ) -> Reply<v1::AddMaintenanceResponse> {
+        reply(self.plan_maintenance(&caller(&request), request.into_inner()).await)
+    }
+
+    async fn list_maintenance(
+        &self,
+        _: Request<v1::ListMaintenanceRequest>,
+    ) -> Reply<v1::ListMaintenanceResponse> {
+        let windows = self.handles.view.snapshot().network.maintenance().iter().map(Into::into).collect();
+        Ok(Response::new(v1::ListMaintenanceResponse { windows }))
+    }
+
+    async fn remove_maintenance(
+        &self,
+        request: Request<v1::RemoveMaintenanceRequest>,
+    ) -> Reply<v1::RemoveMaintenanceResponse> {
+        let name = read::name("name", &request.get_ref().name).map_err(Failure::from)?;
+        let description = format!("maintenance remove {}", quoted(&name));
+        let remove = move |core: &mut Core, now| core.ledger.begin_removing_maintenance(&name, now);
+        let effects = self.operate(&caller(&request), description, remove).await?;
+        Ok(Response::new(v1::RemoveMaintenanceResponse { impact: summary(effects).await? }))
     }
 
     async fn what_if(&self, request: Request<v1::WhatIfRequest>) -> Reply<v1::WhatIfResponse> {

@@ -12,10 +12,11 @@ use super::filter::Filter;
 use super::{Api, Failure, Permits, Reply, agent, bulk, caller, commands, listing, rehearse, reply, watch};
 use crate::access::Caller;
 use crate::blocking::blocking;
+use crate::command::Command;
 
 impl Api {
-    async fn command(&self, caller: &Caller, asked: Asked) -> Result<Answered, Failure> {
-        let answer = self.handles.queue.command(caller, commands::command(asked)?).await;
+    async fn command(&self, caller: &Caller, command: Result<Command, Fault>) -> Result<Answered, Failure> {
+        let answer = self.handles.queue.command(caller, command?).await;
         Ok(commands::answer(answer.inspect_err(|failure| self.handles.count(failure))?)?)
     }
 
@@ -40,7 +41,8 @@ impl Api {
 /// A unary call is a `Bulk` command alone, and gets the answer of the same kind.
 macro_rules! unary {
     ($api:expr, $kind:ident, $request:expr) => {
-        match $api.command(&caller(&$request), Asked::$kind($request.into_inner())).await? {
+        match $api.command(&caller(&$request), commands::command(Asked::$kind($request.into_inner()))).await?
+        {
             Answered::$kind(response) => Ok(Response::new(response)),
             _ => unreachable!("an answer is of its command's kind"),
         }
@@ -67,6 +69,21 @@ impl ReservationService for Api {
 
     async fn resize(&self, request: Request<v1::ResizeRequest>) -> Reply<v1::ResizeResponse> {
         unary!(self, Resize, request)
+    }
+
+    async fn amend(&self, request: Request<v1::AmendRequest>) -> Reply<v1::AmendResponse> {
+        let (caller, command) = (caller(&request), commands::amendment(request.into_inner()));
+        match self.command(&caller, command).await? {
+            Answered::Resize(response) => Ok(Response::new(commands::amend_response(response))),
+            _ => unreachable!("an amendment is answered as a resize is"),
+        }
+    }
+
+    async fn get_availability(
+        &self,
+        request: Request<v1::GetAvailabilityRequest>,
+    ) -> Reply<v1::GetAvailabilityResponse> {
+        reply(self.availability(&caller(&request), request.into_inner()).await)
     }
 
     async fn bulk(&self, request: Request<Streaming<v1::BulkRequest>>) -> Reply<Self::BulkStream> {

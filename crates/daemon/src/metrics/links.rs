@@ -29,7 +29,8 @@ pub(super) fn render(config: &Config, network: &Network, loads: &[Load]) -> Stri
             (network.state(link) != LinkState::Down).into()
         }),
         ("crm_link_drained", "1 if the link takes no new LSPs, but is not down.", &|link| {
-            (network.state(link) == LinkState::Drained).into()
+            (network.state(link) == LinkState::Drained || network.present_state(link) > network.state(link))
+                .into()
         }),
     ];
     let mut text = String::new();

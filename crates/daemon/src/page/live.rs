@@ -17,7 +17,8 @@ pub(super) fn live(handles: &Handles, _: &Caller, _: Nothing) -> Result<Value, P
     });
     let (network, counts, sessions) = (&snapshot.network, snapshot.counts, handles.sessions.list());
     let (topology, links) = (network.topology(), || (0..loads.len() as u32).map(LinkId));
-    let in_state = |state| links().filter(move |&link| network.state(link) == state).map(|link| link.0);
+    let in_state =
+        |state| links().filter(move |&link| network.present_state(link) == state).map(|link| link.0);
     let nodes_out = network.outages().iter().filter_map(|(element, state)| match element {
         Element::Node(name) if !loads.is_empty() => Some(json!([topology.find_node(name)?.0, state.name()])),
         _ => None,

@@ -91,7 +91,7 @@ pub(super) fn link(handles: &Handles, _: &Caller, Named { name }: Named) -> Resu
         json!({
             "from": &*topology.node(link.from).name,
             "to": &*topology.node(link.to).name,
-            "state": network.state(id).name(),
+            "state": network.present_state(id).name(),
             "capacity_bps": properties.capacity.bps(),
             "reservable_bps": reservable.bps(),
             "reserved_bps": load.total().bps(),

@@ -157,6 +157,11 @@ pub(super) fn describe(reservation: &Reservation) -> Value {
     whole["backup"] = reservation.backup.as_ref().map(path).into();
     whole["origin"] = terms.present().origin.name().into();
     whole["at_router"] = terms.signaling.as_deref().map(at_router).into();
+    whole["conflict"] = reservation
+        .conflict
+        .as_ref()
+        .map(|conflict| json!({ "time": seconds(conflict.at), "reason": conflict.reason }))
+        .into();
     whole["trouble"] = terms.trouble.as_deref().into();
     whole["start"] = seconds(reservation.start()).into();
     whole["policer_bytes"] = terms.policer_bytes.into();

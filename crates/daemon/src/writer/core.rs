@@ -65,7 +65,7 @@ impl Core {
             layers.topology()?,
             policy,
             records,
-            (store.router_limits(), now + time_to_report(config)),
+            (store.restrictions(), now + time_to_report(config)),
             now,
         )?;
         ledger.recover_colors(store.loaded_colors());

@@ -33,6 +33,11 @@ impl Recorder {
             (Command::Release(key), _) => Operation::Release(key.clone()),
             (Command::Renew(key, duration), _) => Operation::Renew(key.clone(), *duration),
             (Command::Resize(key, traffic, _), _) => Operation::Resize(key.clone(), *traffic),
+            // A trace has no row for the other terms.
+            (Command::Amend(key, ..), Answer::Decided(_, Ok(granted))) => {
+                Operation::Resize(key.clone(), granted.reservation.terms.traffic)
+            }
+            (Command::Amend(..), _) => return,
         };
         self.note_outages(ledger, now);
         self.entries.push(entry(operation, now));

@@ -220,7 +220,7 @@ impl Books {
         self.is_calendar_open()
     }
 
-    fn is_calendar_open(&self) -> bool {
+    pub(crate) fn is_calendar_open(&self) -> bool {
         self.calendar.as_ref().is_some_and(|calendar| calendar.links.len() == self.free.len())
     }
 
@@ -238,7 +238,13 @@ impl Books {
     /// Whether [`Self::free`] is all that bears on a request that starts now.
     #[inline]
     pub(crate) fn is_plain(&self) -> bool {
-        self.scheduled == 0 && !self.network.has_class_limits()
+        self.is_timeless() && !self.network.has_class_limits()
+    }
+
+    /// Whether a link that has room now will keep it: nothing is scheduled, and no maintenance is planned.
+    #[inline]
+    pub(crate) fn is_timeless(&self) -> bool {
+        self.scheduled == 0 && !self.network.has_maintenance()
     }
 
     /// Whether a booking of the link has a future start.

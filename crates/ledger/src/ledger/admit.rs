@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 use std::sync::Arc;
 
-use crm_topology::units::{Bandwidth, Time};
+use crm_topology::units::Time;
 
 use crate::ledger::defer::{NotApplied, Problem};
 use crate::ledger::repair::Removed;
@@ -36,7 +36,7 @@ impl Ledger {
     #[inline]
     fn admit(
         &mut self,
-        request: Cow<'_, Request>,
+        mut request: Cow<'_, Request>,
         flags: Flags,
         by: Actor,
         plan: Option<&Plan>,
@@ -46,33 +46,27 @@ impl Ledger {
         if let Some(existing) = self.get(&request.key) {
             return Ok(repeat(existing, &request)?);
         }
+        if let (None, Some(delay)) = (request.start, request.start_delay) {
+            request.to_mut().start = Some(now + delay);
+        }
         let was_used = self.check_not_late(&request, now)?;
         let (end, class) = self.check(&request, now)?;
         let signaling = self.first_signaling(&request)?;
         let window = Window { start: request.start.filter(|&start| start > now).unwrap_or(Time::ZERO), end };
         let mut wanted = self.resolve_request(&request, request.sla, class.index, window)?;
-        wanted.entitlement = self.entitlement(&request.key, None, by);
+        wanted.entitlement = self.entitlement((&request.key, class.index), None, by);
         wanted.check_entitlement().map_err(Fault::from)?;
         let problem = Problem { wanted: &wanted, goal: Goal::Admit(now, flags), replaced: None };
-        let Placement { working, backup, victims } = self.plan(&problem, plan)??;
-        let terms = Terms {
-            traffic: request.sla.traffic,
-            policer_bytes: wanted.ask.need.policer_bytes(),
-            serial: self.next_serial,
-            created: now,
-            end,
-            has_started: !window.is_future(),
-            trouble: None,
-            last_bandwidth: Bandwidth::ZERO,
-            signaling,
-            amended: None,
-            request: request.into_owned(),
-        };
+        let Placement { working, backup, victims, .. } = self.plan(&problem, plan)??;
+        let policer_bytes = wanted.ask.need.policer_bytes();
+        let first = Terms::new(request.into_owned(), self.next_serial, now);
+        let terms = Terms { policer_bytes, end, has_started: !window.is_future(), signaling, ..first };
         let reservation = Reservation {
             terms,
             class,
             working: Some(working),
             backup,
+            conflict: None,
             topology: self.network().topology().clone(),
         };
         if !flags.dry_run {
@@ -88,12 +82,13 @@ impl Ledger {
     #[inline]
     pub(crate) fn grant(
         &mut self,
-        reservation: Reservation,
+        mut reservation: Reservation,
         victims: Vec<Arc<Reservation>>,
         change: Change,
         flags: Flags,
     ) -> Granted {
         if flags.dry_run {
+            reservation.conflict = self.conflict_of(&reservation);
             return Granted { reservation: reservation.into(), is_repeat: false, preempted: victims };
         }
         self.remove_all(&victims);
@@ -101,10 +96,7 @@ impl Ledger {
         if !victims.is_empty() {
             let mut repair = Repair::default();
             self.rebook_or_reroute(Removed::victims_of(&reservation, victims.clone()), &mut repair);
-            match self.allowance {
-                Some(_) => self.for_victims.append(repair),
-                None => drop(self.finish(repair)),
-            }
+            self.finish_or_leave(repair);
         }
         Granted { reservation, is_repeat: false, preempted: victims }
     }

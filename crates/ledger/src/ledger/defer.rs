@@ -8,7 +8,7 @@ use std::mem::{Discriminant, discriminant};
 use std::sync::{Arc, Weak};
 
 use crm_routing::{Effort, Miss, Mode, Route, Router, Sla};
-use crm_topology::units::Bandwidth;
+use crm_topology::units::{Bandwidth, Time};
 
 use crate::books::Books;
 use crate::plan::{Goal, Outcome, Placement, Planner, ResolvedRequest, Retry, Unplaced};
@@ -22,6 +22,8 @@ const STEPS_PER_PLAN: u64 = 200;
 const PLANS_BEFORE_HEADROOM: u32 = 2;
 /// After this many, other placements wait until the next plan is back.
 const PLANS_BEFORE_ALL_ROOM: u32 = 4;
+
+const ANY_FUTURE: Window = Window { start: Time::NEVER, end: Time::NEVER };
 
 /// Why a command is not yet done. It has changed nothing, and is to be repeated.
 #[derive(Debug)]
@@ -158,7 +160,11 @@ impl Problem<'_> {
     /// Whether a placement keeps the rules, in books that hold neither what it replaces nor its victims.
     #[inline]
     fn judge(&self, books: &Books, placement: &Placement) -> Result<(), Breach> {
-        placement.routes().try_for_each(|route| judge(books, self.wanted.booking(), route, self.goal.prior()))
+        let mut booking = self.wanted.booking();
+        if placement.is_temporary {
+            booking.window = Window::PRESENT;
+        }
+        placement.routes().try_for_each(|route| judge(books, booking, route, self.goal.prior()))
     }
 
     /// Whether the head-end can still set up each route of a plan that is new to the reservation.
@@ -212,6 +218,11 @@ impl Ledger {
     #[inline]
     pub(crate) fn plan(&mut self, problem: &Problem<'_>, made: Option<&Plan>) -> Result<Outcome, Deferred> {
         self.open_calendar_for(problem.wanted.window).map_err(Deferred::Wait)?;
+        // A scheme that learns must not be asked again for the sake of a counter-offer.
+        let wants_offer = matches!(problem.goal, Goal::Admit(_, flags) if flags.offer);
+        if wants_offer && !self.router.scheme_is_exact() && self.frees_room_later() {
+            self.open_calendar_for(ANY_FUTURE).map_err(Deferred::Wait)?;
+        }
         let is_own_headroom = made.is_some_and(|plan| plan.basis.owns_headroom(&self.headroom));
         let made = made.filter(|plan| {
             plan.basis.is_for(problem) && plan.basis.network.has_same_topology(self.network())
@@ -227,10 +238,19 @@ impl Ledger {
                 self.plan_here(problem).ok_or_else(|| self.search_elsewhere(problem, crowded_out))?
             }
         };
+        if outcome.as_ref().is_err_and(|unplaced| unplaced.needs_calendar) && self.frees_room_later() {
+            self.open_calendar_for(ANY_FUTURE).map_err(Deferred::Wait)?;
+            return self.plan(problem, None);
+        }
         match self.allowance.and_then(|_| self.reason_to_wait(problem, &outcome, is_own_headroom)) {
             Some(wait) => Err(Deferred::Wait(wait)),
             None => Ok(outcome),
         }
+    }
+
+    fn frees_room_later(&self) -> bool {
+        self.reservations().next().is_some_and(|first| first.terms.end < Time::NEVER)
+            || self.network().has_maintenance()
     }
 
     /// The same for work that cannot be repeated later; none if it would be deferred.
@@ -316,7 +336,10 @@ impl Ledger {
     fn revalidate(&mut self, problem: &Problem<'_>, plan: &Plan) -> Option<Outcome> {
         if !plan.basis.has_booking_of(problem) {
             // A move that nothing forces is given up, or an owner who keeps resizing would hold up the whole repair.
-            let is_optional = matches!(problem.goal, Goal::Protect(_) | Goal::Drain(_) | Goal::Reoptimize(_));
+            let is_optional = matches!(
+                problem.goal,
+                Goal::Protect(_) | Goal::Settle(..) | Goal::Drain(_) | Goal::Reoptimize(_)
+            );
             return is_optional.then(|| Err(Unplaced::default()));
         }
         let is_same_replaced =
@@ -392,11 +415,11 @@ impl Basis {
             && self.replaced.as_ref().map(serial) == problem.replaced.map(serial)
     }
 
-    /// Whether the reservation that is to be replaced has the traffic and the routes that the plan reckoned with.
+    /// Whether the reservation that is to be replaced has the terms and the routes that the plan reckoned with.
     fn has_booking_of(&self, problem: &Problem<'_>) -> bool {
         self.replaced.as_ref().zip(problem.replaced).is_none_or(|(then, now)| {
             let [then, now] = [then, now].map(|reservation| self.network.renumber(reservation));
-            then.terms.traffic == now.terms.traffic && then.routes().eq(now.routes())
+            then.terms.present() == now.terms.present() && then.routes().eq(now.routes())
         })
     }
 

@@ -3,15 +3,17 @@
 //! - `admit`, `amend`, `timers`: a reservation's life.
 //! - `defer`: planning within a budget, and on other threads.
 //! - `together`: routes for several requests at once.
-//! - `outage`, `topology_change`, `repair`: changes to the network, and the moves that follow from them.
+//! - `outage`, `maintenance`, `topology_change`, `repair`: changes to the network, and the moves that follow from them.
 //! - `routers`: what routers have of our LSPs, their own LSPs, and load that has no booking.
 //! - `recover`, `walk`: from stored records, and back to them.
-//! - `copy`, `what_if`: commands and failures that are tried on a copy.
+//! - `copy`, `what_if`, `availability`: what is asked of a copy.
 
 mod admit;
-mod amend;
+pub(crate) mod amend;
+pub(crate) mod availability;
 pub(crate) mod copy;
 pub(crate) mod defer;
+pub(crate) mod maintenance;
 mod outage;
 pub(crate) mod recover;
 pub(crate) mod repair;
@@ -25,8 +27,8 @@ pub(crate) mod what_if;
 use std::sync::{Arc, Weak};
 
 use crm_routing::{Effort, Mode, Router, Sla};
+use crm_topology::Topology;
 use crm_topology::units::{Bandwidth, Span, Time};
-use crm_topology::{Name, Topology};
 
 use self::defer::Headroom;
 use self::repair::Healing;
@@ -41,7 +43,7 @@ use crate::rules::{Entitlement, QuotaUsage};
 use crate::window::Window;
 use crate::{
     Actor, Cause, Change, Ended, Event, Fault, Key, Network, Origin, Outages, Policy, Repair, Request,
-    Reservation, SignalState, TenantLimits, Tenants, Wait,
+    Reservation, SignalState, Tenants, Wait,
 };
 
 /// How many holds one call of [`Ledger::upkeep`] enters in the calendar, and how many reservations it renumbers.
@@ -68,6 +70,7 @@ pub struct Ledger {
     /// The last instant at which links keep the withheld room that they have inherited, if they have any.
     inherited_until: Option<Time>,
     changed_limits: RouterLimits,
+    is_recovering: bool,
     next_serial: u64,
     events: Vec<Event>,
     /// The steps that the present command has left, if it is one that can be deferred.
@@ -100,6 +103,7 @@ impl Ledger {
             ended: RecentEnds::default(),
             inherited_until: None,
             changed_limits: RouterLimits::default(),
+            is_recovering: false,
             next_serial: 1,
             events: Vec::new(),
             allowance: None,
@@ -213,11 +217,20 @@ impl Ledger {
 
     /// Puts a reservation in, and tells of it.
     #[inline]
-    fn commit(&mut self, reservation: Reservation, change: Change, cause: Option<Cause>) -> Arc<Reservation> {
+    fn commit(
+        &mut self,
+        mut reservation: Reservation,
+        change: Change,
+        cause: Option<Cause>,
+    ) -> Arc<Reservation> {
+        reservation.conflict = self.conflict_of(&reservation);
+        reservation.terms.is_avoiding_maintenance |=
+            cause == Some(Cause::Maintenance) && matches!(change, Change::Moved | Change::Switched);
         let reservation = Arc::new(reservation);
         self.insert(reservation.clone());
-        // One that is down may preempt once it has started.
-        let is_newly_due = change == Change::Started && reservation.working.is_none();
+        // One that is down may preempt once it has started, and one with a conflict may move at once.
+        let is_newly_due =
+            change == Change::Started && reservation.working.is_none() || reservation.conflict.is_some();
         if is_newly_due || !matches!(change, Change::Admitted | Change::Started | Change::Signaled) {
             self.healing.note_room();
         }
@@ -297,22 +310,21 @@ impl Ledger {
     ) -> Result<ResolvedRequest<'a>, Fault> {
         let mut wanted =
             ResolvedRequest::of(reservation, (self.books.network(), &self.policy), &mut self.router)?;
-        wanted.entitlement = self.limits_of(reservation.key()).map(|(owner, limits)| {
-            self.usage.entitlement(owner, TenantLimits { highest_priority: 0, ..limits }, Some(reservation))
-        });
+        let entitlement =
+            self.entitlement((reservation.key(), wanted.class), Some(reservation), Actor::Owner);
+        wanted.entitlement = entitlement.map(Entitlement::at_any_priority);
         Ok(wanted)
     }
 
     /// What the owner's limits leave for a command on `own`, or for a new reservation; none if they do not apply.
     #[inline]
-    fn entitlement(&self, key: &Key, own: Option<&Reservation>, by: Actor) -> Option<Entitlement> {
-        let (owner, limits) = self.limits_of(key).filter(|_| by == Actor::Owner)?;
-        Some(self.usage.entitlement(owner, limits, own))
-    }
-
-    #[inline]
-    fn limits_of<'a>(&self, key: &'a Key) -> Option<(&'a Name, TenantLimits)> {
-        let owner = key.owner.as_ref()?;
-        Some((owner, *self.policy.tenants.get(owner)?))
+    fn entitlement(
+        &self,
+        (key, class): (&Key, usize),
+        own: Option<&Reservation>,
+        by: Actor,
+    ) -> Option<Entitlement> {
+        let owner = key.owner.as_ref().filter(|_| by == Actor::Owner)?;
+        Some(self.usage.entitlement((owner, self.policy.tenants.get(owner)?), class, own))
     }
 }

@@ -82,6 +82,10 @@ impl Ledger {
                 LinkState::Drained | LinkState::Down => outages.insert(element, state),
             };
         }
+        if outages != *self.network().outages() {
+            // Conflicts, and the reasons why reservations are down, may have changed.
+            self.healing.note_opening();
+        }
         self.set_outages(outages);
     }
 

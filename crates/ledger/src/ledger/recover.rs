@@ -9,8 +9,8 @@ use rayon::prelude::*;
 
 use crate::ledger::repair::Removed;
 use crate::{
-    Cause, Change, Ended, Event, Fault, Ledger, Network, Origin, Outages, Policy, Repair, Reservation,
-    RouterLimits, Terms,
+    Cause, Change, Ended, Event, Fault, Ledger, Maintenance, Network, Origin, Outages, Policy, Repair,
+    Reservation, RouterLimits, Terms,
 };
 
 /// Fewer records than this are not worth another thread.
@@ -73,6 +73,16 @@ pub struct Records {
     pub outages: Outages,
 }
 
+/// What is stored beside the [`Records`] that restricts bookings.
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Restrictions {
+    /// What routers had said.
+    pub of_routers: RouterLimits,
+    /// The windows that had not ended.
+    pub maintenance: Vec<Maintenance>,
+}
+
 impl Ledger {
     /// Makes a ledger from records, as of `now`.
     ///
@@ -84,23 +94,34 @@ impl Ledger {
         records: Records,
         now: Time,
     ) -> Result<Self, Fault> {
-        Self::recover_within(topology, policy, records, (&RouterLimits::default(), now), now)
+        Self::recover_within(topology, policy, records, (&Restrictions::default(), now), now)
     }
 
-    /// [`Self::recover`] within the limits that routers had set. Their room stays withheld until the time given.
+    /// [`Self::recover`] within stored restrictions. The room that was withheld stays so until the time given.
     pub fn recover_within(
         topology: Arc<Topology>,
         policy: Policy,
         records: Records,
-        (limits, until): (&RouterLimits, Time),
+        (restrictions, until): (&Restrictions, Time),
         now: Time,
     ) -> Result<Self, Fault> {
         let Records { reservations, mut ended, outages } = records;
         let mut ledger = Self::on(Network::new(topology, &policy, outages)?.into(), policy);
         ended.sort_by_key(|ended| ended.at);
         ended.into_iter().for_each(|ended| ledger.ended.push(ended));
-        ledger.inherit(limits, until);
+        ledger.inherit(&restrictions.of_routers, until);
+        let mut windows = restrictions.maintenance.clone();
+        windows.retain(|window| window.end > now);
+        windows.iter_mut().for_each(|window| window.has_started |= window.start <= now);
+        let has_one_ended = windows.len() < restrictions.maintenance.len();
+        ledger.set_maintenance(windows);
+        (ledger.timers.now, ledger.is_recovering) = (now, true);
         ledger.take_in(reservations, now)?;
+        if has_one_ended {
+            ledger.finish(ledger.return_after_maintenance());
+            ledger.heal(usize::MAX);
+        }
+        ledger.is_recovering = false;
         Ok(ledger)
     }
 
@@ -133,6 +154,9 @@ impl Ledger {
                 let least = self.router.need(&reservation.sla()).bandwidth(&Totals::EMPTY);
                 Arc::make_mut(&mut reservation).terms.last_bandwidth = least.unwrap_or_default();
             }
+            if let Some(conflict) = self.conflict_of(&reservation) {
+                Arc::make_mut(&mut reservation).conflict = Some(conflict);
+            }
             self.usage.count(&reservation);
             live.push(reservation);
         }
@@ -163,5 +187,12 @@ fn resolve(
         let links = topology.walk(&request.source, links.iter().map(|name| &**name), &request.destination);
         Some(Route { links: links.unwrap_or_default(), bandwidth, totals })
     });
-    Ok(Reservation { class: class.clone(), working, backup, topology: topology.clone(), terms })
+    Ok(Reservation {
+        class: class.clone(),
+        working,
+        backup,
+        conflict: None,
+        topology: topology.clone(),
+        terms,
+    })
 }

@@ -165,8 +165,14 @@ impl Ledger {
             *steps += self.router.steps();
             let Ok(route) = route.map_err(|why| denial = Some(why)) else { break };
             let (terms, topology) = (Terms::new(request, 0, Time::ZERO), self.network().topology().clone());
-            let reservation =
-                Reservation { terms, class: class.clone(), working: Some(route), backup: None, topology };
+            let reservation = Reservation {
+                terms,
+                class: class.clone(),
+                working: Some(route),
+                backup: None,
+                conflict: None,
+                topology,
+            };
             self.books.count_in(&reservation);
             self.books.diversity.add(&reservation);
             placed.push(reservation);

@@ -1,5 +1,6 @@
 //! A topology under a policy: what each link may reserve, and whether it is in service.
 
+mod closures;
 mod igp_paths;
 mod numbering;
 mod segment_lists;
@@ -14,6 +15,7 @@ use crm_topology::{LinkId, Name, NodeId, Topology, named_variants};
 
 use crate::classes::Limit;
 use crate::{Fault, Policy};
+use closures::Closures;
 use igp_paths::IgpPaths;
 use numbering::Numbering;
 pub use segment_lists::Segment;
@@ -112,6 +114,7 @@ pub struct Network {
     fixed: Arc<FixedParts>,
     outages: Outages,
     states: Vec<LinkState>,
+    closures: Arc<Closures>,
     /// What head-ends have said of the labels that they can push.
     depths: Arc<BTreeMap<Name, Option<u8>>>,
 }
@@ -153,7 +156,14 @@ impl Network {
             has_gaps_in_sids,
             earlier: Vec::new(),
         });
-        Ok(Self { fixed, outages: Outages::new(), states: Vec::new(), depths: Arc::default() }.with(outages))
+        Ok(Self {
+            fixed,
+            outages: Outages::new(),
+            states: Vec::new(),
+            closures: Arc::default(),
+            depths: Arc::default(),
+        }
+        .with(outages))
     }
 
     /// The same network with other outages.
@@ -178,14 +188,21 @@ impl Network {
                 *state = nodes[link.from.index()].max(nodes[link.to.index()]).max(*state);
             }
         }
-        Self { fixed: self.fixed.clone(), outages, states, depths: self.depths.clone() }
+        Self {
+            fixed: self.fixed.clone(),
+            outages,
+            states,
+            closures: self.closures.clone(),
+            depths: self.depths.clone(),
+        }
     }
 
-    /// The same network with the outages and the SID depths of an earlier one.
+    /// The same network with the outages, the maintenance and the SID depths of an earlier one.
     pub(crate) fn with_states_of(&self, earlier: &Self) -> Self {
         let mut outages = earlier.outages.clone();
         limit_absent(&mut outages, self.topology());
-        Self { depths: earlier.depths.clone(), ..self.with(outages) }
+        let closures = Closures::new(self.topology(), earlier.maintenance().to_vec());
+        Self { closures, depths: earlier.depths.clone(), ..self.with(outages) }
     }
 
     /// A router that has learnt nothing yet.

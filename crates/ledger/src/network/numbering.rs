@@ -50,7 +50,15 @@ impl Network {
             Some(Route { links: links.unwrap_or_default(), ..*route })
         });
         let (terms, class) = (reservation.terms.clone(), reservation.class.clone());
-        Reservation { terms, class, working, backup, topology: self.topology().clone() }.into()
+        Reservation {
+            terms,
+            class,
+            working,
+            backup,
+            conflict: reservation.conflict.clone(),
+            topology: self.topology().clone(),
+        }
+        .into()
     }
 
     /// Whether every link of the reservation is as it was when the reservation was booked.

@@ -10,6 +10,7 @@ use crm_topology::units::Time;
 use super::place::sized_in_place;
 use super::{Method, Outcome, Placement, Planner, ResolvedRequest, Unplaced, refit};
 use crate::rules::{Breach, Prior, judge};
+use crate::window::Window;
 use crate::{Flags, LinkState, Network, Offer, Reservation};
 
 /// What is to be planned. A reservation in it is numbered in the present topology, and is out of the books.
@@ -17,7 +18,7 @@ use crate::{Flags, LinkState, Network, Offer, Reservation};
 pub(crate) enum Goal {
     /// A new request, at this time.
     Admit(Time, Flags),
-    /// Another end or other traffic, on the same routes if they have room.
+    /// Other terms, on the same routes if they have room.
     Amend(Arc<Reservation>, Flags),
     /// Any path for a reservation that has none, with a backup if one is asked for and can be had.
     Reroute,
@@ -25,6 +26,8 @@ pub(crate) enum Goal {
     RerouteInFreeRoom,
     /// A backup, with another working route if the present one blocks every backup.
     Protect(Arc<Reservation>),
+    /// Routes that last its whole life. If that is urgent, it does without a backup rather than stay.
+    Settle(Arc<Reservation>, bool),
     /// Routes on no drained link.
     Drain(Arc<Reservation>),
     /// A cheaper path, or any in place of one that is drained or that its head-end cannot set up.
@@ -47,6 +50,7 @@ impl Goal {
             Self::Admit(..) | Self::Reroute | Self::RerouteInFreeRoom => Prior::Nothing,
             Self::Amend(old, _)
             | Self::Protect(old)
+            | Self::Settle(old, _)
             | Self::Drain(old)
             | Self::Reoptimize(old)
             | Self::Detour(old, _) => Prior::booked(old),
@@ -68,7 +72,7 @@ impl Planner<'_> {
         let placement = self.search(wanted, goal)?;
         let Some(entitlement) = &wanted.entitlement else { return Ok(placement) };
         let needed = placement.routes().map(|route| route.bandwidth).max().unwrap_or_default();
-        let Err(limit) = entitlement.check(wanted.request.priority, needed, wanted.window.end) else {
+        let Err(limit) = entitlement.check(wanted.request.priority, needed, wanted.window) else {
             return Ok(placement);
         };
         self.search(&wanted.capped(), goal).map_err(|_| Unplaced::over(limit))
@@ -81,28 +85,27 @@ impl Planner<'_> {
                 // A scheme that learns is asked only once for each request.
                 let method =
                     if wanted.cap.is_some() { Method::Exact } else { Method::Scheme(*now, goal.mode()) };
-                self.place_or_preempt(wanted, method).map_err(|miss| {
-                    self.refuse(wanted, miss, *flags, |planner| planner.offer_for_request(wanted, *now))
-                })
+                self.place_or_preempt(wanted, method)
+                    .map_err(|miss| self.refuse_request(wanted, miss, *flags, *now))
             }
-            Goal::Amend(old, flags) => {
-                let in_place = self.in_place(wanted, old, wanted.sla.traffic != old.terms.traffic);
-                in_place.map_or_else(|| self.place_or_preempt(wanted, Method::keeping(old)), Ok).map_err(
-                    |miss| {
-                        let mut unplaced = self
-                            .refuse(wanted, miss, *flags, |planner| planner.offer_for_resize(wanted, old));
-                        if let Some(refusal) = &mut unplaced.refusal {
-                            refusal.notes.extend(self.note_drain(wanted, old));
-                        }
-                        unplaced
-                    },
-                )
-            }
-            Goal::Reroute => self.reroute(wanted, Self::place_or_preempt).map_err(|miss| Unplaced {
-                retry: self.retry_of_path(wanted, &miss),
-                refusal: Some(self.refusal(wanted, miss)),
-                over_limit: None,
+            Goal::Amend(old, flags) => self.amend(wanted, old).map_err(|miss| {
+                let mut unplaced =
+                    self.refuse(wanted, miss, *flags, |planner| planner.offer_for_amendment(wanted, old));
+                if let Some(refusal) = &mut unplaced.refusal {
+                    refusal.notes.extend(self.note_drain(wanted, old));
+                }
+                unplaced
             }),
+            Goal::Reroute if self.books.is_timeless() || wanted.window.is_future() => {
+                self.reroute(wanted, Self::place_or_preempt).map_err(|miss| self.stay_down(wanted, miss))
+            }
+            Goal::Reroute => self
+                .reroute(wanted, Self::place)
+                .or_else(|_| self.reroute_for_now(wanted))
+                .map_err(|miss| self.stay_down(&wanted.during(Window::PRESENT), miss)),
+            Goal::Settle(old, is_urgent) => {
+                self.settle(wanted, old, *is_urgent).ok_or_else(Unplaced::default)
+            }
             Goal::RerouteInFreeRoom => self.reroute(wanted, Self::place).map_err(|_| Unplaced::default()),
             Goal::Protect(old) => self.protect(wanted, old).ok_or_else(|| {
                 // A search that has used the limit up must not leave the next one, on an empty network, with none.
@@ -120,6 +123,34 @@ impl Planner<'_> {
         }
     }
 
+    fn stay_down(&mut self, wanted: &ResolvedRequest<'_>, miss: Miss) -> Unplaced {
+        let retry = self.retry_of_path(wanted, &miss);
+        Unplaced { retry, refusal: Some(self.refusal(wanted, miss)), ..Unplaced::default() }
+    }
+
+    fn refuse_request(
+        &mut self,
+        wanted: &ResolvedRequest<'_>,
+        miss: Miss,
+        flags: Flags,
+        now: Time,
+    ) -> Unplaced {
+        let may_fit_later = flags.offer
+            && wanted.cap.is_none()
+            && matches!(miss, Miss::Bandwidth { .. } | Miss::NoDisjointPair(_));
+        let has_calendar = self.books.is_calendar_open();
+        let unplaced = self.refuse(wanted, miss.clone(), flags, |planner| {
+            let mut offer = planner.offer_for_request(wanted, now);
+            if may_fit_later && has_calendar {
+                offer.start = planner.earliest_start(wanted, (miss, now), |planner, later| {
+                    planner.place_within_quota(later, Method::Scheme(now, Mode::Trial)).map(drop)
+                });
+            }
+            offer
+        });
+        Unplaced { needs_calendar: may_fit_later && !has_calendar, ..unplaced }
+    }
+
     fn refuse(
         &mut self,
         wanted: &ResolvedRequest<'_>,
@@ -135,20 +166,27 @@ impl Planner<'_> {
         Unplaced { refusal: Some(refusal), ..Unplaced::default() }
     }
 
-    /// The reservation's own routes, if both have room for the request.
-    pub(super) fn in_place(
-        &self,
-        wanted: &ResolvedRequest<'_>,
-        old: &Reservation,
-        is_resized: bool,
-    ) -> Option<Placement> {
-        let refit = |route| refit(self.books, self.router, wanted, (route, Prior::booked(old)), is_resized);
-        let working = refit(old.working.as_ref()?)?;
-        let backup = match &old.backup {
-            Some(backup) => Some(refit(backup)?),
-            None => None,
-        };
-        Some(Placement::new(working, backup))
+    fn amend(&mut self, wanted: &ResolvedRequest<'_>, old: &Reservation) -> Result<Placement, Miss> {
+        let method = Method::amending(old, wanted.request);
+        self.in_place(wanted, old).map_or_else(|| self.place_or_preempt(wanted, method), Ok)
+    }
+
+    /// The reservation's own routes, if they suit the new terms and have room. If it is to have another kind of
+    /// protection, the working route stays, and a backup is found beside it.
+    pub(super) fn in_place(&mut self, wanted: &ResolvedRequest<'_>, old: &Reservation) -> Option<Placement> {
+        let (had, asked) = (old.terms.present(), wanted.request);
+        let is_changed = wanted.sla != old.sla() || asked.constraints != had.constraints;
+        let refit = |route| refit(self.books, self.router, wanted, (route, Prior::booked(old)), is_changed);
+        let (working, backup) = (refit(old.working.as_ref()?)?, old.backup.as_ref().map(refit));
+        let topology = self.books.network().topology();
+        match (asked.protection(), backup) {
+            (None, _) => Some(Placement::new(working, None)),
+            (kind, None) if kind == had.protection() => Some(Placement::new(working, None)),
+            (Some(kind), Some(Some(backup))) if kind.separates(topology, &working.links, &backup.links) => {
+                Some(Placement::new(working, Some(backup)))
+            }
+            _ => self.place_beside(wanted, &working),
+        }
     }
 
     /// Says so if a drained link is what keeps a reservation from growing where it is.
@@ -162,7 +200,7 @@ impl Planner<'_> {
     }
 
     /// A reservation is better up with no backup than down.
-    fn reroute(
+    pub(super) fn reroute(
         &mut self,
         wanted: &ResolvedRequest<'_>,
         place_one: fn(&mut Self, &ResolvedRequest<'_>, Method) -> Result<Placement, Miss>,

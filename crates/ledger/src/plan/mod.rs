@@ -5,12 +5,15 @@
 //! - `whole_path`, `avoidance`: routes through waypoints, by an objective, or apart from others.
 //! - `sid_depth`: routes whose segment lists are short enough. `detour`: routes that avoid paths which have failed.
 //! - `preempt`, `shortage`, `victims`: a path through what weaker reservations hold, and which of them must leave.
-//! - `refusal`, `offer`: why there is no path, and what would have one.
+//! - `conflict`: routes that have room only for a time, and routes that last in their place.
+//! - `refusal`, `offer`, `earliest`: why there is no path, and what would have one.
 //! - `retry`: what must change before a search that failed is worth repeating.
 //! - `goal`: each kind of change to a reservation, made of those parts.
 
 mod avoidance;
+mod conflict;
 mod detour;
+mod earliest;
 mod goal;
 mod offer;
 mod place;
@@ -29,8 +32,9 @@ use crm_routing::{Budget, Mode, Route, Router};
 use crm_topology::units::Time;
 
 use crate::books::Books;
-use crate::{Denial, OverLimit, Policy, Refusal, Reservation};
+use crate::{Denial, OverLimit, Policy, Refusal, Request, Reservation};
 pub(crate) use avoidance::Avoidance;
+pub(crate) use conflict::lasts_until;
 pub(crate) use goal::Goal;
 pub(crate) use place::{metric, refit};
 pub(crate) use resolved_request::ResolvedRequest;
@@ -65,11 +69,13 @@ pub(crate) struct Placement {
     pub(crate) working: Route,
     pub(crate) backup: Option<Route>,
     pub(crate) victims: Vec<Arc<Reservation>>,
+    /// Whether the routes were planned only for the present. They are then booked for as long as they have room.
+    pub(crate) is_temporary: bool,
 }
 
 impl Placement {
     pub(crate) fn new(working: Route, backup: Option<Route>) -> Self {
-        Self { working, backup, victims: Vec::new() }
+        Self { working, backup, victims: Vec::new(), is_temporary: false }
     }
 
     pub(crate) fn routes(&self) -> impl Iterator<Item = &Route> {
@@ -84,6 +90,8 @@ pub(crate) struct Unplaced {
     pub(crate) refusal: Option<Box<Refusal>>,
     /// Set in its place if a path fits, and the owner's limits do not allow it.
     pub(crate) over_limit: Option<OverLimit>,
+    /// Whether its counter-offer lacks a start, because the calendar has not been made.
+    pub(crate) needs_calendar: bool,
     /// For the goals that are tried again.
     pub(crate) retry: Retry,
 }
@@ -91,7 +99,7 @@ pub(crate) struct Unplaced {
 impl Unplaced {
     /// Any release or shrinking by the same owner may help, and each of those frees room too.
     pub(crate) fn over(limit: OverLimit) -> Self {
-        Self { refusal: None, over_limit: Some(limit), retry: Retry::OnAnyRoom }
+        Self { over_limit: Some(limit), ..Self::default() }
     }
 
     /// What a client is told, or why a reservation is down.
@@ -117,5 +125,14 @@ impl Method {
     /// A move that nothing forces keeps a backup, but does not fail for want of one that was already missing.
     fn keeping(reservation: &Reservation) -> Self {
         if reservation.lacks_backup() { Self::Unprotected } else { Self::Exact }
+    }
+
+    /// The same for other terms. Protection that is newly asked for must be given.
+    fn amending(reservation: &Reservation, asked: &Request) -> Self {
+        if asked.protection() == reservation.terms.present().protection() {
+            Self::keeping(reservation)
+        } else {
+            Self::Exact
+        }
     }
 }

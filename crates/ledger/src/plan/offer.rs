@@ -16,31 +16,58 @@ impl Planner<'_> {
     pub(super) fn offer_for_request(&mut self, wanted: &ResolvedRequest<'_>, now: Time) -> Offer {
         // Another scheme might choose otherwise in the capped room than it will when the offer is taken up.
         let wanted = &if self.router.scheme_is_exact() { wanted.capped() } else { wanted.clone() };
-        let is_one_exact_path = self.router.scheme_is_exact()
+        let is_exact = self.router.scheme_is_exact();
+        offer(wanted.sla.traffic, self.fitting(wanted, (Method::Scheme(now, Mode::Trial), is_exact), true))
+    }
+
+    /// The most of a rate that has routes in the free room. The request must ask for more than that.
+    pub(crate) fn most_bandwidth(&mut self, wanted: &ResolvedRequest<'_>) -> Bandwidth {
+        Bandwidth::from_bps(self.fitting(wanted, (Method::Exact, true), false).0.unwrap_or_default())
+    }
+
+    /// `is_exact` says that the method finds a path whenever one fits.
+    fn fitting(
+        &mut self,
+        wanted: &ResolvedRequest<'_>,
+        (method, is_exact): (Method, bool),
+        may_loosen: bool,
+    ) -> Fitting {
+        let is_one_exact_path = is_exact
             && !wanted.may_compress
             && wanted.request.constraints.as_ref().is_none_or(|rules| {
                 rules.protection.is_none() && rules.max_metric.is_none() && !rules.bear_on_whole_path()
             });
         let router = &mut *self.router;
         let direct = is_one_exact_path.then(|| {
-            wanted.with_room(self.books, |room| router.counter_offer(&wanted.ask, &wanted.sla, room, true))
-        });
-        let fitting = direct.flatten().unwrap_or_else(|| {
-            by_bisection(wanted.sla, true, |sla| {
-                let wanted = wanted.with_sla(sla, self.router);
-                let most = wanted.capped().cap.unwrap_or(Bandwidth::MAX);
-                let placement = self.place(&wanted, Method::Scheme(now, Mode::Trial))?;
-                let is_allowed = placement.routes().all(|route| route.bandwidth <= most);
-                is_allowed.then_some(placement).ok_or(Miss::Declined("it is over the quota"))
+            wanted.with_room(self.books, |room| {
+                router.counter_offer(&wanted.ask, &wanted.sla, room, may_loosen)
             })
         });
-        offer(wanted.sla.traffic, fitting)
+        direct.flatten().unwrap_or_else(|| {
+            by_bisection(wanted.sla, may_loosen, |sla| {
+                let wanted = wanted.with_sla(sla, self.router);
+                self.place_within_quota(&wanted, method)
+            })
+        })
     }
 
-    pub(super) fn offer_for_resize(&mut self, wanted: &ResolvedRequest<'_>, old: &Reservation) -> Offer {
-        let fitting = by_bisection(wanted.sla, false, |sla| {
+    pub(super) fn place_within_quota(
+        &mut self,
+        wanted: &ResolvedRequest<'_>,
+        method: Method,
+    ) -> Result<Placement, Miss> {
+        let (placement, most) = (self.place(wanted, method)?, wanted.capped().cap.unwrap_or(Bandwidth::MAX));
+        let is_allowed = placement.routes().all(|route| route.bandwidth <= most);
+        is_allowed.then_some(placement).ok_or(Miss::Declined("it is over the quota"))
+    }
+
+    /// A latency is offered only if the amendment changes that bound.
+    pub(super) fn offer_for_amendment(&mut self, wanted: &ResolvedRequest<'_>, old: &Reservation) -> Offer {
+        let may_loosen = wanted.sla.bounds.latency != old.sla().bounds.latency;
+        let fitting = by_bisection(wanted.sla, may_loosen, |sla| {
             let wanted = wanted.with_sla(sla, self.router).capped();
-            self.in_place(&wanted, old, true).map_or_else(|| self.place(&wanted, Method::keeping(old)), Ok)
+            self.in_place(&wanted, old)
+                .map_or_else(|| self.place(&wanted, Method::amending(old, wanted.request)), Ok)
         });
         offer(wanted.sla.traffic, fitting)
     }
@@ -52,6 +79,7 @@ fn offer(traffic: Traffic, (amount, latency): Fitting) -> Offer {
         bandwidth: amount.filter(|_| !is_calls).map(Bandwidth::from_bps),
         calls: amount.filter(|_| is_calls).map(|calls| calls as u32),
         latency,
+        start: None,
     }
 }
 

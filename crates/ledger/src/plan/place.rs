@@ -115,15 +115,15 @@ impl Planner<'_> {
 
 /// A route that is not booked just now, if it keeps the request's terms and the rules let it stay where it is.
 ///
-/// Unless `is_resized` or its links have changed, it keeps the bandwidth that it was given.
+/// Unless its terms or its links have changed, it keeps the bandwidth that it was given.
 pub(crate) fn refit(
     books: &Books,
     router: &Router,
     wanted: &ResolvedRequest<'_>,
     (route, prior): (&Route, Prior<'_>),
-    is_resized: bool,
+    has_new_terms: bool,
 ) -> Option<Route> {
-    sized_in_place(books, router, wanted, route, is_resized)
+    sized_in_place(books, router, wanted, route, has_new_terms)
         .filter(|route| judge(books, wanted.booking(), route, prior).is_ok())
 }
 
@@ -133,10 +133,10 @@ pub(super) fn sized_in_place(
     router: &Router,
     wanted: &ResolvedRequest<'_>,
     route: &Route,
-    is_resized: bool,
+    has_new_terms: bool,
 ) -> Option<Route> {
     wanted.with_links(books, LinkState::Down, &|_| Bandwidth::MAX, |room| {
-        if is_resized || router.totals(&route.links, wanted.ask.two_way) != route.totals {
+        if has_new_terms || router.totals(&route.links, wanted.ask.two_way) != route.totals {
             return router
                 .along(&wanted.ask, room, route.links.clone())
                 .ok()

@@ -58,6 +58,11 @@ impl Planner<'_> {
         refusal: &mut Refusal,
     ) {
         let (network, is_future) = (self.books.network(), wanted.window.is_future());
+        if let Some(maintenance) = network.closure(link, wanted.window) {
+            refusal.reason = Reason::Maintenance;
+            refusal.notes.push(format!("that is for maintenance {}", quoted(&maintenance.name)));
+            return;
+        }
         refusal.notes.extend(self.books.describe_unadmitted(link));
         if self.books.is_plain() && !is_future {
             return;

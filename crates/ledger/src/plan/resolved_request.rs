@@ -92,11 +92,7 @@ impl<'a> ResolvedRequest<'a> {
     #[inline]
     pub(crate) fn check_entitlement(&self) -> Result<(), OverLimit> {
         self.entitlement.map_or(Ok(()), |entitlement| {
-            entitlement.check(
-                self.request.priority,
-                self.least_bandwidth().unwrap_or_default(),
-                self.window.end,
-            )
+            entitlement.check(self.request.priority, self.least_bandwidth().unwrap_or_default(), self.window)
         })
     }
 
@@ -104,6 +100,11 @@ impl<'a> ResolvedRequest<'a> {
     pub(super) fn capped(&self) -> Self {
         let most = self.entitlement.map(|entitlement| entitlement.most(self.request.priority));
         Self { cap: most.filter(|&most| most < Bandwidth::MAX), ..self.clone() }
+    }
+
+    /// The same request for another time.
+    pub(crate) fn during(&self, window: Window) -> Self {
+        Self { window, ..self.clone() }
     }
 
     /// The same request with other traffic or bounds.
@@ -225,7 +226,7 @@ impl<'a> ResolvedRequest<'a> {
         let (network, constraints) = (books.network(), self.request.constraints.as_deref());
         let cap = self.cap.unwrap_or(Bandwidth::MAX);
         let adjust = |link, _| match network.topology().link(link).reverse {
-            _ if network.state(link) > worst => Bandwidth::ZERO,
+            _ if network.state_during(link, self.window) > worst => Bandwidth::ZERO,
             Some(reverse) if self.ask.two_way => room(link).min(room(reverse)).min(cap),
             _ => room(link).min(cap),
         };

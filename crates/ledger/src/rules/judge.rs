@@ -32,7 +32,8 @@ pub(crate) enum Prior<'a> {
     /// A booking, numbered in the present topology and taken out of the books for the moment.
     ///
     /// Where it needs no more than it had, it may stay on a drained link, and it need not make way for load that the
-    /// ledger did not admit. That does not hold on the `preempted` links, where a stronger LSP has taken its room.
+    /// ledger did not admit. It may stay on a link that is down until it starts, and on one with maintenance until that
+    /// begins. None of that holds on the `preempted` links, where a stronger LSP has taken its room.
     Booked { reservation: &'a Reservation, preempted: &'a [LinkId] },
     /// Its router has it on this route, and lets the ledger move it. It needs room, but it may stay on a drained link,
     /// and what is withheld may be its own traffic.
@@ -54,6 +55,8 @@ pub(crate) enum Breach {
     Loop(LinkId),
     Down(LinkId),
     Drained(LinkId),
+    /// The link is closed for maintenance at some time of the booking.
+    Maintenance(LinkId),
     /// The link, or the class's share of it, is too full at some time of the booking.
     Room(LinkId),
     /// The link has the room only if what is withheld for routers is taken.
@@ -68,6 +71,7 @@ impl Breach {
             Self::Loop(link) => (link, "closes a loop"),
             Self::Down(link) => (link, "is down"),
             Self::Drained(link) => (link, "is drained"),
+            Self::Maintenance(link) => (link, "is to be closed for maintenance"),
             Self::Room(link) => (link, "is far too small for it"),
             Self::Withheld(link) => (link, "has no room beside what is withheld for routers"),
             Self::Tenant(limit) => return limit.to_string(),
@@ -97,7 +101,7 @@ pub(crate) fn judge(
         }
     }
     let Some(entitlement) = booking.entitlement else { return Ok(()) };
-    entitlement.check(booking.request.priority, route.bandwidth, booking.window.end).map_err(Breach::Tenant)
+    entitlement.check(booking.request.priority, route.bandwidth, booking.window).map_err(Breach::Tenant)
 }
 
 #[inline]
@@ -107,24 +111,31 @@ fn judge_link(
     (link, bandwidth): (LinkId, Bandwidth),
     prior: Prior<'_>,
 ) -> Result<(), Breach> {
-    let (state, room) = (books.network().state(link), books.room(link, class, window));
-    let breach = match state {
-        LinkState::Down => return Err(Breach::Down(link)),
+    let (network, room) = (books.network(), books.room(link, class, window));
+    let breach = match network.state(link) {
+        LinkState::Down if !window.is_future() => return Err(Breach::Down(link)),
+        LinkState::Down => Breach::Down(link),
+        _ if network.closure(link, window).is_some() => Breach::Maintenance(link),
         _ if room < bandwidth => Breach::Room(link),
         LinkState::Drained => Breach::Drained(link),
         LinkState::Up if room.saturating_sub(books.withheld(link)) < bandwidth => Breach::Withheld(link),
         LinkState::Up => return Ok(()),
     };
+    let is_closed_now = !window.is_future() && network.closure(link, Window::PRESENT).is_some();
     let may_stay = match prior {
         Prior::Nothing => false,
         Prior::Booked { reservation, preempted } => {
+            let (had, admitted) =
+                (reservation.window(), |window| books.room_among_admitted(link, class, window));
+            let meets_new_maintenance = network
+                .maintenance_of(link)
+                .any(|closed| closed.window().overlaps(window) && !closed.window().overlaps(had));
+            let takes_more = booked_on(reservation, link) < bandwidth || window.start < had.start;
             // On a link that routers have overcommitted, a later end must not meet more bookings than the old one did.
-            let admitted = |window| books.room_among_admitted(link, class, window);
-            !preempted.contains(&link)
-                && booked_on(reservation, link) >= bandwidth
-                && (room >= bandwidth || admitted(window) >= admitted(reservation.window()).max(bandwidth))
+            let has_room = room >= bandwidth || admitted(window) >= admitted(had).max(bandwidth);
+            has_room && !(takes_more || is_closed_now || meets_new_maintenance || preempted.contains(&link))
         }
-        Prior::Delegated => room >= bandwidth,
+        Prior::Delegated => room >= bandwidth && !is_closed_now,
         Prior::Reported => {
             let capacity = books.network().topology().link(link).properties.capacity;
             let is_credible =

@@ -1,10 +1,11 @@
 //! What each tenant holds, and what that leaves for a change to one of its reservations.
 
 use crm_topology::Name;
-use crm_topology::units::{Bandwidth, Time};
+use crm_topology::units::Bandwidth;
 use foldhash::HashMap;
 
-use crate::{OverLimit, Priority, Reservation, TenantLimits, Tenants};
+use crate::window::Window;
+use crate::{MAX_CLASSES, OverLimit, Priority, Reservation, TenantLimits, Tenants};
 
 /// What each reservation of the tenants that have a quota counts against it.
 ///
@@ -17,8 +18,17 @@ pub(crate) struct QuotaUsage {
 
 #[derive(Default)]
 struct OwnerUsage {
-    by_serial: HashMap<u64, Bandwidth>,
-    total_bps: u128,
+    /// With the index of its class.
+    by_serial: HashMap<u64, (Bandwidth, u8)>,
+    bps_by_class: [u128; MAX_CLASSES],
+}
+
+impl OwnerUsage {
+    fn forget(&mut self, serial: u64) {
+        if let Some((counted, class)) = self.by_serial.remove(&serial) {
+            self.bps_by_class[usize::from(class)] -= u128::from(counted.bps());
+        }
+    }
 }
 
 impl QuotaUsage {
@@ -28,7 +38,9 @@ impl QuotaUsage {
         let mut before = std::mem::take(&mut self.by_owner);
         let mut has_new = false;
         for (owner, limits) in tenants {
-            if limits.quota.is_some() || limits.max_reservations.is_some() {
+            if *limits
+                != (TenantLimits { highest_priority: limits.highest_priority, ..TenantLimits::default() })
+            {
                 has_new |= !before.contains_key(owner);
                 self.by_owner.insert(owner.clone(), before.remove(owner).unwrap_or_default());
             }
@@ -40,33 +52,43 @@ impl QuotaUsage {
     #[inline]
     pub(crate) fn count(&mut self, reservation: &Reservation) {
         let Some(usage) = self.of_owner(reservation) else { return };
-        let counted = reservation.counted_bandwidth();
-        let before = usage.by_serial.insert(reservation.terms.serial, counted).unwrap_or_default();
-        usage.total_bps = usage.total_bps + u128::from(counted.bps()) - u128::from(before.bps());
+        let (counted, class) = (reservation.counted_bandwidth(), reservation.class.index);
+        usage.forget(reservation.terms.serial);
+        usage.by_serial.insert(reservation.terms.serial, (counted, class as u8));
+        usage.bps_by_class[class] += u128::from(counted.bps());
     }
 
     #[inline]
     pub(crate) fn forget(&mut self, reservation: &Reservation) {
-        let Some(usage) = self.of_owner(reservation) else { return };
-        let before = usage.by_serial.remove(&reservation.terms.serial).unwrap_or_default();
-        usage.total_bps -= u128::from(before.bps());
+        self.of_owner(reservation).into_iter().for_each(|usage| usage.forget(reservation.terms.serial));
     }
 
-    /// What the limits leave for a new reservation of an owner, or for a change to `own`.
+    /// What the limits leave in a class for a new reservation of an owner, or for a change to `own`.
     pub(crate) fn entitlement(
         &self,
-        owner: &Name,
-        limits: TenantLimits,
+        (owner, limits): (&Name, &TenantLimits),
+        class: usize,
         own: Option<&Reservation>,
     ) -> Entitlement {
         let usage = self.by_owner.get(owner);
-        let own_bps = own.and_then(|own| usage?.by_serial.get(&own.terms.serial)).map_or(0, |own| own.bps());
-        let others_bps = usage.map_or(0, |usage| usage.total_bps - u128::from(own_bps));
+        let mut others = usage.map_or([0; MAX_CLASSES], |usage| usage.bps_by_class);
+        if let Some((counted, class)) = own.and_then(|own| usage?.by_serial.get(&own.terms.serial)) {
+            others[usize::from(*class)] -= u128::from(counted.bps());
+        }
+        let share = |quota: Bandwidth, others: u128, own: Option<&Reservation>| Share {
+            quota,
+            left: quota.saturating_sub(Bandwidth::from_bps(others.try_into().unwrap_or(u64::MAX))),
+            own: own.map_or(Bandwidth::ZERO, Reservation::counted_bandwidth),
+        };
+        let is_full =
+            |&most: &usize| own.is_none() && usage.is_some_and(|usage| usage.by_serial.len() >= most);
         Entitlement {
-            limits,
-            others: Bandwidth::from_bps(others_bps.try_into().unwrap_or(u64::MAX)),
-            reservations: usage.map_or(0, |usage| usage.by_serial.len()),
-            own: own.map(|own| (own.counted_bandwidth(), own.terms.end)),
+            total: limits.quota.map(|quota| share(quota, others.iter().sum(), own)),
+            of_class: limits.class_quotas[class]
+                .map(|quota| share(quota, others[class], own.filter(|own| own.class.index == class))),
+            reached_count: limits.max_reservations.filter(is_full),
+            highest_priority: limits.highest_priority,
+            own: own.map(|own| (own.counted_bandwidth(), own.life(), own.terms.present().priority)),
         }
     }
 
@@ -76,50 +98,76 @@ impl QuotaUsage {
     }
 }
 
+/// What one quota leaves for one reservation.
+#[derive(Debug, Clone, Copy)]
+struct Share {
+    quota: Bandwidth,
+    /// What the tenant's other reservations leave of it.
+    left: Bandwidth,
+    /// What the reservation counts against it before the change.
+    own: Bandwidth,
+}
+
+impl Share {
+    fn most(self) -> Bandwidth {
+        self.left.max(self.own)
+    }
+}
+
 /// What a tenant's limits leave for one change.
 ///
 /// A reservation may always keep what it has, so a limit that is lowered ends nothing.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Entitlement {
-    limits: TenantLimits,
-    /// What the tenant's other reservations count.
-    others: Bandwidth,
-    reservations: usize,
-    /// What the reservation counts before the change, and its end; none if it is new.
-    own: Option<(Bandwidth, Time)>,
+    total: Option<Share>,
+    of_class: Option<Share>,
+    /// The most reservations, if this would be one more.
+    reached_count: Option<usize>,
+    highest_priority: u8,
+    /// What the reservation has before the change; none if it is new.
+    own: Option<(Bandwidth, Window, Priority)>,
 }
 
 impl Entitlement {
-    /// The most that a route of this priority may book.
-    pub(crate) fn most(&self, priority: Priority) -> Bandwidth {
-        let own = self.own.map_or(Bandwidth::ZERO, |(bandwidth, _)| bandwidth);
-        if self.allows(priority) { self.left().max(own) } else { own }
+    /// The same for a move that the ledger makes by itself, which keeps the priority that was granted.
+    pub(crate) fn at_any_priority(self) -> Self {
+        Self { highest_priority: 0, ..self }
     }
 
-    /// Fails if the tenant may not have so much, at this priority, until `end`.
-    pub(crate) fn check(&self, priority: Priority, needed: Bandwidth, end: Time) -> Result<(), OverLimit> {
-        let TenantLimits { quota, max_reservations, highest_priority } = self.limits;
-        let takes_more = self.own.is_none_or(|(bandwidth, until)| needed > bandwidth || end > until);
+    /// The most that a route of this priority may book.
+    pub(crate) fn most(&self, priority: Priority) -> Bandwidth {
+        let by_priority = (!self.allows(priority)).then(|| self.own.map_or(Bandwidth::ZERO, |(own, ..)| own));
+        let by_quotas = [self.total, self.of_class].into_iter().flatten().map(Share::most);
+        by_quotas.chain(by_priority).min().unwrap_or(Bandwidth::MAX)
+    }
+
+    /// Fails if the tenant may not have so much, at this priority, for this time.
+    pub(crate) fn check(
+        &self,
+        priority: Priority,
+        needed: Bandwidth,
+        window: Window,
+    ) -> Result<(), OverLimit> {
+        let takes_more = self.own.is_none_or(|(bandwidth, life, had)| {
+            needed > bandwidth
+                || !life.covers(window)
+                || priority.setup() < had.setup()
+                || priority.hold() < had.hold()
+        });
         if takes_more && !self.allows(priority) {
-            return Err(OverLimit::Priority(highest_priority));
+            return Err(OverLimit::Priority(self.highest_priority));
         }
-        if let Some(most) = max_reservations.filter(|&most| self.own.is_none() && self.reservations >= most) {
-            return Err(OverLimit::Reservations(most));
-        }
-        match quota {
-            Some(quota) if needed > self.most(priority) => {
-                Err(OverLimit::Quota { needed, left: self.left(), quota })
-            }
+        let exceeded = |share: Option<Share>| share.filter(|share| needed > share.most());
+        match (self.reached_count, exceeded(self.total), exceeded(self.of_class)) {
+            (Some(most), ..) => Err(OverLimit::Reservations(most)),
+            (_, Some(Share { quota, left, .. }), _) => Err(OverLimit::Quota { needed, left, quota }),
+            (.., Some(Share { quota, left, .. })) => Err(OverLimit::ClassQuota { needed, left, quota }),
             _ => Ok(()),
         }
     }
 
     /// Hold priority is never lower than setup priority, so it alone is compared.
     fn allows(&self, priority: Priority) -> bool {
-        priority.hold() >= self.limits.highest_priority
-    }
-
-    fn left(&self) -> Bandwidth {
-        self.limits.quota.map_or(Bandwidth::MAX, |quota| quota.saturating_sub(self.others))
+        priority.hold() >= self.highest_priority
     }
 }

@@ -12,7 +12,9 @@ use rand::seq::IndexedRandom;
 use rand::{RngExt, SeedableRng};
 
 use crate::promises::check_quotas;
-use crate::random::{LINKS, NODES, Rng, any_key, network, numbered, policy, request, traffic};
+use crate::random::{
+    LINKS, NODES, Rng, any_key, any_maintenance, network, numbered, policy, request, traffic,
+};
 use crate::{Rig, at, key};
 
 enum Work {
@@ -47,7 +49,11 @@ impl Run {
     fn start_any(&mut self, rng: &mut Rng) {
         let (ledger, now, target) = (&mut self.rig.ledger, self.rig.now, any_key(rng));
         let work = match rng.random_range(0..100) {
-            0..55 => Work::Reserve(request(rng, &self.rig)),
+            53..55 => {
+                let Ok(repair) = ledger.begin_maintenance(any_maintenance(rng, now), now) else { return };
+                Work::Repair(repair)
+            }
+            0..53 => Work::Reserve(request(rng, &self.rig)),
             55..62 => return drop(ledger.release(&target, now)),
             62..68 => Work::Renew(target, Span::from_secs(rng.random_range(1..90))),
             68..76 => Work::Resize(target, traffic(rng)),
@@ -150,8 +156,7 @@ impl Run {
         let stored =
             records.reservations.iter().map(|stored| (stored.terms.request.key.clone(), stored.clone()));
         assert!(self.told == stored.collect());
-        let (topology, policy) = (ledger.network().topology().clone(), ledger.policy().clone());
-        let restarted = Ledger::recover(topology, policy, records, self.rig.now).unwrap();
+        let restarted = self.rig.recovered(ledger.network().topology().clone());
         let changes =
             restarted.events().iter().map(|event| format!("{} {}", event.reservation.key(), event.change));
         assert_eq!(Vec::from_iter(changes), [""; 0]);

@@ -1,8 +1,11 @@
 //! The ledger on a virtual clock. The auditor checks the books after every command.
 #![cfg(test)]
 
+mod amend;
+mod availability;
 mod calendar;
 mod classes;
+mod conflicts;
 mod constraints;
 mod failures;
 mod interleaved;
@@ -19,8 +22,8 @@ mod whole_paths;
 use std::sync::Arc;
 
 use crm_ledger::{
-    Constraints, Denial, Element, Flags, Granted, Key, Ledger, LinkState, Policy, Priority, Reason, Records,
-    Request, TenantLimits, Tenants, WhatIf, audit,
+    Amendment, Constraints, Denial, Element, Flags, Granted, Key, Ledger, LinkState, Maintenance, Policy,
+    Priority, Reason, Records, Request, Restrictions, TenantLimits, Tenants, WhatIf, audit,
 };
 use crm_routing::{Bounds, Route, Sla, Traffic};
 use crm_topology::formats::{ReadOptions, read};
@@ -105,6 +108,20 @@ impl Extras for Request {
     }
 }
 
+fn amendment(edit: impl Fn(Request) -> Request + Send + Sync + 'static) -> Amendment {
+    Amendment::new(move |request| {
+        *request = edit(request.clone());
+        Ok(())
+    })
+}
+
+/// It is named after its link.
+fn maintenance(link: &str, start: u64, end: u64) -> Maintenance {
+    let mut window = Maintenance::new(name(link), at(start), at(end));
+    window.links = names(link);
+    window
+}
+
 struct Rig {
     ledger: Ledger,
     now: Time,
@@ -176,6 +193,27 @@ impl Rig {
         self.run(|ledger, now| ledger.set_topology(topology(rows), now)).unwrap();
     }
 
+    fn amend(
+        &mut self,
+        name: &str,
+        edit: impl Fn(Request) -> Request + Send + Sync + 'static,
+    ) -> Result<Granted, Denial> {
+        let amendment = amendment(edit);
+        self.run(|ledger, now| {
+            ledger.amend(&key(name), &amendment, Flags { dry_run: false, offer: true }, now)
+        })
+    }
+
+    fn close(&mut self, link: &str, start: u64, end: u64) {
+        self.run(|ledger, now| ledger.add_maintenance(maintenance(link, start, end), now)).unwrap();
+    }
+
+    /// The second at which its conflict comes, and what that is.
+    fn conflict(&self, name: &str) -> Option<(u64, String)> {
+        let conflict = self.ledger.get(&key(name)).unwrap().conflict.as_ref()?;
+        Some(((conflict.at - at(0)).nanos() / 1_000_000_000, conflict.reason.clone()))
+    }
+
     /// Gives the tenant `acme` these limits, and no other owner any.
     fn limit(&mut self, change: impl FnOnce(&mut TenantLimits)) {
         let mut limits = TenantLimits::default();
@@ -211,13 +249,19 @@ impl Rig {
         WhatIf::new(self.copy())
     }
 
+    /// The ledger that a restart would make.
+    fn recovered(&self, topology: Arc<Topology>) -> Ledger {
+        let (ledger, mut stored) = (&self.ledger, Restrictions::default());
+        (stored.of_routers, stored.maintenance) =
+            (ledger.router_limits(), ledger.network().maintenance().to_vec());
+        let until = self.now + Span::from_secs(10);
+        Ledger::recover_within(topology, ledger.policy().clone(), self.records(), (&stored, until), self.now)
+            .unwrap()
+    }
+
     fn restart(&mut self, topology: Arc<Topology>) {
-        let (policy, records) = (self.ledger.policy().clone(), self.records());
-        let limits = self.ledger.router_limits();
-        self.run(|ledger, now| {
-            let until = now + Span::from_secs(10);
-            *ledger = Ledger::recover_within(topology, policy, records, (&limits, until), now).unwrap();
-        });
+        self.ledger = self.recovered(topology);
+        self.run(|_, _| {});
     }
 
     /// The nodes run together, with the backup's after a slash; or `down`.

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use crm_ledger::{Cause, Change, Event, Key, Ledger, LinkState, Network, Origin, Reservation};
-use crm_topology::units::Bandwidth;
+use crm_topology::units::{Bandwidth, Time};
 use crm_topology::{LinkId, Name};
 
 /// The ledger before a step.
@@ -26,7 +26,7 @@ impl Before {
     }
 
     /// The ledger's events must be those of the step.
-    pub(crate) fn check(&self, ledger: &Ledger) {
+    pub(crate) fn check(&self, ledger: &Ledger, now: Time) {
         check_quotas(ledger);
         if !Arc::ptr_eq(self.network.topology(), ledger.network().topology()) {
             return;
@@ -46,7 +46,7 @@ impl Before {
                 );
             }
             if event.change == Change::Down {
-                check_loss(ledger, &old.unwrap(), event, &ledger.events()[..place]);
+                check_loss((ledger, now), &old.unwrap(), event, &ledger.events()[..place]);
             }
         }
     }
@@ -54,11 +54,21 @@ impl Before {
 
 /// Every command in these tests is the owner's, and no quota is ever lowered.
 pub(crate) fn check_quotas(ledger: &Ledger) {
+    let mut by_class = BTreeMap::<(&Name, usize), Bandwidth>::new();
     let mut held = BTreeMap::<&Name, (Bandwidth, usize)>::new();
     for reservation in ledger.reservations() {
         let Some(owner) = &reservation.key().owner else { continue };
+        let counted = holds(reservation).into_values().max().unwrap_or(reservation.terms.last_bandwidth);
+        let in_class = by_class.entry((owner, reservation.class.index)).or_default();
+        *in_class += counted;
+        let quota = ledger
+            .policy()
+            .tenants
+            .get(owner)
+            .and_then(|limits| limits.class_quotas[reservation.class.index]);
+        assert!(quota.is_none_or(|quota| *in_class <= quota), "{owner} holds {in_class} in one class");
         let (bandwidth, count) = held.entry(owner).or_default();
-        *bandwidth += holds(reservation).into_values().max().unwrap_or(reservation.terms.last_bandwidth);
+        *bandwidth += counted;
         *count += 1;
     }
     for (owner, limits) in ledger.policy().tenants.iter() {
@@ -68,17 +78,21 @@ pub(crate) fn check_quotas(ledger: &Ledger) {
     }
 }
 
-/// An LSP goes down only if each of its routes has failed, or has a link that a stronger LSP has just taken.
-fn check_loss(ledger: &Ledger, old: &Reservation, down: &Event, earlier: &[Event]) {
+/// An LSP goes down only if each of its routes has failed, or has a link that a stronger LSP has just taken; or if the
+/// time has come up to which it was booked. One that has not started is lost only to preemption.
+fn check_loss((ledger, now): (&Ledger, Time), old: &Reservation, down: &Event, earlier: &[Event]) {
     let is_stronger = |event: &&Event| {
         event.reservation.terms.present().priority.setup() < old.terms.present().priority.hold()
     };
     let taken: Vec<LinkId> =
         earlier.iter().filter(is_stronger).flat_map(|event| holds(&event.reservation).into_keys()).collect();
+    if old.terms.booked_until.is_some_and(|until| until <= now) {
+        return;
+    }
     for route in old.working.iter().chain(&old.backup) {
         let back = route.links.iter().filter_map(|&link| old.topology.link(link).reverse);
         let is_lost = |link: LinkId| {
-            ledger.network().state(link) == LinkState::Down
+            ledger.network().present_state(link) == LinkState::Down && old.terms.has_started
                 || down.cause == Some(Cause::Preemption) && taken.contains(&link)
         };
         assert!(route.links.iter().copied().chain(back).any(is_lost), "it is lost for no reason: {down:?}");

@@ -4,17 +4,17 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use crm_ledger::{
-    Change, ClassModel, Classes, Denial, Element, Event, Flags, Key, Ledger, LinkState, Origin, Policy,
-    Priority, Request, SignalState, Signaling, Stored, TenantLimits,
+    Change, ClassModel, Classes, Denial, Element, Event, Flags, Key, Ledger, LinkState, Maintenance, NewEnd,
+    Origin, Policy, Priority, Request, SignalState, Signaling, Stored, TenantLimits,
 };
 use crm_routing::{Codec, Disjoint, SCHEMES, Traffic};
-use crm_topology::units::{Bandwidth, Ratio, Span};
+use crm_topology::units::{Bandwidth, Ratio, Span, Time};
 use crm_topology::{Builder, LinkId, Name, Node, Properties, Topology};
 use rand::seq::IndexedRandom;
 use rand::{RngExt, SeedableRng};
 
 use crate::promises::Before;
-use crate::{Extras, Rig, at, key, name};
+use crate::{Extras, Rig, amendment, at, key, name};
 
 pub(crate) type Rng = rand_pcg::Pcg64Mcg;
 pub(crate) const NODES: u64 = 7;
@@ -75,12 +75,14 @@ pub(crate) fn policy(rng: &mut Rng) -> Policy {
     policy.classes = Classes::new(*ClassModel::ALL.choose(rng).unwrap(), list).unwrap();
     policy.routing.scheme =
         sometimes(rng, 0.5, |rng| SCHEMES.choose(rng).unwrap().name).unwrap_or("optimal").parse().unwrap();
-    policy.retry_window = Span::from_secs(5);
+    (policy.retry_window, policy.maintenance_lead) = (Span::from_secs(5), Span::from_secs(4));
     policy.colors = sometimes(rng, 0.5, |rng| 100..=rng.random_range(101..108));
     let tenants = ["acme", "zenith"].map(|tenant| {
         let mut limits = TenantLimits::default();
         limits.quota = sometimes(rng, 0.8, |rng| Bandwidth::from_bps(rng.random_range(4..25) * 1_000_000));
         limits.max_reservations = sometimes(rng, 0.3, |rng| rng.random_range(3..9));
+        limits.class_quotas[0] =
+            sometimes(rng, 0.3, |rng| Bandwidth::from_bps(rng.random_range(1..6) * 1_000_000));
         limits.highest_priority = rng.random_range(0..3);
         (name(tenant), limits)
     });
@@ -158,7 +160,8 @@ fn reserve(rig: &mut Rig, request: Request) {
             .offer
             .latency
             .map(|latency| request.clone().with(|new| new.sla.bounds.latency = Some(latency)));
-        smaller.iter().chain(&slower).for_each(|offered| drop(attempt(offered, true).unwrap()));
+        let later = refusal.offer.start.map(|start| request.clone().with(|new| new.start = Some(start)));
+        smaller.iter().chain(&slower).chain(&later).for_each(|offered| drop(attempt(offered, true).unwrap()));
     }
     let real = attempt(&request, false).ok();
     assert_eq!(foretold.ok(), real);
@@ -254,29 +257,52 @@ fn restart_as_is(rig: &mut Rig) {
             rig.records().ended.into_iter().map(|end| (end.key.clone(), end)).collect();
         let crm_ledger::Records { reservations, outages, .. } = rig.records();
         let withheld = ledger.router_limits().withheld;
-        (reservations, ended, outages, withheld, ledger.booked().to_vec(), ledger.next_timer())
+        let conflicts = Vec::from_iter(ledger.reservations().map(|held| held.conflict.clone()));
+        (reservations, ended, outages, withheld, conflicts, ledger.booked().to_vec())
     };
-    let before = state(rig);
+    let (before, timer) = (state(rig), rig.ledger.next_timer());
     rig.restart(rig.ledger.network().topology().clone());
     assert_eq!(Vec::from_iter(rig.ledger.events().iter().map(|event| event.change)), []);
     assert!(state(rig) == before);
+    assert_eq!(rig.ledger.next_timer(), timer);
 }
 
-/// A dry run and a rehearsal must foretell a resize, and a rehearsal a renewal.
+/// A dry run and a rehearsal must foretell a resize or an amendment, and a rehearsal a renewal.
 fn amend(rng: &mut Rng, rig: &mut Rig, target: &Key) {
-    let (traffic, now) = (traffic(rng), rig.now);
-    let duration = sometimes(rng, 0.9, |rng| Span::from_secs(rng.random_range(1..90)));
-    let is_resize = rng.random_bool(0.5);
+    let (other, now, kind) = (request(rng, rig), rig.now, rng.random_range(0..3));
+    let (traffic, duration, taken) = (other.sla.traffic, other.duration, rng.random::<[bool; 6]>());
+    let mut change = amendment(move |mut old| {
+        let mut take = taken.into_iter();
+        let mut sometimes = |change: &dyn Fn(&mut Request)| take.next().unwrap().then(|| change(&mut old));
+        sometimes(&|old| old.sla.traffic = other.sla.traffic);
+        sometimes(&|old| old.sla.bounds = other.sla.bounds);
+        sometimes(&|old| old.class.clone_from(&other.class));
+        sometimes(&|old| old.priority = other.priority);
+        sometimes(&|old| old.constraints.clone_from(&other.constraints));
+        sometimes(&|old| old.start = other.start.or(old.start));
+        old
+    });
+    change.end = duration.filter(|_| rng.random_bool(0.3)).map_or(NewEnd::SameDuration, NewEnd::After);
     let run = |ledger: &mut Ledger, dry_run| {
-        let answer = match is_resize {
-            true => ledger.resize(target, traffic, Flags { dry_run, offer: true }, now),
-            false => ledger.renew(target, duration, now),
+        let answer = match (kind, Flags { dry_run, offer: true }) {
+            (0, _) => ledger.renew(target, duration, now),
+            (1, flags) => ledger.resize(target, traffic, flags, now),
+            (_, flags) => ledger.amend(target, &change, flags, now),
         };
         answer.map(|granted| Stored::from(&*granted.reservation)).map_err(|denial| denial.to_string())
     };
-    let foretold = [Some(run(&mut rig.copy(), false)), is_resize.then(|| run(&mut rig.ledger, true))];
+    let foretold = [Some(run(&mut rig.copy(), false)), (kind > 0).then(|| run(&mut rig.ledger, true))];
     let real = run(&mut rig.ledger, false);
     foretold.iter().flatten().for_each(|foretold| assert_eq!(*foretold, real));
+}
+
+pub(crate) fn any_maintenance(rng: &mut Rng, now: Time) -> Maintenance {
+    let start = now + Span::from_secs(rng.random_range(0..20));
+    let mut window =
+        Maintenance::new(numbered(rng, "m", 5), start, start + Span::from_secs(rng.random_range(1..20)));
+    window.links = vec![numbered(rng, "l", LINKS)];
+    window.nodes.extend(sometimes(rng, 0.1, |rng| numbered(rng, "n", NODES)));
+    window
 }
 
 /// A third of the names belong to each of two tenants.
@@ -289,7 +315,8 @@ fn step(rng: &mut Rng, rig: &mut Rig, world: &mut World) {
     let (target, now, state) =
         (any_key(rng), rig.now, *[LinkState::Up, LinkState::Drained].choose(rng).unwrap());
     match rng.random_range(0..100) {
-        0..45 => reserve(rig, request(rng, rig)),
+        0..43 => reserve(rig, request(rng, rig)),
+        43..45 => drop(rig.ledger.add_maintenance(any_maintenance(rng, now), now)),
         45..52 => drop(rig.ledger.release(&target, now)),
         52..68 => amend(rng, rig, &target),
         68..72 => drop(rig.ledger.reoptimize(&target, now)),
@@ -317,7 +344,7 @@ fn step(rng: &mut Rng, rig: &mut Rig, world: &mut World) {
             }
         }
         88..90 => restart_as_is(rig),
-        90 => rig.now = crm_topology::units::Time::from_nanos(now.nanos() - 3_000_000_000),
+        90 => rig.now = Time::from_nanos(now.nanos() - 3_000_000_000),
         _ => rig.now = now + Span::from_secs(rng.random_range(1..6)),
     }
 }
@@ -354,7 +381,7 @@ fn run_seeds(share_of_routers: f64) -> BTreeSet<&'static str> {
             }
             rig.run(|_, _| {});
             rig.run(Ledger::advance);
-            before.check(&rig.ledger);
+            before.check(&rig.ledger, rig.now);
             for event in rig.ledger.drain_events() {
                 seen.insert(event.change.name());
                 let key = event.reservation.key().clone();

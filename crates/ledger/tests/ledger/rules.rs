@@ -46,17 +46,19 @@ use Cell::{Carried, Granted, Keeps, NoTenant, Stops};
 type Command = fn(&mut Trial) -> Key;
 
 #[rustfmt::skip]
-const TABLE: [(&str, Command, [Cell; 7]); 14] = [
+const TABLE: [(&str, Command, [Cell; 7]); 16] = [
     //                               room     class    quota     priority  drain    withheld loop
     ("request",          request,    [Stops,   Stops,   Stops,    Stops,    Stops,   Stops,   Stops]),
     ("apply, rehearsed", rehearse,   [Stops,   Stops,   Stops,    Stops,    Stops,   Stops,   Stops]),
     ("resize",           resize,     [Stops,   Stops,   Stops,    Stops,    Stops,   Stops,   Stops]),
+    ("amend",            amend,      [Stops,   Stops,   Stops,    Stops,    Stops,   Stops,   Stops]),
     ("renew",            renew,      [Stops,   Stops,   Keeps,    Stops,    Keeps,   Keeps,   Stops]),
     ("reroute",          reroute,    [Stops,   Stops,   Stops,    Granted,  Stops,   Stops,   Stops]),
     ("victim's reroute", preempt,    [Stops,   Stops,   Stops,    Granted,  Stops,   Stops,   Stops]),
     ("restore",          restore,    [Stops,   Stops,   Stops,    Granted,  Stops,   Stops,   Stops]),
     ("backup",           backup,     [Stops,   Stops,   Stops,    Granted,  Stops,   Stops,   Stops]),
     ("drain",            drain,      [Stops,   Stops,   Stops,    Granted,  Stops,   Stops,   Stops]),
+    ("maintenance",      close,      [Stops,   Stops,   Stops,    Granted,  Stops,   Stops,   Stops]),
     ("reoptimize",       reoptimize, [Stops,   Stops,   Stops,    Granted,  Stops,   Stops,   Stops]),
     ("topology change",  reload,     [Stops,   Stops,   Stops,    Granted,  Stops,   Stops,   Stops]),
     ("recovery",         recover,    [Stops,   Stops,   Stops,    Granted,  Stops,   Stops,   Stops]),
@@ -195,6 +197,18 @@ fn resize(trial: &mut Trial) -> Key {
     assert_eq!(trial.rig.admit(burst().with(|small| small.sla.traffic = rate("1M"))), "ACDB");
     trial.obstruct(0);
     drop(trial.rig.run(|ledger, now| ledger.resize(&x(), burst().sla.traffic, Flags::default(), now)));
+    x()
+}
+
+fn amend(trial: &mut Trial) -> Key {
+    trial.begin_on_direct(burst());
+    drop(trial.rig.amend("acme/x", |old| old.ruled(|rules| rules.exclude_links = names("direct"))));
+    x()
+}
+
+fn close(trial: &mut Trial) -> Key {
+    trial.begin_on_direct(burst());
+    trial.rig.close("direct", 5, 20);
     x()
 }
 

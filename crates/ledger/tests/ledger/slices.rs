@@ -294,7 +294,7 @@ fn a_scheduled_reservation_that_is_down_preempts_as_soon_as_it_starts() {
     let mut rig = Rig::new("A,B,10M,1ms,, A,C,10M,1ms,, C,B,10M,1ms,,");
     rig.admit("high A B 6M".priority(0).during(10, 20));
     rig.admit("low A C 6M");
-    rig.set_link("A-B", LinkState::Down);
+    rig.set_topology("A,C,10M,1ms,, C,B,10M,1ms,,");
     assert_eq!(rig.path("high"), "down");
     rig.wait_until(10);
     assert_eq!([rig.path("high"), rig.path("low")], ["ACB", "down"]);

@@ -158,6 +158,7 @@ export async function reservationView({ live: { now }, query: { name, owner }, s
   const content = [
     title(fullName(lsp), badges, ends(lsp.source, lsp.destination), "lsps"),
     hasEnded && h("p.note.warn", {}, "It has expired or been released. This is how it last was."),
+    lsp.conflict && h("p.note.bad", {}, `It must move before its end: ${lsp.conflict.reason}.`),
     lsp.trouble && h("p.note.bad", {}, `It is down: ${lsp.trouble}.`),
     lsp.at_router?.problem && h("p.note.bad", {}, `It is not installed: ${lsp.at_router.problem}.`),
     routing(lsp),

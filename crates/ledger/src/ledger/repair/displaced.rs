@@ -13,7 +13,7 @@ use super::{Repair, Task};
 use crate::books::Books;
 use crate::ledger::defer::Problem;
 use crate::ledger::routers::route_as_reported;
-use crate::plan::{Goal, Outcome, Placement, ResolvedRequest, Retry, Unplaced, refit};
+use crate::plan::{Goal, Outcome, Placement, ResolvedRequest, Retry, Unplaced, lasts_until, refit};
 use crate::rules::Prior;
 use crate::{Cause, Change, Deferred, Denial, Fault, Ledger, LinkState, Plan, Reservation};
 
@@ -92,7 +92,9 @@ impl Ledger {
                     self.keep_all(victims, &mut unrouted, repair);
                 }
                 Ok(Err((trouble, retry))) => drop(self.take_down(&old, trouble, retry, cause)),
-                Err(()) if self.is_displaced(&old) && self.books.has_room_for(&old) => {
+                Err(())
+                    if !self.is_overdue(&old) && self.is_displaced(&old) && self.books.has_room_for(&old) =>
+                {
                     self.insert(old.clone());
                     repair.push(old, Task::RerouteOrDown(cause));
                 }
@@ -116,6 +118,11 @@ impl Ledger {
             (old.is_pinned(), old.terms.present().priority.hold(), old.terms.serial)
         });
         for old in removed {
+            if self.is_overdue(&old) {
+                let cause = old.conflict.as_ref().map_or(cause, |conflict| conflict.cause);
+                unrouted.insert(old.precedence(), (old, cause));
+                continue;
+            }
             let renumbered = self.network().renumber(&old);
             if old.window().is_future() {
                 self.books.open_calendar(usize::MAX);
@@ -138,10 +145,11 @@ impl Ledger {
         repair: &mut Repair,
     ) -> bool {
         if !self.is_displaced(old) {
+            self.update_conflict(old);
             return true;
         }
         let renumbered = self.network().renumber(old);
-        if renumbered.routes().all(|route| self.has_failed(route)) {
+        if old.terms.has_started && renumbered.routes().all(|route| self.has_failed(route)) {
             return false;
         }
         let wanted = self.resolve_reservation(&renumbered).ok();
@@ -169,7 +177,10 @@ impl Ledger {
         let (working, backup) = routes;
         let change = match (&working, &backup) {
             _ if (&working, &backup) == (&renumbered.working, &renumbered.backup) => {
-                return self.insert_renumbered(old, renumbered);
+                if self.conflict_of(&renumbered) == renumbered.conflict {
+                    return self.insert_renumbered(old, renumbered);
+                }
+                Change::Updated
             }
             (None, _) => Change::Switched,
             (Some(_), None) if old.backup.is_some() => Change::BackupChanged,
@@ -231,7 +242,7 @@ impl Ledger {
                 self.rebook_or_reroute(victims, repair);
             }
             Err((trouble, retry)) => {
-                if old.terms.trouble.as_deref() == Some(SEARCH_PENDING) {
+                if self.is_other_reason(old.terms.trouble.as_deref().unwrap_or_default(), &trouble) {
                     let mut explained = Reservation::clone(old);
                     explained.terms.trouble = Some(trouble);
                     self.remove(old);
@@ -243,6 +254,14 @@ impl Ledger {
         Ok(())
     }
 
+    /// While the ledger recovers, figures that have drifted since a reason was given are no change.
+    fn is_other_reason(&self, old: &str, new: &str) -> bool {
+        let kind = |reason: &str| {
+            reason.chars().take_while(|letter| !letter.is_ascii_digit() && *letter != '"').collect::<String>()
+        };
+        if self.is_recovering { kind(old) != kind(new) } else { old != new }
+    }
+
     /// Has `plan` find routes for a reservation. Failing that, gives why it is down and when to try again.
     fn for_reroute<E>(
         &mut self,
@@ -251,7 +270,7 @@ impl Ledger {
     ) -> Result<Result<Placement, (Arc<str>, Retry)>, E> {
         let pinned = || Fault::invalid("path", "it has failed, and only the router can choose another");
         let wanted = match if old.is_pinned() { Err(pinned()) } else { self.resolve_reservation(old) } {
-            Ok(wanted) => wanted,
+            Ok(wanted) => wanted.during(old.life()),
             Err(fault) => return Ok(Err((Denial::from(fault).to_string().into(), Retry::Never))),
         };
         let explain = |unplaced: Unplaced| {
@@ -270,11 +289,12 @@ impl Ledger {
         cause: Option<Cause>,
     ) -> Removed {
         self.remove_all(&placement.victims);
-        let booked = self.commit(
-            self.network().renumber(old).on(Some(placement.working), placement.backup),
-            change,
-            cause,
-        );
+        let wanted = placement.is_temporary.then(|| self.resolve_reservation(old).ok()).flatten();
+        let until =
+            wanted.and_then(|wanted| lasts_until(&self.books, &wanted.during(old.life()), &placement));
+        let mut new = self.network().renumber(old).on(Some(placement.working), placement.backup);
+        new.terms.booked_until = until;
+        let booked = self.commit(new, change, cause);
         Removed::victims_of(&booked, placement.victims)
     }
 
@@ -292,12 +312,21 @@ impl Ledger {
         down
     }
 
-    /// Whether a link of the reservation is down, or has changed or gone since it was booked.
+    /// Whether a link of the reservation has changed or gone since it was booked; or it has started, and a link is down
+    /// or closed. A router's own LSP stays on a closed link until the router moves it.
     pub(crate) fn is_displaced(&self, reservation: &Reservation) -> bool {
-        let mut is_down = false;
-        self.network()
-            .for_each_hold(reservation, |link, _| is_down |= self.network().state(link) == LinkState::Down);
-        is_down || !self.network().is_intact(reservation)
+        let (network, mut is_down) = (self.network(), false);
+        network.for_each_hold(reservation, |link, _| {
+            let state =
+                if reservation.is_pinned() { network.state(link) } else { network.present_state(link) };
+            is_down |= state == LinkState::Down;
+        });
+        is_down && reservation.terms.has_started || !network.is_intact(reservation)
+    }
+
+    /// Whether the time is over for which its routes had room.
+    fn is_overdue(&self, reservation: &Reservation) -> bool {
+        reservation.terms.booked_until.is_some_and(|until| until <= self.timers.now)
     }
 
     fn has_failed(&self, route: &Route) -> bool {

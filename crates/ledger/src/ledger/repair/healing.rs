@@ -1,4 +1,4 @@
-//! The reservations that are down or lack a backup, and when each is tried again.
+//! The reservations that are down, lack a backup or have a conflict, and when each is tried again.
 //!
 //! Whenever room has come free, a sweep goes over them, the highest priority first. It searches only for those that
 //! the room could help.
@@ -45,7 +45,10 @@ pub(super) struct Sweep {
 impl Healing {
     #[inline]
     pub(crate) fn add(&mut self, reservation: &Arc<Reservation>) {
-        if (reservation.working.is_none() && !reservation.is_pinned()) || reservation.lacks_backup() {
+        if (reservation.working.is_none() && !reservation.is_pinned())
+            || reservation.lacks_backup()
+            || reservation.conflict.is_some()
+        {
             let waiting = Waiting {
                 reservation: reservation.clone(),
                 retry: Retry::OnAnyRoom,
@@ -70,6 +73,12 @@ impl Healing {
     /// Notes a change that may help any search, so that the sweep begins again with the highest priority.
     pub(crate) fn note_opening(&mut self) {
         (self.openings, self.next, self.has_new_room) = (self.openings + 1, None, true);
+    }
+
+    /// Has the next sweep try a reservation, whatever it was waiting for.
+    pub(crate) fn wake(&mut self, reservation: &Reservation) {
+        self.set_retry(reservation, Retry::OnAnyRoom);
+        self.note_room();
     }
 
     /// Records what a reservation, whose search has just failed, waits for.
@@ -112,7 +121,11 @@ impl Repair {
     }
 
     fn push_healing(&mut self, reservation: Arc<Reservation>) {
-        let task = if reservation.working.is_some() { Task::Protect } else { Task::Restore };
+        let task = match (&reservation.working, &reservation.conflict) {
+            (None, _) => Task::Restore,
+            (_, Some(_)) => Task::Settle,
+            (_, None) => Task::Protect,
+        };
         self.push(reservation, task);
     }
 }

@@ -2,8 +2,10 @@
 //!
 //! - `displaced`: new routes for reservations that a failure, a preemption or a change of topology has moved off theirs.
 //! - `moves`: drains, re-optimisation and backups, where a reservation keeps its routes unless new ones fit.
-//! - `healing`: the reservations that are down or lack a backup, and when each is tried again.
+//! - `conflicts`: the moves ahead of an outage, a maintenance window or a later booking.
+//! - `healing`: the reservations that are down, lack a backup or have a conflict, and when each is tried again.
 
+mod conflicts;
 mod displaced;
 mod healing;
 mod moves;
@@ -47,6 +49,8 @@ pub(crate) enum Task {
     RerouteOrDown(Cause),
     /// Find a path for it if it is down.
     Restore,
+    /// Work out its conflict, and move it clear of that if it is time.
+    Settle,
     Drain,
     Reoptimize,
     /// Find it a backup if it lacks one.
@@ -120,7 +124,13 @@ impl Repair {
 
     /// Takes over the tasks of another.
     pub(crate) fn append(&mut self, other: Self) {
-        self.queue.extend(other.queue);
+        for (position, (reservation, task)) in other.queue {
+            // A reroute must not be dropped for a move that is optional.
+            let is_optional = matches!(task, Task::Settle | Task::Drain | Task::Reoptimize);
+            if !is_optional || !self.queue.contains_key(&position) {
+                self.queue.insert(position, (reservation, task));
+            }
+        }
     }
 
     fn push(&mut self, reservation: Arc<Reservation>, task: Task) {
@@ -133,13 +143,23 @@ impl Ledger {
     ///
     /// After [`Deferred::Search`], `plan` is what that search made.
     pub fn repair(&mut self, repair: &mut Repair, plan: Option<&Plan>, now: Time) -> Result<(), Deferred> {
-        self.catch_up(None, now);
-        self.within_budget(|ledger| ledger.repair_step(repair, plan))
+        self.within_budget(|ledger| {
+            ledger.catch_up(None, now);
+            ledger.repair_step(repair, plan)
+        })
     }
 
-    /// What is left to do for the victims of the `try_` commands since the last call.
+    /// What is left to do for the victims of the `try_` commands, and for conflicts that have come, since the last call.
     pub fn take_repair(&mut self) -> Option<Repair> {
         (!self.for_victims.is_done()).then(|| std::mem::take(&mut self.for_victims))
+    }
+
+    /// Works a repair off, or within a budget leaves it to [`Self::take_repair`].
+    pub(crate) fn finish_or_leave(&mut self, repair: Repair) {
+        match self.allowance {
+            Some(_) => self.for_victims.append(repair),
+            None => drop(self.finish(repair)),
+        }
     }
 
     /// Works a repair off at once, and gives the reservations that are stuck on a drained link.
@@ -185,6 +205,7 @@ impl Ledger {
             Task::Reroute(cause) => self.reroute(&old, (cause, false), plan, repair),
             Task::RerouteOrDown(cause) => self.reroute(&old, (cause, true), plan, repair),
             Task::Restore => self.restore(&old, plan, repair),
+            Task::Settle => self.settle(&old, plan, repair),
             Task::Drain => self.drain(&old, plan).map(|stuck| repair.stuck.extend(stuck)),
             Task::Reoptimize => self.move_if_cheaper(&old, plan).map(drop),
             Task::Protect => self.protect(&old, plan),

@@ -23,7 +23,7 @@ impl Ledger {
 
     /// Gives what [`Self::reoptimize`] would do.
     pub fn begin_reoptimize(&mut self, key: &Key, now: Time) -> Result<Repair, Fault> {
-        self.catch_up(Some(key), now);
+        self.within_budget(|ledger| ledger.catch_up(Some(key), now));
         Ok(Repair::reoptimize([self.require(key)?]))
     }
 
@@ -66,6 +66,8 @@ impl Ledger {
         if old.lacks_backup() && old.working.is_some() {
             match self.plan_move(old, Goal::Protect, plan)? {
                 Ok(placement) => self.move_to(old, placement, None),
+                // It goes on waiting for any room, for the sake of its move.
+                Err(_) if self.is_due_to_move(old) => {}
                 Err(unplaced) => self.healing.set_retry(old, unplaced.retry),
             }
         }

@@ -106,12 +106,15 @@ impl Ledger {
             trouble: route.as_ref().err().map(|trouble| trouble.as_str().into()),
             signaling: Some(signaling.into()),
             amended: None,
+            booked_until: None,
+            is_avoiding_maintenance: false,
+            revision: 1,
             last_bandwidth: Bandwidth::ZERO,
             request: if is_pinned { self.pinned(request) } else { request },
         };
         self.next_serial = self.next_serial.max(terms.serial + 1);
         let topology = self.network().topology().clone();
-        let new = Reservation { terms, class, working: route.ok(), backup: None, topology };
+        let new = Reservation { terms, class, working: route.ok(), backup: None, conflict: None, topology };
         let change = match old.map(|old| (self.network().renumber(&old), old)) {
             None => Change::Admitted,
             Some((same, old)) if same.terms == new.terms && same.working == new.working => {

@@ -98,8 +98,12 @@ impl HeadEndContext<'_> {
     /// backup LSP, its two routes are exchanged, so it is down if it has no backup.
     pub(super) fn booking(&self, name: &Name, entry: &LspEntry) -> Option<Arc<Reservation>> {
         let primary = lsp_names::is_backup(name).then(|| self.sibling(name)).flatten();
-        let is_named =
-            |booking: &&Arc<Reservation>| self.shared.lsp_name(booking) == *primary.as_ref().unwrap_or(name);
+        let is_named = |booking: &&Arc<Reservation>| {
+            let request = booking.terms.present();
+            // An amendment may have taken the reverse LSP away.
+            let is_dropped_reverse = request.destination == self.head_end.node && !request.is_two_way();
+            self.shared.lsp_name(booking) == *primary.as_ref().unwrap_or(name) && !is_dropped_reverse
+        };
         let mut booking =
             self.ledger.network().renumber(self.ledger.get(entry.key.as_ref()?).filter(is_named)?);
         if primary.is_some() {

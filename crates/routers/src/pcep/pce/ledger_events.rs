@@ -41,6 +41,9 @@ impl Pce {
             if event.change != Change::Signaled {
                 let approval = RemovalApproval::after(&event, now.wall);
                 self.note_booking(ledger, &event.reservation, approval, now);
+                if event.change == Change::Amended {
+                    self.note_amendment(ledger, &event.reservation, now);
+                }
                 let is_over = event.change.is_end() || event.change == Change::Down;
                 unrequested.extend(
                     (is_over && approval == Some(RemovalApproval::Unrequested)).then_some(event.reservation),
@@ -110,6 +113,28 @@ impl Pce {
             self.with_head_end(&node, ledger, now, |context| {
                 context.note_in_entry(&name, (reservation.key(), signaling), approval);
                 context.note_backup(&name, (reservation, signaling), approval);
+            });
+        }
+    }
+
+    /// Has an amended reservation's attributes sent again, and its reverse LSP removed if it is two-way no longer.
+    fn note_amendment(&mut self, ledger: &mut Ledger, reservation: &Reservation, now: Now) {
+        let Some(signaling) = &reservation.terms.signaling else { return };
+        let (name, request) = (self.shared.lsp_name(reservation), reservation.terms.present());
+        for node in [&request.source, &request.destination] {
+            if !self.head_ends.get(node).is_some_and(|head_end| head_end.entries.contains_key(&name)) {
+                continue;
+            }
+            let approval =
+                head_ends_of(reservation).all(|end| end != node).then_some(RemovalApproval::Approved);
+            self.with_head_end(node, ledger, now, |context| {
+                context.note_in_entry(&name, (reservation.key(), signaling), approval);
+                context.note_backup(&name, (reservation, signaling), approval);
+                for lsp in [Some(name.clone()), context.sibling(&name)].into_iter().flatten() {
+                    if let Some(entry) = context.head_end.entries.get_mut(&lsp) {
+                        entry.has_new_attributes = true;
+                    }
+                }
             });
         }
     }

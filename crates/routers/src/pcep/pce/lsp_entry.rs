@@ -106,6 +106,8 @@ pub(super) struct LspEntry {
     pub(super) instances: Vec<Report>,
     /// Whether `report` comes from the present session.
     pub(super) is_current: bool,
+    /// Whether its reservation has been amended since its attributes were last sent.
+    pub(super) has_new_attributes: bool,
     /// Whether a router has ever reported the LSP.
     pub(super) was_installed: bool,
     /// Whether the ledger has yet to be updated from `report`.

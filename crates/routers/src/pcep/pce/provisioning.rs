@@ -139,7 +139,10 @@ impl HeadEndContext<'_> {
             }
             None => {}
         }
-        if has_taken_path && wanted.is_some_and(|target| has_bandwidth(entry, target.bandwidth)) {
+        if has_taken_path
+            && !entry.has_new_attributes
+            && wanted.is_some_and(|target| has_bandwidth(entry, target.bandwidth))
+        {
             (entry.accepted_bandwidth, entry.failures) = (wanted.map(|target| target.bandwidth), 0);
             entry.set_state(SignalState::Installed);
             return true;
@@ -211,6 +214,7 @@ impl HeadEndContext<'_> {
         setup: Setup,
         capabilities: Capabilities,
     ) -> Option<FollowUp> {
+        entry.has_new_attributes = false;
         let far_end = self.far_end(booking);
         let is_taken = |color| {
             self.head_end
@@ -261,6 +265,7 @@ impl HeadEndContext<'_> {
         target: TargetPath,
         capabilities: Capabilities,
     ) {
+        entry.has_new_attributes = false;
         let Some(report) = entry.report.as_deref() else { return };
         let setup = report.setup;
         let lsp =

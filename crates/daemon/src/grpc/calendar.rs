@@ -1,0 +1,65 @@
+//! What lies ahead: availability, and maintenance windows.
+
+use crm_proto::{read, v1};
+use crm_topology::text::quoted;
+use crm_topology::units::Span;
+
+use super::impact::capped;
+use super::{Api, Failure, blocking};
+use crate::access::Caller;
+use crate::clock;
+
+const DEFAULT_DURATION: Span = Span::from_secs(7 * 86_400);
+
+impl Api {
+    pub(super) async fn availability(
+        &self,
+        caller: &Caller,
+        asked: v1::GetAvailabilityRequest,
+    ) -> Result<v1::GetAvailabilityResponse, Failure> {
+        let v1::GetAvailabilityRequest {
+            source,
+            destination,
+            start_time,
+            duration,
+            traffic_class,
+            bounds,
+            constraints,
+        } = asked;
+        let request = read::request(&v1::ReserveRequest {
+            name: "availability".to_owned(),
+            source,
+            destination,
+            traffic: Some(v1::Traffic { bandwidth_bps: 1, ..Default::default() }),
+            start_time,
+            duration: duration.or(Some(crm_proto::duration(DEFAULT_DURATION))),
+            traffic_class,
+            bounds,
+            constraints,
+            ..Default::default()
+        })?;
+        let (mut ledger, place) = self.copy(caller).await?;
+        let periods = blocking(move || (ledger.availability(&request, clock::now()), place).0).await??;
+        Ok(v1::GetAvailabilityResponse { periods: periods.into_iter().map(Into::into).collect() })
+    }
+
+    /// Who has no other way is found on a copy, where all that is affected can be moved at once.
+    pub(super) async fn plan_maintenance(
+        &self,
+        caller: &Caller,
+        asked: v1::AddMaintenanceRequest,
+    ) -> Result<v1::AddMaintenanceResponse, Failure> {
+        let window = read::maintenance(&asked.maintenance.unwrap_or_default())?;
+        let ((ledger, place), tried) = (self.copy(caller).await?, window.clone());
+        let impact = blocking(move || (ledger.maintenance_impact(tried, clock::now()), place).0).await??;
+        if !asked.dry_run {
+            let description = format!("maintenance add {}", quoted(&window.name));
+            self.operate(caller, description, move |core, now| core.ledger.begin_maintenance(window, now))
+                .await?;
+        }
+        let [affected_reservations, stuck_reservations] =
+            [&impact.affected, &impact.stuck].map(|all| capped(all.iter().map(|held| (&**held).into())));
+        let [affected, stuck] = [impact.affected.len(), impact.stuck.len()].map(|count| count as u64);
+        Ok(v1::AddMaintenanceResponse { affected, stuck, affected_reservations, stuck_reservations })
+    }
+}

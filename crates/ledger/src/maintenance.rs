@@ -1,0 +1,35 @@
+//! A time for which links are closed.
+
+use crm_topology::Name;
+use crm_topology::units::Time;
+
+use crate::window::Window;
+
+/// Links and nodes that carry nothing for a stated time.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Maintenance {
+    /// No other has it.
+    pub name: Name,
+    /// Both directions of each are closed.
+    pub links: Vec<Name>,
+    /// Every link of each is closed.
+    pub nodes: Vec<Name>,
+    /// When they close.
+    pub start: Time,
+    /// When they open again.
+    pub end: Time,
+    /// Once set, this stays set, whatever the clock does.
+    pub has_started: bool,
+}
+
+impl Maintenance {
+    /// One that closes nothing yet.
+    pub fn new(name: Name, start: Time, end: Time) -> Self {
+        Self { name, links: Vec::new(), nodes: Vec::new(), start, end, has_started: false }
+    }
+
+    pub(crate) fn window(&self) -> Window {
+        Window { start: if self.has_started { Time::ZERO } else { self.start }, end: self.end }
+    }
+}
