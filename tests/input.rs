@@ -103,3 +103,14 @@ fn an_unnamed_demand_that_has_left_the_file_is_listed() {
     assert!(ran.err.contains("still booked") && ran.err.contains("A-B#2"), "{}", ran.err);
     assert_eq!(column(&daemon.json("list"), "name"), json!(["A-B", "A-B#2"]));
 }
+
+#[test]
+fn a_group_in_another_case_is_caught_in_an_edit_and_in_a_request() {
+    let daemon = Daemon::start(TRIANGLE, "");
+    assert_eq!(daemon.run("link set A-B --srlgs Duct-7 --affinities subsea").err, "");
+    assert!(daemon.run("link set A-C --srlgs duct-7").err.contains("differ only in case"));
+    daemon
+        .run("request A B --bandwidth 1M --exclude-any SubSea")
+        .assert_says(1, &["did you mean \"subsea\""]);
+    daemon.json("request A B --bandwidth 1M --exclude-any satellite");
+}

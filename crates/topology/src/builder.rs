@@ -1,9 +1,7 @@
 //! The one place where a topology's rules are checked.
 
-use foldhash::HashMap;
-use petgraph::graph::NodeIndex;
+use petgraph::graph::{EdgeIndex, NodeIndex};
 
-use crate::shrinking::shrinking;
 use crate::text::quoted;
 use crate::units::{Bandwidth, Ratio, Span};
 use crate::{LABELS, Link, LinkId, Name, Node, NodeId, Position, Properties, Topology};
@@ -24,21 +22,10 @@ pub(crate) const MAX_OTHER_ROUTER_IDS: usize = 64;
 #[error("{0}")]
 pub struct BuildError(String);
 
-struct Pending {
-    name: Name,
-    from: NodeId,
-    to: NodeId,
-    forward: Properties,
-    backward: Option<Properties>,
-}
-
 /// Collects nodes and links into a [`Topology`].
 #[derive(Default)]
 pub struct Builder {
     topology: Topology,
-    links: Vec<Pending>,
-    link_places: HashMap<Name, usize>,
-    directions: usize,
 }
 
 impl Builder {
@@ -91,6 +78,11 @@ impl Builder {
         self.topology.node(id)
     }
 
+    /// Makes room at once for this many more directed links, so that growing never copies them.
+    pub(crate) fn reserve_links(&mut self, count: usize) {
+        self.topology.graph.reserve_exact_edges(count.min(MAX_LINKS));
+    }
+
     /// Adds both directions of a link. The interface is that of the first; the second has only its addresses and
     /// identifiers, turned.
     pub fn two_way(
@@ -123,43 +115,57 @@ impl Builder {
         if from == to {
             return fail("begins and ends at the same node");
         }
-        if self.directions == MAX_LINKS {
+        if self.topology.link_count() == MAX_LINKS {
             return fail(&format!("is past the limit of {MAX_LINKS} directed links"));
         }
-        match self.link_places.get(&name).map(|&place| &mut self.links[place]) {
-            Some(first) if first.backward.is_none() && (first.to, first.from) == (from, to) => {
-                first.backward = Some(properties);
+        let id = LinkId(self.topology.link_count() as u32);
+        let reverse = self.topology.link_ids.get(&name).copied();
+        match reverse.map(|first| &mut self.topology.graph[EdgeIndex::new(first.index())]) {
+            Some(first) if first.reverse.is_none() && (first.to, first.from) == (from, to) => {
+                first.reverse = Some(id)
             }
             Some(_) => return fail("is listed twice; give each link a name of its own"),
-            None => {
-                self.link_places.insert(name.clone(), self.links.len());
-                self.links.push(Pending { name, from, to, forward: properties, backward: None });
-            }
+            None => drop(self.topology.link_ids.insert(name.clone(), id)),
         }
-        self.directions += 1;
+        add_link(&mut self.topology, Link { name, from, to, reverse, properties });
         Ok(())
     }
 
     /// The finished topology.
     pub fn build(self) -> Topology {
         let mut topology = self.topology;
-        drop(self.link_places);
-        topology.link_ids.reserve(self.links.len());
-        topology.graph.reserve_exact_edges(self.directions);
-        for Pending { name, from, to, forward, backward } in shrinking(self.links) {
-            let first = LinkId(topology.link_count() as u32);
-            let second = backward.is_some().then_some(LinkId(first.0 + 1));
-            let mut add = |from: NodeId, to: NodeId, reverse, properties| {
-                let link = Link { name: name.clone(), from, to, reverse, properties };
-                topology.graph.add_edge(NodeIndex::new(from.index()), NodeIndex::new(to.index()), link);
-            };
-            add(from, to, second, forward);
-            if let Some(backward) = backward {
-                add(to, from, Some(first), backward);
-            }
-            topology.link_ids.insert(name, first);
+        if !topology
+            .links()
+            .all(|(id, link)| link.reverse.is_none_or(|reverse| reverse.0.abs_diff(id.0) == 1))
+        {
+            put_directions_together(&mut topology);
         }
+        topology.graph.shrink_to_fit();
         topology
+    }
+}
+
+fn add_link(topology: &mut Topology, link: Link) {
+    topology.graph.add_edge(NodeIndex::new(link.from.index()), NodeIndex::new(link.to.index()), link);
+}
+
+/// Moves the second direction of each link up to just after its first.
+fn put_directions_together(topology: &mut Topology) {
+    let (nodes, edges) = std::mem::take(&mut topology.graph).into_nodes_edges();
+    topology.graph = petgraph::Graph::with_capacity(nodes.len(), edges.len());
+    for node in nodes {
+        topology.graph.add_node(node.weight);
+    }
+    let mut links: Vec<Option<Link>> = edges.into_iter().map(|edge| Some(edge.weight)).collect();
+    for place in 0..links.len() {
+        let Some(first) = links[place].take() else { continue };
+        let id = LinkId(topology.link_count() as u32);
+        let second = first.reverse.and_then(|reverse| links[reverse.index()].take());
+        topology.link_ids.insert(first.name.clone(), id);
+        add_link(topology, Link { reverse: second.is_some().then_some(LinkId(id.0 + 1)), ..first });
+        if let Some(second) = second {
+            add_link(topology, Link { reverse: Some(id), ..second });
+        }
     }
 }
 

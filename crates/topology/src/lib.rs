@@ -4,7 +4,7 @@
 //!
 //! - `name`, `node`, `link`, `topology`: the network, which only a [`Builder`] makes.
 //! - `srgb`: a router's block of labels for node SIDs.
-//! - `shape`: its degrees and path lengths.
+//! - `shape`, `lookalikes`: its degrees and path lengths, and its names that are easily confused.
 //! - [`units`]: bandwidth, time and ratios, as people write them.
 //! - [`text`]: decoding, spreadsheets and TOML, shared by every file that a user writes.
 //! - `wording`: quoting and spelling hints for messages, and the names of enums.
@@ -22,10 +22,10 @@ pub mod units;
 
 mod builder;
 mod link;
+mod lookalikes;
 mod name;
 mod node;
 mod shape;
-mod shrinking;
 mod srgb;
 mod topology;
 mod wording;

@@ -75,7 +75,7 @@ impl Name {
         Self::new(text).expect("a literal name is valid")
     }
 
-    /// What is left when case and spacing are ignored. Names that share it are probably meant to be one.
+    /// What is left when case, spacing and the width of letters are ignored. Names that share it are probably meant to be one.
     ///
     /// Hyphens and underscores count as spacing, except between digits: `duct-7` is like `Duct 7`, but `1-1` is not `11`.
     pub fn folded(&self) -> String {
@@ -88,7 +88,7 @@ impl Name {
             {
                 folded.push(' ');
             }
-            folded.extend(word.chars().flat_map(char::to_lowercase));
+            folded.extend(word.nfkc().flat_map(char::to_lowercase));
         }
         folded
     }

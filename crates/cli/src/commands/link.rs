@@ -144,16 +144,10 @@ pub(super) async fn set_state(
 }
 
 pub(super) async fn edit(headline: String, edit: Edit, client: &Client, global: &Global) -> Outcome {
-    impact::print(
-        global,
-        &headline,
-        client
-            .network()
-            .edit_topology(v1::EditTopologyRequest { edit: Some(edit) })
-            .await?
-            .into_inner()
-            .impact,
-    )
+    let response =
+        client.network().edit_topology(v1::EditTopologyRequest { edit: Some(edit) }).await?.into_inner();
+    output::warn(&response.warnings);
+    impact::print(global, &headline, response.impact)
 }
 
 pub(super) async fn run(command: Command, client: &Client, global: &Global) -> Outcome {

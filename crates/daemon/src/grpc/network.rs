@@ -104,9 +104,9 @@ impl NetworkService for Api {
     ) -> Reply<v1::EditTopologyResponse> {
         let (caller, description) = (caller(&request), describe(request.get_ref()));
         let edit = edits::edit(request.into_inner()).map_err(Failure::from)?;
-        let effects = self.handles.topology_editor.edit(&caller, description, edit).await;
-        let effects = effects.inspect_err(|failure| self.handles.count(failure))?;
-        Ok(Response::new(v1::EditTopologyResponse { impact: summary(effects).await? }))
+        let edited = self.handles.topology_editor.edit(&caller, description, edit).await;
+        let (warnings, effects) = edited.inspect_err(|failure| self.handles.count(failure))?;
+        Ok(Response::new(v1::EditTopologyResponse { impact: summary(effects).await?, warnings }))
     }
 
     async fn reload_topology(

@@ -36,7 +36,8 @@ impl LayerChange {
         network: Arc<Network>,
         policy: &Policy,
     ) -> Result<PreparedChange, Fault> {
-        let (layers, warnings) = match self {
+        let before = matches!(self, Self::Edit(_)).then(|| network.topology().lookalikes());
+        let (layers, mut warnings) = match self {
             Self::Edit(edit) => (present.edited(network.topology(), *edit)?, Vec::new()),
             Self::Reload { file, discard_edits } => {
                 let mut layout = present.layout.clone();
@@ -44,7 +45,11 @@ impl LayerChange {
                 TopologyLayers::new(file, present.capacity, layout, present.details.clone())
             }
         };
-        let change = TopologyChange::new(network, layers.topology()?, policy)?;
+        let topology = layers.topology()?;
+        if let Some(before) = before {
+            warnings.extend(topology.lookalikes().into_iter().filter(|warning| !before.contains(warning)));
+        }
+        let change = TopologyChange::new(network, topology, policy)?;
         Ok(PreparedChange { layers, change, learned: present.layout.sensed.learned.clone(), warnings })
     }
 }

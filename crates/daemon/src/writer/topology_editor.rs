@@ -49,15 +49,15 @@ impl TopologyEditor {
         Ok(([loaded.warnings, warnings].concat(), effects))
     }
 
-    /// Edits the topology. The description is for the audit log.
+    /// Edits the topology, and gives the warnings and what the change did. The description is for the audit log.
     pub(crate) async fn edit(
         &self,
         caller: &Caller,
         description: String,
         edit: TopologyEdit,
-    ) -> Result<Effects, Failure> {
+    ) -> Result<(Vec<String>, Effects), Failure> {
         let _turn = self.lock.lock().await;
-        Ok(self.change_layers(Some((caller, description)), LayerChange::Edit(edit.into()), None).await?.1)
+        self.change_layers(Some((caller, description)), LayerChange::Edit(edit.into()), None).await
     }
 
     /// Builds the new topology away from the writer, which then has only the reservations that it touches to move.

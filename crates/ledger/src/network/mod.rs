@@ -101,6 +101,8 @@ struct FixedParts {
     /// Empty if no link limits any class.
     class_limits: Vec<Box<[Limit]>>,
     srlgs: BTreeSet<Name>,
+    /// The spellings of each affinity, by [`Name::folded`].
+    affinities: BTreeMap<String, Vec<Name>>,
     /// Whether some links have an adjacency SID and some have none.
     has_gaps_in_sids: bool,
     has_node_segments: bool,
@@ -146,6 +148,12 @@ impl Network {
         let has_node_segments = policy.uses_node_sids
             && topology.nodes().any(|(_, node)| node.node_sid.or(node.node_sid_index).is_some())
             && topology.links().any(|(_, link)| link.properties.igp_metric.is_some());
+        let mut affinities: BTreeMap<String, Vec<Name>> = BTreeMap::new();
+        for name in
+            topology.links().flat_map(|(_, link)| &link.properties.affinities).collect::<BTreeSet<_>>()
+        {
+            affinities.entry(name.folded()).or_default().push(name.clone());
+        }
         let fixed = Arc::new(FixedParts {
             has_node_segments,
             igp_paths: IgpPaths::new(topology.clone()),
@@ -153,6 +161,7 @@ impl Network {
             reservable,
             class_limits,
             srlgs,
+            affinities,
             has_gaps_in_sids,
             earlier: Vec::new(),
         });
@@ -273,6 +282,17 @@ impl Network {
     #[inline]
     pub fn reservable(&self, link: LinkId) -> Bandwidth {
         self.fixed.reservable[link.index()]
+    }
+
+    /// Refuses an affinity that no link has, if one has it in another case or spacing.
+    pub(crate) fn check_affinity(&self, field: &'static str, name: &Name) -> Result<(), Fault> {
+        let spellings =
+            self.fixed.affinities.get(&name.folded()).filter(|spellings| !spellings.contains(name));
+        spellings.and_then(|spellings| spellings.first()).map_or(Ok(()), |known| {
+            let problem =
+                format!("no link has the affinity {}; did you mean {}?", quoted(name), quoted(known));
+            Err(Fault::invalid(field, problem))
+        })
     }
 
     /// Refuses a shared-risk group that no link is in.

@@ -126,6 +126,7 @@ fn check_known(field: &'static str, name: &Name, network: &Network) -> Result<()
         "exclude_nodes" | "avoid_nodes" | "path_nodes" => topology.require_node(name).err(),
         "exclude_links" | "avoid_links" | "path_links" => topology.require_link(name).err(),
         "exclude_srlgs" | "avoid_srlgs" => return network.check_srlg(field, name),
+        "include_any" | "include_all" | "exclude_any" => return network.check_affinity(field, name),
         _ => None,
     };
     unknown.map_or(Ok(()), |unknown| Err(Fault::invalid(field, unknown)))

@@ -24,6 +24,8 @@ pub struct Scenario {
     pub experiments: Vec<Experiment>,
     /// What the files that the experiments name held when they were run.
     pub files: Vec<InputFile>,
+    /// About numbers in its file whose unit is in doubt.
+    pub warnings: Vec<String>,
 }
 
 /// A topology, a traffic matrix, a trace or a config that a run has read.
@@ -57,6 +59,7 @@ impl Default for Scenario {
             version: None,
             experiments: vec![Experiment::default()],
             files: Vec::new(),
+            warnings: Vec::new(),
         }
     }
 }
@@ -74,11 +77,13 @@ impl Scenario {
             root.tables("experiments").map(|mut fields| base.clone().with(&mut fields)).collect();
         let files = root.tables("files").filter_map(InputFile::read).collect();
         drop(root);
+        let warnings = document.warnings();
         document.finish(Self {
             title,
             version,
             experiments: if listed.is_empty() { vec![base] } else { listed },
             files,
+            warnings,
         })
     }
 

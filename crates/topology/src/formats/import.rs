@@ -6,8 +6,7 @@ use foldhash::HashMap;
 use super::assumed::Assumed;
 use super::draft::{Draft, DraftEdge, DraftNode};
 use super::naming::{self, Ends};
-use super::{lookalikes, speed_label};
-use crate::shrinking::shrinking;
+use super::speed_label;
 use crate::text::{Fault, Faults, counted, did_you_mean, quoted};
 use crate::units::{Bandwidth, Span};
 use crate::{Builder, Interface, Name, Node, NodeId, Position, Properties, Topology};
@@ -57,7 +56,7 @@ pub(super) fn finish(
     }
     warnings.extend(assumed.summary(default, draft.is_native));
     warnings.extend(doubled);
-    warnings.extend(lookalikes::warnings(&topology));
+    warnings.extend(topology.lookalikes());
     let one_way = topology.links().filter(|(_, link)| link.reverse.is_none()).count();
     if one_way > 0 && !draft.is_native {
         warnings.push(format!("no edge in the opposite direction, so one-way: {}", counted(one_way, "link")));
@@ -180,6 +179,7 @@ impl Importer {
             draft.edges.iter().zip(&ends).filter_map(|(edge, &ends)| ends.map(|[from, to]| (edge, from, to)));
         let names = self.name_links(draft, &kept.collect::<Vec<_>>());
         draft.nodes = Vec::new();
+        self.builder.reserve_links(draft.edges.iter().map(|edge| if edge.is_directed { 1 } else { 2 }).sum());
         let edges = shrinking(std::mem::take(&mut draft.edges)).zip(ends);
         let edges = edges.filter_map(|(edge, ends)| Some((edge, ends?)));
         let mut lacking = Vec::new();
@@ -345,6 +345,17 @@ impl Importer {
             kilometres.map_or(Span::ZERO, Properties::fibre_delay)
         })
     }
+}
+
+/// The items in order. The list's memory is given back as they are taken, for the topology to grow into.
+fn shrinking<T>(mut items: Vec<T>) -> impl Iterator<Item = T> {
+    items.reverse();
+    std::iter::from_fn(move || {
+        if items.len() > 1_024 && items.len() < items.capacity() / 8 * 7 {
+            items.shrink_to_fit();
+        }
+        items.pop()
+    })
 }
 
 fn stated_capacity(edge: &DraftEdge) -> Option<Bandwidth> {

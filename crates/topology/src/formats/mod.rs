@@ -22,7 +22,6 @@ mod ios_xr;
 mod json;
 mod junos;
 mod link_list;
-mod lookalikes;
 mod naming;
 mod native;
 mod netbox;

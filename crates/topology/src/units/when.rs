@@ -54,7 +54,7 @@ impl Clock {
 }
 
 impl When {
-    /// Reads `+2h`, `now`, or a date with the year first, a time and perhaps an offset or a zone's name (RFC 9557).
+    /// Reads `+2h`, `now`, or a date, a time and perhaps an offset or a zone's name (RFC 9557).
     ///
     /// A time with no offset needs a `clock`. One that its zone skips or repeats is an error.
     pub fn parse(text: &str, clock: Option<&Clock>) -> Result<Self, UnitError> {
@@ -116,21 +116,61 @@ fn only_offset(zone: &TimeZone, local: DateTime) -> Result<Offset, String> {
     }
 }
 
-/// Rewrites `2031/5/1 9:00 Europe/Berlin` as `2031-05-01T09:00[Europe/Berlin]`.
-fn in_standard_form(text: &str) -> Result<String, String> {
-    let mut words = text.split_whitespace();
-    let date = words.next().unwrap_or_default();
-    let mut standard = match date.split(['-', '/', '.']).collect::<Vec<_>>()[..] {
-        [year, month, day] if year.len() == 4 && day.len() <= 2 => format!("{year}-{month:0>2}-{day:0>2}"),
-        [first, _, _, ..] if first.len() <= 2 => {
-            return Err(format!("is ambiguous: put the year first, and then the month; {ADVICE}"));
+/// The number of a month, from its English name or the first three letters of that.
+fn month_named(word: &str) -> Option<usize> {
+    const MONTHS: [&str; 12] = [
+        "january",
+        "february",
+        "march",
+        "april",
+        "may",
+        "june",
+        "july",
+        "august",
+        "september",
+        "october",
+        "november",
+        "december",
+    ];
+    let word = word.to_lowercase();
+    MONTHS.iter().position(|name| word.len() >= 3 && name.starts_with(&word)).map(|place| place + 1)
+}
+
+/// The date as `2031-05-01`, if it has three parts. It is an error if day and month could be either way round.
+fn standard_date(date: &str) -> Result<Option<String>, String> {
+    let parts: Vec<&str> = date.split(['-', '/', '.', ' ', ',']).filter(|part| !part.is_empty()).collect();
+    let [first, second, third] = parts[..] else { return Ok(None) };
+    let month = |part: &str| month_named(part).or(part.parse().ok()).filter(|month| (1..=12).contains(month));
+    let (year, month, day) = match (month(first), month(second)) {
+        (_, Some(month)) if first.len() == 4 && third.len() <= 2 => (first, month, third),
+        _ if first.len() == 4 && month_named(first).is_none() => return Ok(None),
+        (Some(month), _) if third.len() == 4 && month_named(first).is_some() => (third, month, second),
+        (Some(month), None) if third.len() == 4 => (third, month, second),
+        // Where points part a date, the day comes first.
+        (other, Some(month))
+            if third.len() == 4
+                && (other.is_none_or(|other| other == month)
+                    || date.contains('.')
+                    || month_named(second).is_some()) =>
+        {
+            (third, month, first)
         }
-        _ => date.to_owned(),
+        (None, None) => return Ok(None),
+        _ => return Err(format!("is ambiguous: put the year first, and then the month; {ADVICE}")),
     };
+    Ok(Some(format!("{year}-{month:02}-{day:0>2}")))
+}
+
+/// Rewrites `1 May 2031 9:00 Europe/Berlin` as `2031-05-01T09:00[Europe/Berlin]`.
+fn in_standard_form(text: &str) -> Result<String, String> {
+    let words: Vec<&str> = text.split_whitespace().collect();
+    let has_month_word = words.iter().take(2).any(|word| month_named(word).is_some());
+    let (date, words) = words.split_at(words.len().min(if has_month_word { 3 } else { 1 }));
+    let mut standard = standard_date(&date.join(" "))?.unwrap_or(date.join(" "));
     for word in words {
         standard += &match word.chars().next() {
             Some('0'..='9') => format!("T{}{word}", if word.find(':') == Some(1) { "0" } else { "" }),
-            Some('+' | '-' | '[') => word.to_owned(),
+            Some('+' | '-' | '[') => (*word).to_owned(),
             _ if ["UTC", "GMT", "Z"].iter().any(|name| word.eq_ignore_ascii_case(name)) => "[UTC]".to_owned(),
             _ if word.contains('/') => format!("[{word}]"),
             // CST and IST each stand for several zones, and people write EST in summer too.
@@ -180,8 +220,15 @@ mod tests {
             "2027-07-01T09:00-04:00[America/New_York]",
             "2027-07-01T13:00Z[America/New_York]",
             "2027/7/1 9:00 America/New_York",
+            "01.07.2027 15:00",
+            "1 Jul 2027 15:00",
+            "July 1, 2027 13:00 GMT",
+            "01-Jul-2027 15:00",
         ] {
             assert_eq!(parse(text), Ok(expected), "{text}");
+        }
+        for text in ["20/03/2027", "3/20/2027"] {
+            assert_eq!(parse(text), parse("2027-03-20"), "{text}");
         }
         assert_eq!(parse("+2h"), Ok(When::After(Span::from_secs(7_200))));
     }
@@ -196,6 +243,8 @@ mod tests {
             ("2027-07-01 09:00 EST", "not the name of one time zone"),
             ("2027-07-01 09:00 Mars/Olympus", "unknown time zone"),
             ("01/07/2027 09:00", "year first"),
+            ("20/03/27", "year first"),
+            ("2027-13-01", "not a date"),
             ("1969-07-01T09:00Z", "1970"),
             ("+1M", "ambiguous"),
         ] {

@@ -54,6 +54,7 @@ fn prepare(args: &Args) -> anyhow::Result<(Scenario, Vec<Vec<Sweep>>)> {
     let encoding = args.code_page.encoding;
     let read = |path: &PathBuf| input::read(path, |bytes| Scenario::parse(&decode(bytes, encoding)?.text));
     let mut scenario = args.scenario.as_ref().map(read).transpose()?.unwrap_or_default();
+    output::warn(&scenario.warnings);
     output::warn(scenario.version.as_ref().filter(|&version| version != VERSION).map(|version| {
         format!(
             "the scenario was run by version {}, and this is {VERSION}; results may differ",

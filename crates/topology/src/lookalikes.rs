@@ -7,23 +7,27 @@ use foldhash::{HashMap, HashSet};
 use crate::text::quoted;
 use crate::{Name, Properties, Topology};
 
-pub(super) fn warnings(topology: &Topology) -> Vec<String> {
-    let distinct = |of: fn(&Properties) -> &[Name]| {
-        let mut seen = HashSet::default();
-        let all = topology.links().flat_map(|(_, link)| of(&link.properties));
-        all.filter(|&name| seen.insert(name)).collect::<Vec<&Name>>()
-    };
-    let (srlgs, affinities) = (distinct(|link| &link.srlgs), distinct(|link| &link.affinities));
-    let nodes = || topology.nodes().map(|(_, node)| node);
-    let warnings = [
-        alike("nodes", nodes().map(|node| &node.name)),
-        alike("areas", nodes().filter_map(|node| node.area.as_ref())),
-        alike("shared-risk groups", srlgs.iter().copied()),
-        alike("affinities", affinities.iter().copied()),
-        run_together("shared-risk group", &srlgs),
-        run_together("affinity", &affinities),
-    ];
-    warnings.into_iter().flatten().collect()
+impl Topology {
+    /// Warnings about nodes, areas, shared-risk groups and affinities that differ only in case or spacing, and about
+    /// names of groups that look like lists.
+    pub fn lookalikes(&self) -> Vec<String> {
+        let distinct = |of: fn(&Properties) -> &[Name]| {
+            let mut seen = HashSet::default();
+            let all = self.links().flat_map(|(_, link)| of(&link.properties));
+            all.filter(|&name| seen.insert(name)).collect::<Vec<&Name>>()
+        };
+        let (srlgs, affinities) = (distinct(|link| &link.srlgs), distinct(|link| &link.affinities));
+        let nodes = || self.nodes().map(|(_, node)| node);
+        let warnings = [
+            alike("nodes", nodes().map(|node| &node.name)),
+            alike("areas", nodes().filter_map(|node| node.area.as_ref())),
+            alike("shared-risk groups", srlgs.iter().copied()),
+            alike("affinities", affinities.iter().copied()),
+            run_together("shared-risk group", &srlgs),
+            run_together("affinity", &affinities),
+        ];
+        warnings.into_iter().flatten().collect()
+    }
 }
 
 fn alike<'a>(things: &str, names: impl Iterator<Item = &'a Name>) -> Option<String> {
