@@ -123,6 +123,10 @@ async fn each_call_lets_in_just_the_roles_that_it_should() {
             let traffic = request("x", 1).traffic;
             outcomes.push(match path.rsplit('/').next().unwrap() {
                 "Reserve" => call(&channel, path, token, request("x", 1)).await,
+                "Amend" => {
+                    let amendment = v1::AmendRequest { terms: Some(request("x", 2)), ..Default::default() };
+                    call(&channel, path, token, amendment).await
+                }
                 "Resize" => {
                     call(
                         &channel,

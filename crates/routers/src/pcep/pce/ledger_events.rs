@@ -126,7 +126,7 @@ impl Pce {
                 continue;
             }
             let approval =
-                head_ends_of(reservation).all(|end| end != node).then_some(RemovalApproval::Approved);
+                head_ends_of(reservation).all(|end| end != *node).then_some(RemovalApproval::Approved);
             self.with_head_end(node, ledger, now, |context| {
                 context.note_in_entry(&name, (reservation.key(), signaling), approval);
                 context.note_backup(&name, (reservation, signaling), approval);
