@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use crm_topology::named_variants;
 
-use crate::Reservation;
+use crate::{Cause, Reservation};
 
 /// What happened to a reservation.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -53,29 +53,6 @@ impl Change {
         matches!(self, Self::Released | Self::Expired)
     }
 }
-
-/// What made a change that the owner did not ask for.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Cause {
-    /// A link or node went down.
-    Failure,
-    /// A reservation of higher priority took its room.
-    Preemption,
-    /// A link or node is being drained.
-    Drain,
-    /// The operator asked for cheaper paths.
-    Reoptimization,
-    /// The topology or the limits changed.
-    Topology,
-    /// A maintenance window is coming, has begun or has ended.
-    Maintenance,
-}
-
-named_variants!(Cause, "cause", {
-    Failure => "failure", Preemption => "preemption", Drain => "drain", Reoptimization => "reoptimization",
-    Topology => "topology", Maintenance => "maintenance",
-});
 
 /// One change.
 #[derive(Debug, Clone)]

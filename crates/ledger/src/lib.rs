@@ -4,7 +4,7 @@
 //!
 //! Each line imports only from those above it.
 //!
-//! - `key`, `tenant`, `fault`, `classifier`, `path_terms`, `constraints`, `request`, `signaling`, `window`, `reservation`,
+//! - `key`, `cause`, `tenant`, `fault`, `classifier`, `path_terms`, `constraints`, `request`, `signaling`, `window`, `reservation`,
 //!   `event`, `maintenance`, `denial`, `grant`: what goes in and comes out.
 //! - `classes`, `policy`, `network`: the operator's settings, and the links under them.
 //! - `books`, `index`, `ended`: what each link has booked, and the reservations by key.
@@ -15,6 +15,7 @@
 
 mod audit;
 mod books;
+mod cause;
 mod classes;
 mod classifier;
 mod constraints;
@@ -39,12 +40,13 @@ mod tenant;
 mod window;
 
 pub use audit::audit;
+pub use cause::Cause;
 pub use classes::{Class, ClassModel, Classes, MAX_CLASSES};
 pub use classifier::{Classifier, PortRange, Prefix};
 pub use constraints::Constraints;
 pub use denial::{Denial, Offer, Reason, Refusal};
 pub use ended::Ended;
-pub use event::{Cause, Change, Event};
+pub use event::{Change, Event};
 pub use fault::Fault;
 pub use grant::{Flags, Granted};
 pub use key::Key;

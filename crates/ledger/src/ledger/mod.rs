@@ -228,9 +228,9 @@ impl Ledger {
             cause == Some(Cause::Maintenance) && matches!(change, Change::Moved | Change::Switched);
         let reservation = Arc::new(reservation);
         self.insert(reservation.clone());
-        // One that is down may preempt once it has started, and one with a conflict may move at once.
+        // One that is down may fit for a time, or by preemption once it has started; and one with a conflict may move at once.
         let is_newly_due =
-            change == Change::Started && reservation.working.is_none() || reservation.conflict.is_some();
+            change != Change::Signaled && reservation.working.is_none() || reservation.conflict.is_some();
         if is_newly_due || !matches!(change, Change::Admitted | Change::Started | Change::Signaled) {
             self.healing.note_room();
         }

@@ -102,7 +102,7 @@ impl Planner<'_> {
             Goal::Reroute => self
                 .reroute(wanted, Self::place)
                 .or_else(|_| self.reroute_for_now(wanted))
-                .map_err(|miss| self.stay_down(&wanted.during(Window::PRESENT), miss)),
+                .map_err(|miss| self.stay_down(wanted, miss)),
             Goal::Settle(old, is_urgent) => {
                 self.settle(wanted, old, *is_urgent).ok_or_else(Unplaced::default)
             }
@@ -124,6 +124,8 @@ impl Planner<'_> {
     }
 
     fn stay_down(&mut self, wanted: &ResolvedRequest<'_>, miss: Miss) -> Unplaced {
+        // One that has started needs room only now, whatever comes to be booked for later.
+        let wanted = &wanted.during(if wanted.window.is_future() { wanted.window } else { Window::PRESENT });
         let retry = self.retry_of_path(wanted, &miss);
         Unplaced { retry, refusal: Some(self.refusal(wanted, miss)), ..Unplaced::default() }
     }

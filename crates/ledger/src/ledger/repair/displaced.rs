@@ -254,12 +254,10 @@ impl Ledger {
         Ok(())
     }
 
-    /// While the ledger recovers, figures that have drifted since a reason was given are no change.
+    /// Which link lacks how much drifts between two searches, and a restart must change nothing for that.
     fn is_other_reason(&self, old: &str, new: &str) -> bool {
-        let kind = |reason: &str| {
-            reason.chars().take_while(|letter| !letter.is_ascii_digit() && *letter != '"').collect::<String>()
-        };
-        if self.is_recovering { kind(old) != kind(new) } else { old != new }
+        let is_about_room = |reason: &str| reason.starts_with("it needs") || reason.starts_with("link ");
+        old != new && !(self.is_recovering && is_about_room(old) && is_about_room(new))
     }
 
     /// Has `plan` find routes for a reservation. Failing that, gives why it is down and when to try again.

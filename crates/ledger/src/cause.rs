@@ -1,0 +1,26 @@
+//! Why the ledger changes a reservation by itself.
+
+use crm_topology::named_variants;
+
+/// What made a change that the owner did not ask for.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Cause {
+    /// A link or node went down.
+    Failure,
+    /// A reservation of higher priority took its room.
+    Preemption,
+    /// A link or node is being drained.
+    Drain,
+    /// The operator asked for cheaper paths.
+    Reoptimization,
+    /// The topology or the limits changed.
+    Topology,
+    /// A maintenance window is coming, has begun or has ended.
+    Maintenance,
+}
+
+named_variants!(Cause, "cause", {
+    Failure => "failure", Preemption => "preemption", Drain => "drain", Reoptimization => "reoptimization",
+    Topology => "topology", Maintenance => "maintenance",
+});
