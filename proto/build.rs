@@ -11,5 +11,8 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
         .map(|service| format!("crm/v1/{service}_service.proto"));
     let files = protox::compile(services, ["."])?;
     fs::write(PathBuf::from(env::var("OUT_DIR")?).join("descriptors.bin"), files.encode_to_vec())?;
-    Ok(tonic_prost_build::configure().compile_fds(files)?)
+    // prost leaves these out once a message has a list of messages, and they were released.
+    let builder =
+        tonic_prost_build::configure().message_attribute("crm.v1.Constraints", "#[derive(Eq, Hash)]");
+    Ok(builder.compile_fds(files)?)
 }

@@ -62,7 +62,9 @@ async fn a_command_that_moves_thousands_tells_of_them_all_and_the_links_add_up_a
     // Removing a link numbers the others anew.
     assert_eq!(daemon.json("link remove C-D")["moved"], 0);
     assert_eq!(daemon.json("link set E-F --capacity 1500M")["down"], 500);
-    assert_eq!(daemon.json("link add C D --capacity 1G")["restored"], 1_000);
+    // The operator's `link down` outlives the link.
+    assert_eq!(daemon.json("link add C D --capacity 1G")["restored"], 0);
+    assert_eq!(daemon.json("link up C-D")["restored"], 1_000);
     daemon.json("release 0");
     eventually("the room is taken", || daemon.json("status")["down"] == 499);
     let links = daemon.json("links");

@@ -5,6 +5,7 @@
 use std::io::{BufRead, BufReader};
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
+use std::sync::Once;
 use std::{env, fs};
 
 use crate::harness::{Ran, Site, repository};
@@ -55,11 +56,15 @@ fn guest_script(test: &str) -> String {
 /// The directory with QEMU and the kernel, which is made at first use.
 fn unpacked() -> PathBuf {
     let directory = Path::new(env!("CARGO_TARGET_TMPDIR")).join("forwarding-lab");
-    if !directory.exists() {
-        fs::create_dir_all(env!("CARGO_TARGET_TMPDIR")).unwrap();
-        Ran::of(Command::new(repository().join("tests/forwarding/unpack")).arg(&directory))
-            .assert_says(0, &[]);
-    }
+    // Tests that start together wait for the one that unpacks.
+    static UNPACKING: Once = Once::new();
+    UNPACKING.call_once(|| {
+        if !directory.exists() {
+            fs::create_dir_all(env!("CARGO_TARGET_TMPDIR")).unwrap();
+            Ran::of(Command::new(repository().join("tests/forwarding/unpack")).arg(&directory))
+                .assert_says(0, &[]);
+        }
+    });
     directory
 }
 

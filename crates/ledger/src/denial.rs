@@ -43,18 +43,18 @@ pub enum Reason {
     Constraint,
     /// There is no disjoint pair.
     Protection,
-    /// A link is closed for maintenance at some time of it.
-    Maintenance,
     /// The scheme declined it.
     Policy,
     /// The search ran out of work.
     SearchLimit,
+    /// A link is closed for maintenance at some time of it.
+    Maintenance,
 }
 
 named_variants!(Reason, "reason", {
     NoRoute => "no_route", Delay => "delay", Jitter => "jitter", Loss => "loss", Hops => "hops",
     Bandwidth => "bandwidth", ClassLimit => "class_limit", Constraint => "constraint", Protection => "protection",
-    Maintenance => "maintenance", Policy => "policy", SearchLimit => "search_limit",
+    Policy => "policy", SearchLimit => "search_limit", Maintenance => "maintenance",
 });
 
 /// Changes to a refused request, any one of which would be admitted.

@@ -16,8 +16,6 @@ pub enum Change {
     Renewed,
     /// Its traffic was changed.
     Resized,
-    /// Any of its terms were changed.
-    Amended,
     /// Its start came.
     Started,
     /// Its working route changed.
@@ -39,12 +37,14 @@ pub enum Change {
     Released,
     /// Its end came.
     Expired,
+    /// Any of its terms were changed.
+    Amended,
 }
 
 named_variants!(Change, "change", {
-    Admitted => "admitted", Renewed => "renewed", Resized => "resized", Amended => "amended", Started => "started", Moved => "moved",
+    Admitted => "admitted", Renewed => "renewed", Resized => "resized", Started => "started", Moved => "moved",
     Updated => "updated", Switched => "switched", BackupChanged => "backup_changed", Down => "down", Restored => "restored",
-    Signaled => "signaled", Released => "released", Expired => "expired",
+    Signaled => "signaled", Released => "released", Expired => "expired", Amended => "amended",
 });
 
 impl Change {

@@ -121,6 +121,10 @@ pub struct Network {
     depths: Arc<BTreeMap<Name, Option<u8>>>,
 }
 
+// Its only lock guards a cache, into which whole values are put. So a panic cannot leave it half changed.
+impl std::panic::UnwindSafe for Network {}
+impl std::panic::RefUnwindSafe for Network {}
+
 impl Network {
     /// The outage of a link or node that the topology does not have is kept, and holds again when it returns.
     pub fn new(topology: Arc<Topology>, policy: &Policy, mut outages: Outages) -> Result<Self, Fault> {
