@@ -126,6 +126,18 @@ impl Daemon {
         kill_process(self.pid(), signal).unwrap();
     }
 
+    /// Returns once every thread has stopped. On a busy machine, some run on for a while after the signal is sent.
+    pub fn freeze(&self) {
+        self.signal(Signal::STOP);
+        let threads = format!("/proc/{}/task", self.child.id());
+        eventually("the daemon has stopped", || {
+            std::fs::read_dir(&threads).unwrap().all(|thread| {
+                let status = std::fs::read_to_string(thread.unwrap().path().join("status"));
+                status.is_ok_and(|status| status.contains("State:\tT"))
+            })
+        });
+    }
+
     pub fn wait(&mut self) -> ExitStatus {
         self.child.wait().unwrap()
     }

@@ -128,9 +128,11 @@ impl Cluster {
         names.sort_unstable();
         assert!(
             names.iter().eq(&self.confirmed),
-            "{} are held, and {} were confirmed",
-            names.len(),
-            self.confirmed.len()
+            "before number {}, these are either held or confirmed, and not both: {:?}",
+            self.next,
+            Vec::from_iter(
+                self.confirmed.symmetric_difference(&names.iter().map(|name| name.to_string()).collect())
+            )
         );
         for lsp in list.as_array().unwrap() {
             for [from, to] in lsp["nodes"].as_array().unwrap().array_windows() {
@@ -215,7 +217,7 @@ fn no_fault_of_a_daemon_or_of_etcd_loses_or_doubles_a_reservation() {
     cluster.under_load(|cluster| {
         let frozen = cluster.leader();
         let mut client = cluster.runtime.block_on(cluster.daemons[frozen].reservations());
-        cluster.daemons[frozen].signal(Signal::STOP);
+        cluster.daemons[frozen].freeze();
         let stale = cluster.runtime.spawn(async move { client.reserve(request("stale", 1)).await });
         assert_ne!(cluster.leader(), frozen);
         cluster.daemons[frozen].signal(Signal::CONT);
