@@ -4,8 +4,8 @@ use foldhash::{HashMap, HashSet};
 
 use crate::Name;
 pub use crate::formats::columns::{FROM_COLUMN, RATE_COLUMN, TO_COLUMN};
-pub use crate::formats::demand::Protection;
-use crate::formats::demand::{Demand, End, MAX_DEMANDS, Terms};
+pub use crate::formats::demand::Disjointness;
+use crate::formats::demand::{Demand, End, MAX_DEMANDS};
 use crate::formats::tables::{self, Content, Subject};
 use crate::formats::{ReadOptions, demand_list, pyntm, repetita, sndlib, square_matrix};
 use crate::text::{Encoding, Fault, Faults, Table, counted, did_you_mean, quoted};
@@ -35,12 +35,24 @@ pub struct Entry {
     pub class: Option<Name>,
     /// The setup and hold priority.
     pub priority: Option<u8>,
-    /// When it begins, if not at once.
+    /// When it begins, if not at once. A start such as `+2h` stays relative.
     pub start: Option<When>,
     /// How long it lasts, if not until it is released. A file may give the end instead.
     pub duration: Option<Span>,
-    /// The kind of backup that it needs.
-    pub protection: Option<Protection>,
+    /// What its backup must not share with its working path, if it needs one.
+    pub protection: Option<Disjointness>,
+    /// Whether its backup may share bandwidth with other backups. Only with `protection`.
+    pub has_shared_backup: bool,
+    /// Nodes that its path must pass, in this order.
+    pub via: Vec<Name>,
+    /// Another demand or reservation that its path must be disjoint from.
+    pub diverse_from: Option<Name>,
+    /// What it must not share with `diverse_from`. Only with that.
+    pub diversity: Option<Disjointness>,
+    /// The most LSPs that it may be split over, which is at least 1.
+    pub split: Option<u32>,
+    /// The rate of the way back, which is not zero, if it is two-way.
+    pub reverse_bandwidth: Option<Bandwidth>,
 }
 
 /// The demands of one file.
@@ -132,12 +144,15 @@ fn resolve(demands: Vec<Demand>, nodes: &[Name], warnings: &mut Vec<String>) -> 
         return Err(Fault::whole(format!("the file has more than {MAX_DEMANDS} demands")).into());
     }
     let known: HashSet<&Name> = nodes.iter().collect();
+    let find_name = |text: &str, line| {
+        Name::new(text).ok().filter(|name| known.contains(name)).ok_or_else(|| {
+            let hint = did_you_mean(text, nodes.iter().map(|node| &**node));
+            Fault::at(line, format!("unknown node {}{hint}", quoted(text)))
+        })
+    };
     let find = |end: End, line| match end {
         End::Name(name) if known.contains(&name) => Ok(name),
-        End::Name(name) => {
-            let hint = did_you_mean(&name, nodes.iter().map(|node| &**node));
-            Err(Fault::at(line, format!("unknown node {}{hint}", quoted(&name))))
-        }
+        End::Name(name) => find_name(&name, line),
         End::Position(place) => (nodes.get(place).cloned()).ok_or_else(|| {
             Fault::at(line, format!("there is no node {place}: the network has {}", nodes.len()))
         }),
@@ -156,21 +171,32 @@ fn resolve(demands: Vec<Demand>, nodes: &[Name], warnings: &mut Vec<String>) -> 
         if let Some(first) = lines.insert(name.clone(), line) {
             faults.push(Fault::at(line, format!("the name {} is already on line {first}", quoted(&name))));
         }
-        let Terms { latency, jitter, loss, hops, class, priority, start, duration, protection } = terms;
+        let via = terms.via.iter().flat_map(|cell| waypoints(cell, &known));
+        let via = via.map(|node| find_name(node, line)).collect();
+        let Some(via) = faults.keep(via) else { if faults.is_full() { break } else { continue } };
+        if terms.diverse_from.as_ref() == Some(&name) {
+            faults.push(Fault::at(line, format!("{} cannot be diverse from itself", quoted(&name))));
+        }
         entries.push(Entry {
             name,
             source,
             destination,
             bandwidth,
-            latency,
-            jitter,
-            loss,
-            hops,
-            class,
-            priority,
-            start,
-            duration,
-            protection,
+            latency: terms.latency,
+            jitter: terms.jitter,
+            loss: terms.loss,
+            hops: terms.hops,
+            class: terms.class,
+            priority: terms.priority,
+            start: terms.start,
+            duration: terms.duration,
+            protection: terms.protection,
+            has_shared_backup: terms.has_shared_backup,
+            via,
+            diverse_from: terms.diverse_from,
+            diversity: terms.diversity,
+            split: terms.split,
+            reverse_bandwidth: terms.reverse_bandwidth,
         });
     }
     if let Some(example) = repeats.iter().filter(|&(_, &count)| count > 1).map(|(name, _)| name).min() {
@@ -190,6 +216,17 @@ fn resolve(demands: Vec<Demand>, nodes: &[Name], warnings: &mut Vec<String>) -> 
         entries if entries.is_empty() => Err(Fault::whole("the file has no demands").into()),
         entries => Ok(entries),
     }
+}
+
+/// The names in a `via` cell. A name may itself hold a separator, so the first split that gives only nodes is taken.
+fn waypoints<'c>(cell: &'c str, nodes: &HashSet<&Name>) -> Vec<&'c str> {
+    let split = |separator| cell.split(separator).map(str::trim).filter(|part| !part.is_empty()).collect();
+    let is_node = |part: &&str| Name::new(part).is_ok_and(|name| nodes.contains(&name));
+    let separators = [";", "|", "->", ">", ",", "\n", " "].into_iter().filter(|&mark| cell.contains(mark));
+    let splits: Vec<Vec<&str>> = [vec![cell]].into_iter().chain(separators.map(split)).collect();
+    let has_nodes = |parts: &&Vec<&str>| parts.iter().any(is_node);
+    let best = splits.iter().filter(has_nodes).find(|parts| parts.iter().all(is_node));
+    best.or_else(|| splits.iter().find(has_nodes)).unwrap_or(&splits[0]).clone()
 }
 
 /// `A-B`, then `A-B#2` for a second demand between the same nodes.

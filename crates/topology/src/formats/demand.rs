@@ -6,9 +6,9 @@ use crate::{Name, named_variants};
 /// The most demands in a file.
 pub(crate) const MAX_DEMANDS: usize = 2_000_000;
 
-/// What a demand's backup path must not share with its working path.
+/// What two paths must not share.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Protection {
+pub enum Disjointness {
     /// A link.
     Link,
     /// A node, other than the ends.
@@ -17,7 +17,7 @@ pub enum Protection {
     Srlg,
 }
 
-named_variants!(Protection, "protection", { Link => "link", Node => "node", Srlg => "srlg" });
+named_variants!(Disjointness, "kind of disjointness", { Link => "link", Node => "node", Srlg => "srlg" });
 
 /// One end of a demand, as its file gives it.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -47,7 +47,14 @@ pub(crate) struct Terms {
     pub(crate) priority: Option<u8>,
     pub(crate) start: Option<When>,
     pub(crate) duration: Option<Span>,
-    pub(crate) protection: Option<Protection>,
+    pub(crate) protection: Option<Disjointness>,
+    pub(crate) has_shared_backup: bool,
+    /// The cell as it is written, since only the names of the nodes show where to split it.
+    pub(crate) via: Option<Box<str>>,
+    pub(crate) diverse_from: Option<Name>,
+    pub(crate) diversity: Option<Disjointness>,
+    pub(crate) split: Option<u32>,
+    pub(crate) reverse_bandwidth: Option<Bandwidth>,
 }
 
 impl Demand {

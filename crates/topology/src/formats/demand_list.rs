@@ -7,10 +7,10 @@ use super::header::{Field, Header};
 use super::options::ReadOptions;
 use super::service::Service;
 use crate::text::{Column, Fault, Faults, Remarks, Row, Sheet, parse_flag, quoted, with_unit};
-use crate::units::{Span, When};
+use crate::units::{Bandwidth, Span, When};
 
 /// The usual titles of each column after the two ends, and those that stand in if none of them is there.
-const FIELDS: [(&[&str], &[&str]); 12] = [
+const FIELDS: [(&[&str], &[&str]); 19] = [
     (RATE_COLUMN, &["requestedbandwidth", "trafficvolume", "cir"]),
     (&["name"], &[]),
     (&["latency", "delay"], &["maxlatency", "maxdelay", "latencybound", "delaybound"]),
@@ -26,13 +26,19 @@ const FIELDS: [(&[&str], &[&str]); 12] = [
     ),
     (&["duration"], &["holding", "holdingtime", "lifetime"]),
     (&["protection"], &["protect", "protected", "protectiontype", "backup"]),
+    (&["sharedbackup"], &["sharedprotection"]),
+    (&["via"], &["vianodes", "waypoints", "through"]),
+    (&["diversefrom"], &["disjointfrom"]),
+    (&["diversity"], &["diversitytype", "disjointness"]),
+    (&["split"], &["maxsplit", "maxlsps", "maxpaths"]),
+    (&["reversebandwidth"], &["reversebw", "reverserate", "returnbandwidth", "returnrate"]),
+    (&["twoway"], &["bidirectional"]),
 ];
 
 /// Titles of terms that would change what is booked, and that a file cannot give.
-const UNSUPPORTED: &str = "via path pathnodes pathlinks route explicitpath exclude avoid excludenodes excludelinks \
-                           excludesrlgs excludeany includeany includeall affinity affinities srlg srlgs diversefrom \
-                           diversity twoway bidirectional holdpriority sla calls burst time starttime startdate \
-                           endtime enddate date";
+const UNSUPPORTED: &str = "path pathnodes pathlinks route explicitpath exclude avoid excludenodes excludelinks \
+                           excludesrlgs excludeany includeany includeall affinity affinities srlg srlgs \
+                           holdpriority sla calls burst time starttime startdate endtime enddate date";
 
 pub(crate) fn header(options: &ReadOptions) -> Header<'_> {
     let others = FIELDS.map(|(names, other_names)| Field::new(names, other_names));
@@ -67,6 +73,11 @@ pub(crate) fn read(
     faults.or(demands)
 }
 
+/// Whether the cell says anything but "no".
+fn is_set(row: &Row<'_>, column: Column) -> bool {
+    row.text(Some(column)).is_some_and(|text| !is_absent(text) && parse_flag(text) != Ok(false))
+}
+
 struct Reader<'a> {
     sheet: &'a Sheet<'a>,
     options: &'a ReadOptions,
@@ -94,15 +105,12 @@ impl Reader<'_> {
             start,
             end,
             duration,
-            protection,
+            routing @ ..,
         ] = self.columns;
         if self.is_ruled_out(row)? {
             return Ok(None);
         }
-        let is_set = |column: &Option<Column>| {
-            row.text(*column).is_some_and(|text| !is_absent(text) && parse_flag(text) != Ok(false))
-        };
-        if let Some(column) = self.unsupported.iter().copied().map(Some).find(is_set).flatten() {
+        if let Some(&column) = self.unsupported.iter().find(|&&column| is_set(row, column)) {
             let option = quoted(&format!(":ignore={}", self.sheet.title(column)));
             let problem =
                 "this would change what is booked, and is not read from a file; use \"mpls-crm request\"";
@@ -110,9 +118,7 @@ impl Reader<'_> {
         }
         let node = |column, what| row.word(column)?.map(End::Name).ok_or_else(|| row.missing(what));
         let ends = [node(from, "\"from\" node")?, node(to, "\"to\" node")?];
-        let (rate, text) = rate.zip(row.measured(rate)?).ok_or_else(|| row.missing("bandwidth"))?;
-        let text = with_unit(&text, self.options.get("unit"));
-        self.remarks.check("bandwidth", row.line(), &text);
+        let bandwidth = self.rate(row, rate)?.ok_or_else(|| row.missing("bandwidth"))?;
         for (key, column) in [("latency", latency), ("jitter", jitter), ("loss", loss)] {
             row.measured(column)?.into_iter().for_each(|text| self.remarks.check(key, row.line(), &text));
         }
@@ -126,10 +132,59 @@ impl Reader<'_> {
             priority: row.whole(priority)?,
             start,
             duration,
-            protection: row.word(Some(protection).filter(is_set).flatten())?,
+            ..self.routing_terms(row, routing, bandwidth)?
         };
-        let bandwidth = text.parse().map_err(|problem| row.fault(rate, problem))?;
         Ok(Some(Demand { line: row.line(), name: row.word(name)?, ends, bandwidth, terms }))
+    }
+
+    fn rate(&mut self, row: &Row<'_>, column: Option<Column>) -> Result<Option<Bandwidth>, Fault> {
+        let Some((column, text)) = column.zip(row.measured(column)?) else { return Ok(None) };
+        let text = with_unit(&text, self.options.get("unit"));
+        self.remarks.check("bandwidth", row.line(), &text);
+        text.parse().map(Some).map_err(|problem| row.fault(column, problem))
+    }
+
+    /// The terms from `protection` onwards, which say how many paths there are and where they go.
+    fn routing_terms(
+        &mut self,
+        row: &Row<'_>,
+        columns: [Option<Column>; 8],
+        bandwidth: Bandwidth,
+    ) -> Result<Terms, Fault> {
+        let [protection, shared, _, _, diversity, split, reverse, two_way] =
+            columns.map(|column| column.filter(|&column| is_set(row, column)));
+        // A node or a reservation may be called "N" or "0".
+        let [via, diverse_from] = [columns[2], columns[3]]
+            .map(|column| column.filter(|_| !row.text(column).is_some_and(is_absent)));
+        let way_back = self.rate(row, reverse)?.or(row.flag(two_way)?.map(|_| bandwidth));
+        let terms = Terms {
+            protection: row.word(protection)?,
+            has_shared_backup: row.flag(shared)?.is_some(),
+            via: row.value(via)?.map(Into::into),
+            diverse_from: row.word(diverse_from)?,
+            diversity: row.word(diversity)?,
+            split: row.whole(split)?.filter(|&most| most > 0),
+            reverse_bandwidth: way_back.filter(|&rate| rate != Bandwidth::ZERO),
+            ..Terms::default()
+        };
+        let is_one_way =
+            row.flag(columns[7].filter(|_| !row.text(columns[7]).is_some_and(is_absent)))? == Some(false);
+        let conflicts = [
+            (shared.filter(|_| protection.is_none()), "this needs a \"protection\" of link, node or srlg"),
+            (diversity.filter(|_| terms.diverse_from.is_none()), "this needs a name under \"diverse_from\""),
+            (
+                reverse.filter(|_| is_one_way && terms.reverse_bandwidth.is_some()),
+                "the demand is not two-way",
+            ),
+            (
+                reverse.filter(|_| bandwidth == Bandwidth::ZERO && terms.reverse_bandwidth.is_some()),
+                "the way out has no bandwidth; swap the ends",
+            ),
+        ];
+        match conflicts.into_iter().find_map(|(column, problem)| Some(row.fault(column?, problem))) {
+            Some(fault) => Err(fault),
+            None => Ok(terms),
+        }
     }
 
     fn is_ruled_out(&mut self, row: &Row<'_>) -> Result<bool, Fault> {

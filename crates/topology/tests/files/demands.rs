@@ -1,7 +1,7 @@
 //! Traffic matrices.
 
 use crm_topology::Name;
-use crm_topology::demands::{Matrix, Protection, read, read_with};
+use crm_topology::demands::{Disjointness, Matrix, read, read_with};
 use crm_topology::units::{Span, When};
 
 use crate::assert_says;
@@ -93,10 +93,43 @@ fn the_period_and_the_protection_are_read() {
             matrix.unwrap().entries.iter().map(|e| (e.start, e.duration, e.protection)).collect();
         assert_eq!(
             terms,
-            [(start, Some(Span::from_secs(3_600)), Some(Protection::Link)), (None, None, None)]
+            [(start, Some(Span::from_secs(3_600)), Some(Disjointness::Link)), (None, None, None)]
         );
     }
     assert_says(&warnings("from,to,rate,start\nAnn,Bob,1G,2020-01-01\n"), &["line 2", "in the past"]);
+}
+
+#[test]
+fn the_terms_of_the_route_are_read() {
+    let file = "name,from,to,rate,via,diverse_from,diversity,protection,shared_backup,split,Reverse bandwidth (Mbps),start\n\
+                a,Ann,Bob,1G,Cid,b,SRLG,link,yes,4,200,+2h\nb,Ann,Bob,1G,-,,,none,no,no,0,\n";
+    let [full, plain] = &matrix(file, "").unwrap().entries[..] else { panic!("there are two demands") };
+    assert_eq!((&full.via[..], full.diverse_from.as_deref()), (&[Name::literal("Cid")][..], Some("b")));
+    assert_eq!(
+        (full.diversity, full.has_shared_backup, full.split),
+        (Some(Disjointness::Srlg), true, Some(4))
+    );
+    assert_eq!(full.reverse_bandwidth, "200M".parse().ok());
+    assert_eq!(full.start, Some(When::After(Span::from_secs(7_200))));
+    assert!(plain.via.is_empty() && !plain.has_shared_backup);
+    assert_eq!((plain.split, plain.reverse_bandwidth), (None, None));
+    let both_ways = matrix("from,to,rate,bidirectional\nAnn,Bob,1G,yes\n", "").unwrap();
+    assert_eq!(both_ways.entries[0].reverse_bandwidth, "1G".parse().ok());
+}
+
+#[test]
+fn waypoints_are_split_where_that_gives_nodes() {
+    let nodes = ["A", "Z", "N", "New York", "Washington, DC"].map(Name::literal);
+    for (cell, expected) in [
+        ("N", &["N"][..]),
+        ("Washington, DC", &["Washington, DC"]),
+        ("N, New York", &["N", "New York"]),
+        ("Washington, DC; N", &["Washington, DC", "N"]),
+        ("New York -> N", &["New York", "N"]),
+    ] {
+        let matrix = read(format!("from,to,rate,via\nA,Z,1G,\"{cell}\"\n").as_bytes(), None, &nodes).unwrap();
+        assert_eq!(matrix.entries[0].via.iter().map(|node| &**node).collect::<Vec<_>>(), expected);
+    }
 }
 
 #[test]
@@ -107,7 +140,13 @@ fn a_term_that_cannot_be_kept_is_refused() {
         ("start,end", "2031-05-02,2031-05-01", "not after the start"),
         ("start,end,duration", "2031-05-01,2031-05-02,1h", "the duration is 1h"),
         ("protection", "yes", "link, node, srlg"),
-        ("via", "Cid", ":ignore=via"),
+        ("avoid", "Cid", ":ignore=avoid"),
+        ("via", "Cid;Cyd", "unknown node \"Cyd\"; did you mean \"Cid\""),
+        ("diversity", "node", "diverse_from"),
+        ("name,diverse_from", "a,a", "from itself"),
+        ("shared_backup", "yes", "needs a \"protection\""),
+        ("split", "yes", "column \"split\""),
+        ("two_way,reverse_bandwidth", "no,1G", "not two-way"),
         ("date,time", "2031-05-01,09:00", ":ignore=time"),
     ] {
         assert_says(
@@ -115,7 +154,7 @@ fn a_term_that_cannot_be_kept_is_refused() {
             &["line 2", cause],
         );
     }
-    assert!(matrix("from,to,rate,via\nAnn,Bob,1G,Cid\n", "ignore=via").unwrap().warnings.is_empty());
+    assert!(matrix("from,to,rate,avoid\nAnn,Bob,1G,Cid\n", "ignore=avoid").unwrap().warnings.is_empty());
 }
 
 #[test]
