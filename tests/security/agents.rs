@@ -1,9 +1,11 @@
 //! An agent sees only its node, and a tenant's classifiers name only its prefixes.
 
+use crm_proto::v1;
 use tonic::Code;
 
-use super::guarded;
+use super::{from, guarded};
 use crate::agent::mock::MockAgent;
+use crate::harness::request;
 
 #[test]
 fn an_agent_may_attach_for_its_own_node_and_do_nothing_else() {
@@ -35,4 +37,19 @@ fn a_tenant_may_classify_only_packets_from_its_own_prefixes() {
         let ran = daemon.run_as(token, &format!("request A B --bandwidth 1M --match {terms}"));
         ran.assert_says((!refusal.is_empty()).into(), &[refusal]);
     }
+}
+
+#[tokio::test]
+async fn an_amendment_past_a_tenants_prefixes_is_denied_as_a_request_is() {
+    let daemon = guarded("");
+    daemon.json_as("acme", "request A B --bandwidth 1M --name x --match src=10.1.2.0/24");
+    let classifier = v1::Classifier { source_prefix: "10.2.0.0/16".into(), ..Default::default() };
+    let constraints = Some(v1::Constraints { classifiers: vec![classifier], ..Default::default() });
+    let terms = v1::ReserveRequest { constraints, ..request("x", 1) };
+    let mut client = daemon.reservations().await;
+    let requested = client.reserve(from("acme", terms.clone())).await.unwrap_err();
+    let amendment = v1::AmendRequest { terms: Some(terms), ..Default::default() };
+    let amended = client.amend(from("acme", amendment)).await.unwrap_err();
+    assert_eq!((amended.code(), amended.message()), (Code::PermissionDenied, requested.message()));
+    assert_eq!(daemon.json_as("acme", "show x")["revision"], 1);
 }

@@ -74,6 +74,7 @@ impl Failure {
                 | Denied::Node(_)
                 | Denied::Prefix(_)
                 | Denied::Unconfined(_)
+                | Denied::Amendment(_)
                 | Denied::Removed
                 | Denied::OverLimit(OverLimit::Priority(_)),
             ) => Code::PermissionDenied,

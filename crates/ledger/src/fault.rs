@@ -56,6 +56,9 @@ pub enum Fault {
     /// The owner may not have it.
     #[error(transparent)]
     OverLimit(#[from] OverLimit),
+    /// The caller has no right to the terms that an amendment would leave.
+    #[error("{0}")]
+    Forbidden(String),
 }
 
 impl Fault {

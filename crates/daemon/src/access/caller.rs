@@ -146,7 +146,7 @@ impl Caller {
                     let is_same =
                         (had.classifiers(), had.is_two_way()) == (asked.classifiers(), asked.is_two_way());
                     let allowed = if is_same { Ok(()) } else { caller.may_classify(asked) };
-                    allowed.map_err(|denied| Fault::invalid("classifiers", denied))
+                    allowed.map_err(|denied| Fault::Forbidden(denied.to_string()))
                 });
                 self.own(&mut key.owner)
             }
@@ -169,6 +169,9 @@ impl Caller {
         match &mut answer {
             Answer::Decided(_, Ok(granted)) => granted.preempted.retain(|victim| self.may_see(victim.key())),
             Answer::Decided(_, Err(Denial::Fault(Fault::OverLimit(limit)))) => return Err((*limit).into()),
+            Answer::Decided(_, Err(Denial::Fault(Fault::Forbidden(why)))) => {
+                return Err(Denied::Amendment(std::mem::take(why)));
+            }
             _ => {}
         }
         Ok(answer)

@@ -68,6 +68,9 @@ pub(crate) enum Denied {
     Prefix(Prefix),
     #[error("a tenant's classifier must name {0}, within the prefixes that the access file gives it")]
     Unconfined(&'static str),
+    /// One of the two above, in words. Only the ledger knows the terms that an amendment leaves.
+    #[error("{0}")]
+    Amendment(String),
     #[error("this tenant is no longer in the access file")]
     Removed,
     #[error(transparent)]

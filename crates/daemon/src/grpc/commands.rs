@@ -1,6 +1,6 @@
 //! The commands on a reservation, and their answers, as messages.
 
-use crm_ledger::{Denial, Fault, Flags};
+use crm_ledger::{Denial, Fault, Flags, Granted};
 use crm_proto::read;
 use crm_proto::v1::bulk_request::Command as Asked;
 use crm_proto::v1::bulk_response::Answer as Answered;
@@ -36,43 +36,59 @@ pub(super) fn command(asked: Asked) -> Result<Command, Fault> {
     })
 }
 
+/// What the responses to a request, a renewal, a resize and an amendment have in common.
+struct Decision {
+    outcome: Result<v1::Reservation, v1::Refusal>,
+    repeated: bool,
+    preempted: Vec<v1::Reservation>,
+}
+
+impl Decision {
+    fn of(decided: Result<Granted, Denial>) -> Result<Self, Fault> {
+        match decided {
+            Ok(granted) => Ok(Self {
+                outcome: Ok((&*granted.reservation).into()),
+                repeated: granted.is_repeat,
+                preempted: capped(granted.preempted.iter().map(|victim| (&**victim).into())),
+            }),
+            Err(Denial::Refused(refusal)) => {
+                Ok(Self { outcome: Err((&*refusal).into()), repeated: false, preempted: Vec::new() })
+            }
+            Err(Denial::Fault(fault)) => Err(fault),
+        }
+    }
+}
+
+/// An outcome as the `oneof` of one response, each of which has a type of its own.
+macro_rules! oneof {
+    ($response:ident, $outcome:expr) => {
+        Some($outcome.map_or_else($response::Outcome::Refusal, $response::Outcome::Reservation))
+    };
+}
+
+/// The answer to a command that [`command`] made.
 pub(super) fn answer(answer: Answer) -> Result<Answered, Fault> {
-    let (operation, decision) = match answer {
+    let (operation, Decision { outcome, repeated, preempted }) = match answer {
         Answer::Released(gone) => {
             return Ok(Answered::Release(v1::ReleaseResponse {
                 reservation: gone?.as_deref().map(Into::into),
             }));
         }
-        Answer::Decided(operation, decision) => (operation, decision),
-    };
-    let (outcome, repeated, preempted) = match decision {
-        Ok(granted) => {
-            let preempted = capped(granted.preempted.iter().map(|victim| (&**victim).into()));
-            (Ok((&*granted.reservation).into()), granted.is_repeat, preempted)
-        }
-        Err(Denial::Refused(refusal)) => (Err((&*refusal).into()), false, Vec::new()),
-        Err(Denial::Fault(fault)) => return Err(fault),
+        Answer::Decided(operation, decided) => (operation, Decision::of(decided)?),
     };
     Ok(match operation {
-        Operation::Reserve => {
-            let outcome = Some(
-                outcome
-                    .map_or_else(reserve_response::Outcome::Refusal, reserve_response::Outcome::Reservation),
-            );
-            Answered::Reserve(v1::ReserveResponse { outcome, repeated, preempted })
-        }
+        Operation::Reserve => Answered::Reserve(v1::ReserveResponse {
+            outcome: oneof!(reserve_response, outcome),
+            repeated,
+            preempted,
+        }),
         Operation::Renew => {
-            let outcome = Some(
-                outcome.map_or_else(renew_response::Outcome::Refusal, renew_response::Outcome::Reservation),
-            );
-            Answered::Renew(v1::RenewResponse { outcome, preempted })
+            Answered::Renew(v1::RenewResponse { outcome: oneof!(renew_response, outcome), preempted })
         }
-        Operation::Resize | Operation::Amend => {
-            let outcome = Some(
-                outcome.map_or_else(resize_response::Outcome::Refusal, resize_response::Outcome::Reservation),
-            );
-            Answered::Resize(v1::ResizeResponse { outcome, preempted })
+        Operation::Resize => {
+            Answered::Resize(v1::ResizeResponse { outcome: oneof!(resize_response, outcome), preempted })
         }
+        Operation::Amend => return Err(Fault::invalid("command", "a stream takes no amendment")),
     })
 }
 
@@ -84,13 +100,11 @@ pub(super) fn amendment(message: v1::AmendRequest) -> Result<Command, Fault> {
     Ok(Command::Amend(key, amendment, flags))
 }
 
-/// [`answer`] gives that of an amendment in the form of a resize's.
-pub(super) fn amend_response(
-    v1::ResizeResponse { outcome, preempted }: v1::ResizeResponse,
-) -> v1::AmendResponse {
-    let outcome = outcome.map(|outcome| match outcome {
-        resize_response::Outcome::Reservation(amended) => amend_response::Outcome::Reservation(amended),
-        resize_response::Outcome::Refusal(refusal) => amend_response::Outcome::Refusal(refusal),
-    });
-    v1::AmendResponse { outcome, preempted }
+/// The answer to a command that [`amendment`] made.
+pub(super) fn amend_response(answer: Answer) -> Result<v1::AmendResponse, Fault> {
+    let Answer::Decided(_, decided) = answer else {
+        unreachable!("an amendment is answered with a decision")
+    };
+    let Decision { outcome, preempted, .. } = Decision::of(decided)?;
+    Ok(v1::AmendResponse { outcome: oneof!(amend_response, outcome), preempted })
 }

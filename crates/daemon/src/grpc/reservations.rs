@@ -12,12 +12,11 @@ use super::filter::Filter;
 use super::{Api, Failure, Permits, Reply, agent, bulk, caller, commands, listing, rehearse, reply, watch};
 use crate::access::Caller;
 use crate::blocking::blocking;
-use crate::command::Command;
+use crate::command::{Answer, Command};
 
 impl Api {
-    async fn command(&self, caller: &Caller, command: Result<Command, Fault>) -> Result<Answered, Failure> {
-        let answer = self.handles.queue.command(caller, command?).await;
-        Ok(commands::answer(answer.inspect_err(|failure| self.handles.count(failure))?)?)
+    async fn command(&self, caller: &Caller, command: Result<Command, Fault>) -> Result<Answer, Failure> {
+        self.handles.queue.command(caller, command?).await.inspect_err(|failure| self.handles.count(failure))
     }
 
     pub(super) fn stream_places(&self, caller: &Caller) -> Result<Permits, Failure> {
@@ -40,13 +39,13 @@ impl Api {
 
 /// A unary call is a `Bulk` command alone, and gets the answer of the same kind.
 macro_rules! unary {
-    ($api:expr, $kind:ident, $request:expr) => {
-        match $api.command(&caller(&$request), commands::command(Asked::$kind($request.into_inner()))).await?
-        {
+    ($api:expr, $kind:ident, $request:expr) => {{
+        let (caller, command) = (caller(&$request), commands::command(Asked::$kind($request.into_inner())));
+        match commands::answer($api.command(&caller, command).await?).map_err(Failure::from)? {
             Answered::$kind(response) => Ok(Response::new(response)),
             _ => unreachable!("an answer is of its command's kind"),
         }
-    };
+    }};
 }
 
 #[tonic::async_trait]
@@ -73,10 +72,7 @@ impl ReservationService for Api {
 
     async fn amend(&self, request: Request<v1::AmendRequest>) -> Reply<v1::AmendResponse> {
         let (caller, command) = (caller(&request), commands::amendment(request.into_inner()));
-        match self.command(&caller, command).await? {
-            Answered::Resize(response) => Ok(Response::new(commands::amend_response(response))),
-            _ => unreachable!("an amendment is answered as a resize is"),
-        }
+        reply(commands::amend_response(self.command(&caller, command).await?))
     }
 
     async fn get_availability(
