@@ -3,7 +3,7 @@
 //! The store is a journal of decisions. Each record holds the whole of one reservation, by names, so that reading
 //! it back runs no search and the last record under a key wins.
 //!
-//! - `store`: commits, recovery, and the snapshots that keep the journal short.
+//! - `store`: commits, recovery, and the snapshots that keep the journal short. `rows` gathers a commit.
 //! - `format`, `encode`, `decode`: the records. `protobuf` is their wire format.
 //! - `topology_state`: what is stored of the topology. `edit_text` and `sensor_records` are its records.
 //! - `color_records`: those of the colours that must not be given out again yet.
@@ -26,6 +26,7 @@ mod replay;
 mod restrictions;
 #[cfg(test)]
 mod round_trip;
+mod rows;
 mod sensor_records;
 mod sqlite;
 mod store;

@@ -9,11 +9,10 @@ use std::sync::{Arc, Weak};
 use crm_ledger::{Change, ColorRecords, Cursor, Ended, Ledger, Network, Records, Restrictions};
 use crm_topology::learned::IgpDetails;
 use crm_topology::units::Time;
-use prost::Message;
 use tracing::info;
 
-use crate::format::{Batch, Record};
 use crate::journal::{Journal, Write};
+use crate::rows::Rows;
 use crate::sensor_records::SensorRecords;
 use crate::sqlite::{self, Sqlite};
 use crate::{StoreError, StoredTopology, TopologyState, color_records, encode, restrictions, sensor_records};
@@ -25,9 +24,6 @@ const GROWTH: usize = 3;
 /// any load. With more, callers would wait for it.
 const STEPS_WHEN_BUSY: usize = 8;
 const STEPS_WHEN_IDLE: usize = 256;
-/// A row ends at this many records, or once it has this many bytes. SQLite takes no value over 1 GB.
-const RECORDS_PER_ROW: usize = 4_096;
-const BYTES_PER_ROW: usize = 16 << 20;
 /// How many obsolete rows a commit deletes.
 const TRIMMED_WHEN_BUSY: u64 = 16;
 const TRIMMED_WHEN_IDLE: u64 = 1_024;
@@ -201,72 +197,94 @@ impl Store {
         now: Time,
     ) -> Option<PreparedCommit<'_>> {
         assert!(!self.has_failed, "the ledger is loaded again after a failed commit");
-        let file_records = self.topology_file.as_ref().map_or(0, StoredTopology::record_count);
-        let live = ledger.record_count()
-            + layout.sensed.record_count()
-            + ledger.color_records().leftovers.len()
-            + file_records;
         let is_lost = self.journal.has_lost_rows(now);
-        let begins_snapshot =
-            is_lost || self.snapshot.is_none() && self.record_count > MIN_RECORDS.max(GROWTH * live);
+        let begins_snapshot = is_lost || self.is_snapshot_due(ledger, layout);
         if begins_snapshot {
-            self.snapshot = Some(Snapshot {
-                cursor: ledger.cursor(),
-                first_row: self.journal.bounds().next,
-                outdated: self.record_count,
-            });
-            self.network = Weak::new();
-            self.is_topology_file_new |= self.topology_file.is_some();
+            self.begin_snapshot(ledger);
         }
-        let rows = &mut self.rows;
         if self.journal.has_followers() && !ledger.events().is_empty() {
-            encode::events(rows.next_record(), ledger.events(), now);
+            encode::events(self.rows.next_record(), ledger.events(), now);
         }
-        if std::mem::take(&mut self.is_topology_file_new) {
-            rows.push(encode::topology_file(self.topology_file.as_ref()));
-            self.record_count += file_records;
-        }
-        if self.network.as_ptr() != Arc::as_ptr(ledger.network()) {
-            self.network = Arc::downgrade(ledger.network());
-            rows.push(encode::topology_state(ledger.network().outages(), layout));
-            let windows = ledger.network().maintenance();
-            if windows != self.restrictions.maintenance || begins_snapshot && !windows.is_empty() {
-                self.restrictions.maintenance = windows.to_vec();
-                rows.push(restrictions::maintenance(windows));
-            }
-        }
-        let sensed = SensorRecords { state: layout.sensed.clone(), details: self.igp_details.clone() };
-        let written = std::mem::replace(&mut self.sensed, sensed);
-        sensor_records::changes(&written, &self.sensed, begins_snapshot)
-            .into_iter()
-            .for_each(|record| rows.push(record));
-        let all_limits = begins_snapshot.then(|| ledger.router_limits());
-        for limits in [ledger.changed_router_limits()].into_iter().chain(&all_limits) {
-            restrictions::router_limits(limits).for_each(|record| rows.push(record));
-        }
-        let last_color = std::mem::replace(&mut self.colors.last_given, ledger.color_records().last_given);
-        color_records::changes(ledger, last_color, begins_snapshot).for_each(|record| rows.push(record));
-        for event in ledger.events() {
-            if event.change.is_end() {
-                let ended = Ended::of(&event.reservation, now, event.change == Change::Expired);
-                encode::ended(rows.next_record(), &ended);
-            } else {
-                encode::live(rows.next_record(), &event.reservation);
-            }
-        }
-        if self.rows.count == 0 && !self.has_upkeep() {
+        self.encode_network(ledger, layout, begins_snapshot);
+        self.encode_router_state(ledger, layout, begins_snapshot);
+        self.encode_reservations(ledger, now);
+        if self.rows.count() == 0 && !self.has_upkeep() {
             self.journal.idle(now);
             return None;
         }
-        let (steps, trim) = match self.rows.count {
+        let (steps, trim) = match self.rows.count() {
             _ if is_lost => (usize::MAX, 0),
             0 => (STEPS_WHEN_IDLE, TRIMMED_WHEN_IDLE),
             count => (STEPS_WHEN_BUSY + 2 * count, TRIMMED_WHEN_BUSY),
         };
         let first = self.continue_snapshot(ledger, steps);
-        self.record_count += self.rows.count;
+        self.record_count += self.rows.count();
         self.has_failed = true;
         Some(PreparedCommit { store: self, first, trim })
+    }
+
+    fn is_snapshot_due(&self, ledger: &Ledger, layout: &TopologyState) -> bool {
+        let live = ledger.record_count()
+            + layout.sensed.record_count()
+            + ledger.color_records().leftovers.len()
+            + self.topology_file_records();
+        self.snapshot.is_none() && self.record_count > MIN_RECORDS.max(GROWTH * live)
+    }
+
+    fn topology_file_records(&self) -> usize {
+        self.topology_file.as_ref().map_or(0, StoredTopology::record_count)
+    }
+
+    fn begin_snapshot(&mut self, ledger: &Ledger) {
+        self.snapshot = Some(Snapshot {
+            cursor: ledger.cursor(),
+            first_row: self.journal.bounds().next,
+            outdated: self.record_count,
+        });
+        self.network = Weak::new();
+        self.is_topology_file_new |= self.topology_file.is_some();
+    }
+
+    /// The cluster's file, the outages and edits, and the maintenance windows, each if it has changed.
+    fn encode_network(&mut self, ledger: &Ledger, layout: &TopologyState, begins_snapshot: bool) {
+        if std::mem::take(&mut self.is_topology_file_new) {
+            self.rows.push(encode::topology_file(self.topology_file.as_ref()));
+            self.record_count += self.topology_file_records();
+        }
+        if self.network.as_ptr() != Arc::as_ptr(ledger.network()) {
+            self.network = Arc::downgrade(ledger.network());
+            self.rows.push(encode::topology_state(ledger.network().outages(), layout));
+            let windows = ledger.network().maintenance();
+            if windows != self.restrictions.maintenance || begins_snapshot && !windows.is_empty() {
+                self.restrictions.maintenance = windows.to_vec();
+                self.rows.push(restrictions::maintenance(windows));
+            }
+        }
+    }
+
+    /// What has changed of the learned topology, the routers' limits and the colours; for a snapshot, all of them.
+    fn encode_router_state(&mut self, ledger: &Ledger, layout: &TopologyState, begins_snapshot: bool) {
+        let sensed = SensorRecords { state: layout.sensed.clone(), details: self.igp_details.clone() };
+        let written = std::mem::replace(&mut self.sensed, sensed);
+        self.rows.extend(sensor_records::changes(&written, &self.sensed, begins_snapshot));
+        let all_limits = begins_snapshot.then(|| ledger.router_limits());
+        for limits in [ledger.changed_router_limits()].into_iter().chain(&all_limits) {
+            self.rows.extend(restrictions::router_limits(limits));
+        }
+        let last_color = std::mem::replace(&mut self.colors.last_given, ledger.color_records().last_given);
+        self.rows.extend(color_records::changes(ledger, last_color, begins_snapshot));
+    }
+
+    /// One record for each event, in their order, by which a standby pairs them.
+    fn encode_reservations(&mut self, ledger: &Ledger, now: Time) {
+        for event in ledger.events() {
+            if event.change.is_end() {
+                let ended = Ended::of(&event.reservation, now, event.change == Change::Expired);
+                encode::ended(self.rows.next_record(), &ended);
+            } else {
+                encode::live(self.rows.next_record(), &event.reservation);
+            }
+        }
     }
 
     /// Gives the row at which a replay must begin.
@@ -285,58 +303,5 @@ impl Store {
         ends.iter().for_each(|ended| encode::ended(rows.next_record(), ended));
         self.record_count -= finished.as_ref().map_or(0, |snapshot| snapshot.outdated);
         finished.map_or(self.journal.bounds().first, |snapshot| snapshot.first_row)
-    }
-}
-
-/// Records, encoded as they come. Batches that are run together read as one.
-#[derive(Default)]
-struct Rows {
-    /// The first stays between commits, for its capacity.
-    buffers: Vec<Vec<u8>>,
-    /// How many records they hold, and how many of those are in the last.
-    count: usize,
-    count_in_last: usize,
-}
-
-impl Rows {
-    fn clear(&mut self) {
-        self.buffers.truncate(1);
-        self.buffers.iter_mut().for_each(Vec::clear);
-        (self.count, self.count_in_last) = (0, 0);
-    }
-
-    /// The row to which one more record is to be appended.
-    fn next_record(&mut self) -> &mut Vec<u8> {
-        let is_full = |row: &Vec<u8>| self.count_in_last == RECORDS_PER_ROW || row.len() >= BYTES_PER_ROW;
-        if self.buffers.last().is_none_or(is_full) {
-            self.buffers.push(Vec::with_capacity(self.buffers.last().map_or(0, Vec::len)));
-            self.count_in_last = 0;
-        }
-        (self.count, self.count_in_last) = (self.count + 1, self.count_in_last + 1);
-        self.buffers.last_mut().expect("there is a row")
-    }
-
-    fn push(&mut self, record: Record) {
-        Batch { records: vec![record] }.encode(self.next_record()).expect("a vector grows");
-    }
-
-    fn encoded(&self) -> &[Vec<u8>] {
-        if self.count == 0 { &[] } else { &self.buffers }
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn a_row_ends_at_its_limit_of_records_or_of_bytes() {
-        let mut rows = Rows::default();
-        (0..=RECORDS_PER_ROW).for_each(|_| rows.next_record().push(0));
-        (0..3).for_each(|_| rows.next_record().extend(vec![0; BYTES_PER_ROW / 2]));
-        let lengths = Vec::from_iter(rows.encoded().iter().map(Vec::len));
-        assert_eq!(lengths, [RECORDS_PER_ROW, 1 + BYTES_PER_ROW, BYTES_PER_ROW / 2]);
-        rows.clear();
-        assert!(rows.encoded().is_empty());
     }
 }
