@@ -49,18 +49,23 @@ async fn a_standby_shows_what_the_leader_shows_and_tells_its_watchers_the_same()
         "request A B --bandwidth 1G --name protected --protection link",
         "resize before --calls 30",
         "renew protected --duration 1h",
+        "request A B --bandwidth 1M --name later --start +9d --duration 1h --path A,B",
+        "maintenance add works --links A-C --start +30d --duration 4h",
         "link down A-B",
         "node add D",
         "link add C D --capacity 1G",
-        "request A D --bandwidth 1M --name added",
+        "request A D --bandwidth 1M --name added --duration 1h",
         "link up A-B",
+        "maintenance add now --links C-D --start +0s --duration 4h",
+        "maintenance remove works",
+        "maintenance remove now",
         "node drain D",
         "release before",
         "request A B --bandwidth 1M --name last",
     ] {
         leader.json(command);
         catch_up(&standby).await;
-        for read in ["list", "links", "nodes"] {
+        for read in ["list", "links", "nodes", "maintenance list"] {
             assert_eq!(
                 standby.json(&format!("--max-staleness 1m {read}")),
                 leader.json(read),
@@ -70,6 +75,8 @@ async fn a_standby_shows_what_the_leader_shows_and_tells_its_watchers_the_same()
     }
     let expected = until(&mut streams[0], "last").await;
     assert!(expected.len() > 12);
+    let has_conflict = |notice: &Notice| matches!(notice, Notice::Reservation(event) if event.reservation.as_ref().unwrap().conflict.is_some());
+    assert!(expected.iter().any(has_conflict));
     assert_eq!(until(&mut streams[1], "last").await, expected);
 
     stop(&mut leader);

@@ -32,7 +32,7 @@ pub(crate) struct ConnectionFlags {
     /// How long to wait for a new leader
     #[arg(long, global = true, env = "CRM_WAIT", value_name = "TIME", default_value = "10s")]
     wait: Span,
-    /// Let a standby that is no staler than this answer list, show, links, nodes, status and watch
+    /// Let a standby that is no staler than this answer a command that only reads, such as list or show
     #[arg(long, global = true, env = "CRM_MAX_STALENESS", value_name = "TIME")]
     max_staleness: Option<Span>,
     /// A file that holds your token [default: the variable CRM_TOKEN]

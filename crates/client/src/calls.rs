@@ -46,7 +46,13 @@ fn is_read(path: &str) -> bool {
     let method = path.rsplit('/').next().unwrap_or_default();
     matches!(
         method,
-        "GetReservation" | "ListReservations" | "Watch" | "GetStatus" | "ListNodes" | "ListLinks"
+        "GetReservation"
+            | "ListReservations"
+            | "Watch"
+            | "GetStatus"
+            | "ListNodes"
+            | "ListLinks"
+            | "ListMaintenance"
     )
 }
 

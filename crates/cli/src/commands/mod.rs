@@ -129,6 +129,9 @@ impl Command {
             Self::Availability(args) => {
                 as_client(global, async |client| availability::run(*args, client, global).await)
             }
+            Self::Maintenance(command @ maintenance::Command::List) => {
+                as_reader(global, async |client| maintenance::run(command, client, global).await)
+            }
             Self::Maintenance(command) => {
                 as_client(global, async |client| maintenance::run(command, client, global).await)
             }

@@ -55,7 +55,7 @@ fn rule_of_call(path: &str) -> Rule {
         ("crm.v1.DaemonService", "GetLeader") => Rule::Directions,
         ("crm.v1.AgentService", "Attach") => Rule::Leader(&[Agent, Operator]),
         ("crm.v1.ReservationService", "GetReservation" | "ListReservations")
-        | ("crm.v1.NetworkService", "GetStatus" | "ListNodes" | "ListLinks") => {
+        | ("crm.v1.NetworkService", "GetStatus" | "ListNodes" | "ListLinks" | "ListMaintenance") => {
             Rule::Read(ALL, Duration::MAX)
         }
         ("crm.v1.ReservationService", "Watch") => Rule::Read(ALL, MAX_WATCH_STALENESS),
@@ -63,7 +63,6 @@ fn rule_of_call(path: &str) -> Rule {
         ("crm.v1.ReservationService", "Reserve" | "Resize" | "Amend" | "GetAvailability" | "Rehearse") => {
             Rule::Leader(ALL)
         }
-        ("crm.v1.NetworkService", "ListMaintenance") => Rule::Leader(ALL),
         ("crm.v1.ReservationService", "Release" | "Renew" | "Bulk") => Rule::Leader(&[Tenant, Operator]),
         ("crm.v1.NetworkService", "WhatIf" | "RankFailures") | ("crm.v1.RouterService", "ListRouters") => {
             Rule::Leader(STAFF)

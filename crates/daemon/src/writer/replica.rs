@@ -59,8 +59,9 @@ impl Replica {
     }
 
     fn try_follow(&mut self, candidate: &mut Candidate) -> Result<(), StartError> {
-        let Some(Update { identity, as_of, is_whole, topology, igp_details, reservations, .. }) =
-            candidate.take_update()?
+        let Some(Update {
+            identity, as_of, is_whole, topology, igp_details, maintenance, reservations, ..
+        }) = candidate.take_update()?
         else {
             return Ok(());
         };
@@ -68,7 +69,9 @@ impl Replica {
         let (network, edits) = match topology {
             Some((outages, state)) => {
                 let file = self.cluster_file(candidate).map(|file| file.topology()).transpose()?;
-                self.network(file.unwrap_or_else(|| self.own_file.clone()), outages, (state, igp_details))?
+                let file = file.unwrap_or_else(|| self.own_file.clone());
+                let (network, edits) = self.network(file, outages, (state, igp_details))?;
+                (network.with_maintenance(maintenance).into(), edits)
             }
             None => (before.network.clone(), before.edits),
         };
@@ -92,7 +95,7 @@ impl Replica {
         file: Arc<Topology>,
         outages: Outages,
         (state, details): (TopologyState, Arc<IgpDetails>),
-    ) -> Result<(Arc<Network>, usize), Fault> {
+    ) -> Result<(Network, usize), Fault> {
         let Handles { config, readings, view, .. } = &*self.handles;
         let (layers, _) = TopologyLayers::new(file, config.topology.capacity, state, details.clone());
         let (stored, shown) = (layers.topology()?, view.snapshot().network.topology().clone());
@@ -102,11 +105,14 @@ impl Replica {
             details,
             base: layers.base.clone(),
         });
-        Ok((network.into(), layers.layout.edits.len()))
+        Ok((network, layers.layout.edits.len()))
     }
 
     fn resolve(&self, stored: Stored, network: &Network) -> Result<Arc<Reservation>, Fault> {
-        stored.resolve(network.topology(), &self.handles.config.policy).map(Arc::new)
+        let policy = &self.handles.config.policy;
+        let mut reservation = stored.resolve(network.topology(), policy)?;
+        reservation.conflict = network.conflict_of(&reservation, policy);
+        Ok(reservation.into())
     }
 
     fn show_all(

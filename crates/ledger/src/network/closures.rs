@@ -76,7 +76,7 @@ impl Network {
     }
 
     /// The same network with other maintenance windows.
-    pub(crate) fn with_maintenance(&self, windows: Vec<Maintenance>) -> Self {
+    pub fn with_maintenance(&self, windows: Vec<Maintenance>) -> Self {
         Self { closures: Closures::new(self.topology(), windows), ..self.clone() }
     }
 

@@ -4,7 +4,7 @@ use std::iter::repeat_n;
 use std::sync::Arc;
 use std::time::Instant;
 
-use crm_ledger::{Cause, Change, Key, Outages, Stored};
+use crm_ledger::{Cause, Change, Key, Maintenance, Outages, Stored};
 use crm_topology::learned::IgpDetails;
 use crm_topology::units::Time;
 use prost::Message;
@@ -28,6 +28,8 @@ pub struct Update {
     pub topology: Option<(Outages, TopologyState)>,
     /// The details of the learned topology, after the last commit.
     pub igp_details: Arc<IgpDetails>,
+    /// The maintenance windows after the last commit. It is empty unless there is a `topology`.
+    pub maintenance: Vec<Maintenance>,
     /// In the order in which they were stored.
     pub reservations: Vec<ReservationUpdate>,
 }
@@ -87,7 +89,9 @@ impl Update {
             }
         };
         let igp_details = replay.sensed.details.clone();
-        Ok(Self { identity, as_of, is_whole, topology, igp_details, reservations })
+        let maintenance =
+            topology.as_ref().map(|_| replay.restrictions.maintenance.clone()).unwrap_or_default();
+        Ok(Self { identity, as_of, is_whole, topology, igp_details, maintenance, reservations })
     }
 }
 
@@ -122,10 +126,12 @@ fn decode_rows(rows: &[Vec<u8>]) -> Decoded<(bool, Vec<ReservationUpdate>)> {
 }
 
 fn is_of_topology(record: &Record) -> bool {
-    use Kind::{FailedLink, LearnedLink, LearnedNode, Topology, TopologyFile};
+    use Kind::{FailedLink, LearnedLink, LearnedNode, Maintenance, Topology, TopologyFile};
     matches!(
         record.kind,
-        Some(Topology(_) | TopologyFile(_) | LearnedNode(_) | LearnedLink(_) | FailedLink(_))
+        Some(
+            Topology(_) | TopologyFile(_) | LearnedNode(_) | LearnedLink(_) | FailedLink(_) | Maintenance(_)
+        )
     )
 }
 

@@ -16,7 +16,7 @@ use crm_topology::units::{Span, Time};
 use super::{Repair, Task};
 use crate::ledger::defer::Problem;
 use crate::plan::{Goal, Retry, lasts_until};
-use crate::{Cause, Change, Conflict, Deferred, Ledger, LinkState, Plan, Reservation};
+use crate::{Cause, Change, Conflict, Deferred, Ledger, LinkState, Network, Plan, Policy, Reservation};
 
 /// Most outages are over sooner than this, so a booking that is further off is left where it is.
 const OUTAGE_LEAD: Span = Span::from_secs(86_400);
@@ -25,20 +25,21 @@ fn before(at: Time, lead: Span) -> Time {
     Time::from_nanos(at.nanos().saturating_sub(lead.nanos()))
 }
 
-impl Ledger {
-    /// The first conflict of a reservation on the network as it is.
+impl Network {
+    /// The first conflict of a reservation on this network. A reader that has no ledger works it out with this, since
+    /// conflicts are not stored.
     #[inline]
-    pub(crate) fn conflict_of(&self, reservation: &Reservation) -> Option<Arc<Conflict>> {
+    pub fn conflict_of(&self, reservation: &Reservation, policy: &Policy) -> Option<Arc<Conflict>> {
         let terms = &reservation.terms;
-        let is_calm = terms.has_started && terms.booked_until.is_none() && !self.network().has_maintenance();
-        if is_calm || reservation.is_pinned() { None } else { self.first_conflict(reservation) }
+        let is_calm = terms.has_started && terms.booked_until.is_none() && !self.has_maintenance();
+        if is_calm || reservation.is_pinned() { None } else { self.first_conflict(reservation, policy) }
     }
 
-    fn first_conflict(&self, reservation: &Reservation) -> Option<Arc<Conflict>> {
-        let (network, terms, life) = (self.network(), &reservation.terms, reservation.life());
+    fn first_conflict(&self, reservation: &Reservation, policy: &Policy) -> Option<Arc<Conflict>> {
+        let (terms, life) = (&reservation.terms, reservation.life());
         let mut first = None::<Conflict>;
         let mut note = |at: Time, lead: Option<Span>, cause, reason: &dyn Fn() -> String| {
-            let urgent_at = before(at, self.policy.maintenance_lead);
+            let urgent_at = before(at, policy.maintenance_lead);
             let move_at = lead.map_or(Time::ZERO, |lead| before(at, lead)).min(urgent_at);
             let move_at = first.as_ref().map_or(move_at, |first| first.move_at.min(move_at));
             first = Some(match first.take().filter(|first| first.at <= at) {
@@ -46,13 +47,13 @@ impl Ledger {
                 None => Conflict { at, reason: reason(), cause, move_at, urgent_at },
             });
         };
-        network.for_each_hold(reservation, |link, _| {
-            let name = || quoted(&network.topology().link(link).name);
-            if life.is_future() && network.state(link) == LinkState::Down {
+        self.for_each_hold(reservation, |link, _| {
+            let name = || quoted(&self.topology().link(link).name);
+            if life.is_future() && self.state(link) == LinkState::Down {
                 note(life.start, Some(OUTAGE_LEAD), Cause::Failure, &|| format!("link {} is down", name()));
             }
-            if let Some(closed) = network.closure(link, life) {
-                let lead = terms.has_started.then_some(self.policy.maintenance_lead);
+            if let Some(closed) = self.closure(link, life) {
+                let lead = terms.has_started.then_some(policy.maintenance_lead);
                 let reason = || format!("link {} is closed for maintenance {}", name(), quoted(&closed.name));
                 note(closed.start.max(reservation.start()), lead, Cause::Maintenance, &reason);
             }
@@ -61,6 +62,14 @@ impl Ledger {
             note(until, None, Cause::Failure, &|| "a later booking has the room on its path".to_owned());
         }
         first.map(Arc::new)
+    }
+}
+
+impl Ledger {
+    /// The first conflict of a reservation on the network as it is.
+    #[inline]
+    pub(crate) fn conflict_of(&self, reservation: &Reservation) -> Option<Arc<Conflict>> {
+        self.network().conflict_of(reservation, &self.policy)
     }
 
     /// Tells of a booked reservation's conflict if that has changed, and gives the reservation as it then is.
