@@ -67,6 +67,6 @@ pub use network::{Element, LinkState, Network, Outages, Segment};
 pub use path_terms::{Diversity, Objective, Waypoint};
 pub use policy::Policy;
 pub use request::{Origin, Priority, Request, Setup};
-pub use reservation::{Conflict, Reservation, State, Terms};
+pub use reservation::{Conflict, Reservation, State, Terms, TroubleKind};
 pub use signaling::{SignalState, Signaling};
 pub use tenant::{Actor, OverLimit, TenantLimits, Tenants};

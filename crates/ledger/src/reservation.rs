@@ -22,6 +22,20 @@ pub enum State {
 
 named_variants!(State, "state", { Active => "active", Scheduled => "scheduled", Down => "down" });
 
+/// What kind of thing keeps a reservation down.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum TroubleKind {
+    /// Anything but a shortage, or nothing at all.
+    #[default]
+    Other,
+    /// A path is there, and a link or the owner's quota lacks the room. Which link, and by how much, may differ from
+    /// one search to the next.
+    Shortage,
+}
+
+named_variants!(TroubleKind, "kind of trouble", { Other => "other", Shortage => "shortage" });
+
 /// The part of a reservation that does not depend on the topology.
 #[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
@@ -50,6 +64,8 @@ pub struct Terms {
     pub has_started: bool,
     /// Why it is down.
     pub trouble: Option<Arc<str>>,
+    /// The kind of that reason.
+    pub trouble_kind: TroubleKind,
     /// While it is down: what it counted against its owner's quota before, and still does, so that it can return.
     pub last_bandwidth: Bandwidth,
     /// None if no router is to be told of it.
@@ -72,6 +88,7 @@ impl Terms {
             revision: 1,
             has_started: true,
             trouble: None,
+            trouble_kind: TroubleKind::Other,
             last_bandwidth: Bandwidth::ZERO,
             signaling: None,
         }
@@ -229,7 +246,8 @@ impl Reservation {
     /// The same reservation on other routes.
     pub(crate) fn on(&self, working: Option<Route>, backup: Option<Route>) -> Self {
         let last_bandwidth = if working.is_none() { self.counted_bandwidth() } else { Bandwidth::ZERO };
-        let mut terms = Terms { trouble: None, last_bandwidth, ..self.terms.clone() };
+        let mut terms = Terms { last_bandwidth, ..self.terms.clone() };
+        (terms.trouble, terms.trouble_kind) = (None, TroubleKind::Other);
         terms.booked_until = terms.booked_until.filter(|_| working.is_some());
         terms.is_avoiding_maintenance &=
             working.as_ref().map(|route| &route.links) == self.working.as_ref().map(|route| &route.links);

@@ -16,18 +16,22 @@ pub(crate) fn changes(
     let records = ledger.color_records();
     let last_given = records.last_given.filter(|&color| is_whole || Some(color) != last_written);
     let all = records.leftovers.keys().take(if is_whole { usize::MAX } else { 0 });
-    let leftover = |key: &[Name; 2]| {
-        let ([head_end, name], present) = (key.each_ref().map(String::from), records.leftovers.get(key));
-        Kind::LeftoverLsp(format::LeftoverLsp {
-            head_end,
-            name,
-            color: present.map(|lsp| lsp.color),
-            is_removal_approved: present.is_some_and(|lsp| lsp.is_removal_approved),
-        })
-    };
-    let kinds =
-        ledger.changed_leftover_lsps().chain(all).map(leftover).chain(last_given.map(Kind::LastColor));
-    kinds.map(|kind| Record { kind: Some(kind) })
+    let keys = ledger.changed_leftover_lsps().chain(all);
+    keys.map(|key| leftover(key, records.leftovers.get(key))).chain(last_given.map(last_color))
+}
+
+/// With no LSP, the record says that it is gone.
+pub(crate) fn leftover(key: &[Name; 2], lsp: Option<&LeftoverLsp>) -> Record {
+    let [head_end, name] = key.each_ref().map(String::from);
+    let (color, is_removal_approved) =
+        (lsp.map(|lsp| lsp.color), lsp.is_some_and(|lsp| lsp.is_removal_approved));
+    Record {
+        kind: Some(Kind::LeftoverLsp(format::LeftoverLsp { head_end, name, color, is_removal_approved })),
+    }
+}
+
+pub(crate) fn last_color(color: u32) -> Record {
+    Record { kind: Some(Kind::LastColor(color)) }
 }
 
 pub(crate) fn replay_leftover(records: &mut ColorRecords, record: format::LeftoverLsp) -> Decoded<()> {

@@ -4,6 +4,7 @@ use std::error::Error;
 
 use crm_ledger::{
     Constraints, Element, Ended, Key, Outages, Priority, Request, Signaling, Stored, StoredRoute, Terms,
+    TroubleKind,
 };
 use crm_proto::v1;
 use crm_routing::{Bounds, Sla, Totals, Traffic};
@@ -54,7 +55,7 @@ pub(crate) fn ended(record: &[u8]) -> Decoded<Ended> {
 }
 
 /// The fields of a reservation's record, up to its greatest tag.
-type LiveFields<'a> = Fields<'a, 35>;
+type LiveFields<'a> = Fields<'a, 63>;
 
 fn request(fields: &LiveFields<'_>) -> Decoded<Request> {
     let bounds = Bounds {
@@ -101,6 +102,12 @@ pub(crate) fn live(record: &[u8]) -> Decoded<Stored> {
     terms.is_avoiding_maintenance = fields.flag(33)?;
     terms.revision = fields.number::<u64>(34)?.saturating_add(1);
     terms.trouble = fields.optional_text(25)?.map(Into::into);
+    terms.trouble_kind = match (fields.optional_text(53)?, &terms.trouble) {
+        (Some(kind), _) => kind.parse()?,
+        // Format 1 has only the text, and began that of every shortage with these words.
+        (None, Some(text)) if text.starts_with("it needs ") => TroubleKind::Shortage,
+        (None, _) => TroubleKind::Other,
+    };
     if let Some(state) = fields.bytes(28)? {
         terms.signaling = Some(signaling(Message::decode(state)?)?.into());
     }

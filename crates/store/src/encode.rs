@@ -65,6 +65,7 @@ fn live_fields<'a>(
     out.optional_fixed(32, terms.booked_until.map(Time::nanos));
     out.number(33, terms.is_avoiding_maintenance);
     out.number(34, terms.revision.saturating_sub(1));
+    out.optional_text(53, terms.trouble.as_ref().map(|_| terms.trouble_kind.name()));
 }
 
 /// The fields of a reservation's record that hold a request. The key comes first, since a replay indexes by it.
@@ -221,7 +222,7 @@ mod tests {
                             old.resized.as_ref()
                         );
                         assert_eq!(
-                            format::Live { constraints: None, amended: None, ..*new },
+                            format::Live { constraints: None, amended: None, trouble_kind: None, ..*new },
                             format::Live { format_1_constraints: None, resized: None, ..*old }
                         );
                         count += 1;

@@ -4,8 +4,8 @@ use std::net::IpAddr;
 use std::sync::Arc;
 
 use crm_ledger::{
-    Constraints, Element, Ended, Key, LinkState, Origin, Priority, Records, Request, Setup, SignalState,
-    Signaling, Stored, StoredRoute, Terms,
+    Constraints, Element, Ended, Key, LeftoverLsp, LinkState, Maintenance, Origin, Priority, Records,
+    Request, RouterLimits, Setup, SignalState, Signaling, Stored, StoredRoute, Terms, TroubleKind,
 };
 use crm_routing::{Bounds, Codec, Disjoint, Sla, Totals, Traffic};
 use crm_topology::learned::{Circuit, CircuitKey, Learned, Router, Way};
@@ -22,7 +22,10 @@ use prost::Message;
 use crate::format::{Batch, Record};
 use crate::replay::Replay;
 use crate::sensor_records::SensorRecords;
-use crate::{DetectedFailure, Edit, SensorState, TopologyState, encode, sensor_records};
+use crate::{
+    DetectedFailure, Edit, SensorState, StoredTopology, TopologyState, color_records, encode, restrictions,
+    sensor_records,
+};
 
 fn text() -> BoxedStrategy<String> {
     prop_oneof![Just(String::new()), ".{1,8}", "[\\x00-\\x7f]{120,140}"].boxed()
@@ -123,6 +126,7 @@ prop_compose! {
         (first, amended) in (request().boxed(), option::of(request().boxed())),
         [serial, created, end, policer_bytes, last_bandwidth] in uniform5(number()),
         (has_started, trouble, signaling) in (any::<bool>(), option::of(text()), option::of(signaling())),
+        trouble_kind in select(TroubleKind::ALL),
         (class, working, backup) in (name(), option::of(route()), option::of(route())),
     ) -> Stored {
         let mut terms = Terms::new(first, serial, Time::from_nanos(created));
@@ -133,6 +137,7 @@ prop_compose! {
         (terms.end, terms.policer_bytes, terms.has_started) = (Time::from_nanos(end), policer_bytes, has_started);
         (terms.revision, terms.last_bandwidth) = (serial.max(1), Bandwidth::from_bps(policer_bytes));
         (terms.booked_until, terms.is_avoiding_maintenance) = (has_started.then_some(terms.created), serial % 2 == 1);
+        terms.trouble_kind = trouble.as_ref().map_or(TroubleKind::Other, |_| trouble_kind);
         (terms.trouble, terms.signaling) = (trouble.map(Into::into), signaling.map(Arc::new));
         terms.last_bandwidth = Bandwidth::from_bps(last_bandwidth);
         Stored { terms, class, working, backup }
@@ -198,14 +203,46 @@ fn sensor_state() -> impl Strategy<Value = SensorState> {
         })
 }
 
+prop_compose! {
+    fn maintenance()(
+        (name, [links, nodes]) in (name(), uniform2(vec(name(), 0..3))),
+        ([start, end], has_started) in (uniform2(number()), any::<bool>()),
+    ) -> Maintenance {
+        let mut window = Maintenance::new(name, Time::from_nanos(start), Time::from_nanos(end));
+        (window.links, window.nodes, window.has_started) = (links, nodes, has_started);
+        window
+    }
+}
+
+/// Few enough that a later record often has the key of an earlier one.
+fn common_name() -> impl Strategy<Value = Name> {
+    prop_oneof![3 => Just(Name::literal("A")), 1 => name()]
+}
+
+prop_compose! {
+    fn router_limits()(
+        withheld in btree_map(uniform2(common_name()), number().prop_map(Bandwidth::from_bps), 0..3),
+        sid_depths in btree_map(common_name(), any::<Option<u8>>(), 0..3),
+    ) -> RouterLimits {
+        let mut limits = RouterLimits::default();
+        (limits.withheld, limits.sid_depths) = (withheld, sid_depths);
+        limits
+    }
+}
+
 fn row(records: Vec<Record>) -> Vec<u8> {
     Batch { records }.encode_to_vec()
 }
 
-fn replay(rows: &[Vec<u8>]) -> (Records, TopologyState) {
-    let (mut replay, mut warnings) = (Replay::default(), Vec::new());
+fn read(rows: &[Vec<u8>]) -> Replay {
+    let mut replay = Replay::default();
     rows.iter().for_each(|row| replay.apply(row).unwrap());
-    let loaded = replay.contents(&mut warnings).unwrap();
+    replay
+}
+
+fn replay(rows: &[Vec<u8>]) -> (Records, TopologyState) {
+    let mut warnings = Vec::new();
+    let loaded = read(rows).contents(&mut warnings).unwrap();
     assert_eq!(warnings, [""; 0]);
     loaded
 }
@@ -244,5 +281,44 @@ proptest! {
         let changes = |old, new| row(sensor_records::changes(&records(old), &records(new), false));
         let nothing = SensorState::default();
         prop_assert_eq!(&replay(&[changes(&nothing, &old), changes(&old, &new)]).1.sensed, &new);
+    }
+
+    #[test]
+    fn the_latest_withheld_room_and_sid_depths_come_back(old in router_limits(), new in router_limits()) {
+        let rows = [&old, &new].map(|limits| row(restrictions::router_limits(limits).collect()));
+        let mut expected = old;
+        expected.withheld.extend(new.withheld);
+        expected.withheld.retain(|_, room| *room > Bandwidth::ZERO);
+        expected.sid_depths.extend(new.sid_depths);
+        prop_assert_eq!(read(&rows).restrictions.of_routers, expected);
+    }
+
+    #[test]
+    fn the_latest_maintenance_windows_come_back([old, new] in uniform2(vec(maintenance(), 0..3))) {
+        let rows = [&old, &new].map(|windows| row(vec![restrictions::maintenance(windows)]));
+        prop_assert_eq!(read(&rows).restrictions.maintenance, new);
+    }
+
+    #[test]
+    fn the_last_colour_and_the_lsps_that_are_still_left_over_come_back(
+        changes in vec((uniform2(common_name()), option::of((small_number(), any::<bool>()))), 0..5),
+        colors in vec(small_number(), 0..3),
+    ) {
+        let (mut records, mut expected) = (Vec::new(), std::collections::BTreeMap::new());
+        for (key, lsp) in changes {
+            let lsp = lsp.map(|(color, is_removal_approved)| LeftoverLsp::new(color, is_removal_approved));
+            records.push(color_records::leftover(&key, lsp.as_ref()));
+            expected.remove(&key);
+            expected.extend(lsp.map(|lsp| (key, lsp)));
+        }
+        records.extend(colors.iter().copied().map(color_records::last_color));
+        let stored = read(&[row(records)]).colors;
+        prop_assert_eq!((stored.leftovers, stored.last_given), (expected, colors.last().copied()));
+    }
+
+    #[test]
+    fn the_latest_file_of_a_cluster_comes_back([old, new] in uniform2(option::of(text().prop_map(StoredTopology::from_text)))) {
+        let rows = [&old, &new].map(|file| row(vec![encode::topology_file(file.as_ref())]));
+        prop_assert_eq!(read(&rows).topology_file, new);
     }
 }

@@ -9,20 +9,19 @@ use std::sync::Arc;
 use crm_routing::{Route, Router};
 use crm_topology::LinkId;
 
+use super::trouble::Trouble;
 use super::{Repair, Task};
 use crate::books::Books;
 use crate::ledger::defer::Problem;
 use crate::ledger::routers::route_as_reported;
 use crate::plan::{Goal, Outcome, Placement, ResolvedRequest, Retry, Unplaced, lasts_until, refit};
 use crate::rules::Prior;
-use crate::{Cause, Change, Deferred, Denial, Fault, Ledger, LinkState, Plan, Reservation};
+use crate::{Cause, Change, Deferred, Fault, Ledger, LinkState, Plan, Reservation};
 
 /// The most reservations that are settled together after a failure or a change of topology.
 const MAX_TOGETHER: usize = 64;
 /// Reservations that are rerouted together get this many times one command's budget of steps.
 const GROUP_BUDGET_FACTOR: u64 = 4;
-/// Why a reservation is down whose search has been put off.
-const SEARCH_PENDING: &str = "it has lost its path, and the search for another is still to come";
 
 /// Reservations that are out of the ledger and need a path, the most important first.
 type Unrouted = BTreeMap<(u8, u64), (Arc<Reservation>, Cause)>;
@@ -99,7 +98,7 @@ impl Ledger {
                     repair.push(old, Task::RerouteOrDown(cause));
                 }
                 Err(()) => repair.push(
-                    self.take_down(&old, SEARCH_PENDING.into(), Retry::OnAnyRoom, cause),
+                    self.take_down(&old, Trouble::search_pending(), Retry::OnAnyRoom, cause),
                     Task::Restore,
                 ),
             }
@@ -242,9 +241,9 @@ impl Ledger {
                 self.rebook_or_reroute(victims, repair);
             }
             Err((trouble, retry)) => {
-                if self.is_other_reason(old.terms.trouble.as_deref().unwrap_or_default(), &trouble) {
+                if trouble.is_news(&old.terms, self.is_recovering) {
                     let mut explained = Reservation::clone(old);
-                    explained.terms.trouble = Some(trouble);
+                    trouble.record_in(&mut explained.terms);
                     self.remove(old);
                     self.commit(explained, Change::Updated, None);
                 }
@@ -254,26 +253,20 @@ impl Ledger {
         Ok(())
     }
 
-    /// Which link lacks how much drifts between two searches, and a restart must change nothing for that.
-    fn is_other_reason(&self, old: &str, new: &str) -> bool {
-        let is_about_room = |reason: &str| reason.starts_with("it needs") || reason.starts_with("link ");
-        old != new && !(self.is_recovering && is_about_room(old) && is_about_room(new))
-    }
-
     /// Has `plan` find routes for a reservation. Failing that, gives why it is down and when to try again.
     fn for_reroute<E>(
         &mut self,
         old: &Reservation,
         plan: impl FnOnce(&mut Self, &ResolvedRequest<'_>) -> Result<Outcome, E>,
-    ) -> Result<Result<Placement, (Arc<str>, Retry)>, E> {
+    ) -> Result<Result<Placement, (Trouble, Retry)>, E> {
         let pinned = || Fault::invalid("path", "it has failed, and only the router can choose another");
         let wanted = match if old.is_pinned() { Err(pinned()) } else { self.resolve_reservation(old) } {
             Ok(wanted) => wanted.during(old.life()),
-            Err(fault) => return Ok(Err((Denial::from(fault).to_string().into(), Retry::Never))),
+            Err(fault) => return Ok(Err((Trouble::of(Some(fault.into())), Retry::Never))),
         };
         let explain = |unplaced: Unplaced| {
             let retry = unplaced.retry.clone();
-            (unplaced.denial().map(|why| why.to_string()).unwrap_or_default().into(), retry)
+            (Trouble::of(unplaced.denial()), retry)
         };
         Ok(plan(self, &wanted)?.map_err(explain))
     }
@@ -299,12 +292,12 @@ impl Ledger {
     fn take_down(
         &mut self,
         old: &Arc<Reservation>,
-        trouble: Arc<str>,
+        trouble: Trouble,
         retry: Retry,
         cause: Cause,
     ) -> Arc<Reservation> {
         let mut down = self.network().renumber(old).on(None, None);
-        down.terms.trouble = Some(trouble);
+        trouble.record_in(&mut down.terms);
         let down = self.commit(down, Change::Down, Some(cause));
         self.healing.set_retry(&down, retry);
         down

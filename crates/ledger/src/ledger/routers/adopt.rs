@@ -96,21 +96,12 @@ impl Ledger {
             }
         };
         self.ended.forget(&request.key);
+        let (serial, created) =
+            old.as_ref().map_or((self.next_serial, now), |old| (old.terms.serial, old.terms.created));
         let terms = Terms {
-            traffic: request.sla.traffic,
-            policer_bytes: 0,
-            serial: old.as_ref().map_or(self.next_serial, |old| old.terms.serial),
-            created: old.as_ref().map_or(now, |old| old.terms.created),
-            end: Time::NEVER,
-            has_started: true,
             trouble: route.as_ref().err().map(|trouble| trouble.as_str().into()),
             signaling: Some(signaling.into()),
-            amended: None,
-            booked_until: None,
-            is_avoiding_maintenance: false,
-            revision: 1,
-            last_bandwidth: Bandwidth::ZERO,
-            request: if is_pinned { self.pinned(request) } else { request },
+            ..Terms::new(if is_pinned { self.pinned(request) } else { request }, serial, created)
         };
         self.next_serial = self.next_serial.max(terms.serial + 1);
         let topology = self.network().topology().clone();
