@@ -5,7 +5,7 @@
 //! Each line imports only from those above it.
 //!
 //! - `key`, `cause`, `tenant`, `fault`, `classifier`, `path_terms`, `constraints`, `request`, `signaling`, `window`, `reservation`,
-//!   `event`, `maintenance`, `denial`, `grant`: what goes in and comes out.
+//!   `event`, `maintenance`, `denial`, `trouble`, `grant`: what goes in and comes out.
 //! - `classes`, `policy`, `network`: the operator's settings, and the links under them.
 //! - `books`, `index`, `ended`: what each link has booked, and the reservations by key.
 //! - `rules`: whether a request is sound, and whether a route may be booked.
@@ -37,6 +37,7 @@ mod reservation;
 mod rules;
 mod signaling;
 mod tenant;
+mod trouble;
 mod window;
 
 pub use audit::audit;

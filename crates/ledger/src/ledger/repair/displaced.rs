@@ -9,19 +9,21 @@ use std::sync::Arc;
 use crm_routing::{Route, Router};
 use crm_topology::LinkId;
 
-use super::trouble::Trouble;
 use super::{Repair, Task};
 use crate::books::Books;
 use crate::ledger::defer::Problem;
 use crate::ledger::routers::route_as_reported;
 use crate::plan::{Goal, Outcome, Placement, ResolvedRequest, Retry, Unplaced, lasts_until, refit};
 use crate::rules::Prior;
+use crate::trouble::Trouble;
 use crate::{Cause, Change, Deferred, Fault, Ledger, LinkState, Plan, Reservation};
 
 /// The most reservations that are settled together after a failure or a change of topology.
 const MAX_TOGETHER: usize = 64;
 /// Reservations that are rerouted together get this many times one command's budget of steps.
 const GROUP_BUDGET_FACTOR: u64 = 4;
+/// Why a reservation is down whose search has been put off.
+const SEARCH_PENDING: &str = "it has lost its path, and the search for another is still to come";
 
 /// Reservations that are out of the ledger and need a path, the most important first.
 type Unrouted = BTreeMap<(u8, u64), (Arc<Reservation>, Cause)>;
@@ -98,7 +100,7 @@ impl Ledger {
                     repair.push(old, Task::RerouteOrDown(cause));
                 }
                 Err(()) => repair.push(
-                    self.take_down(&old, Trouble::search_pending(), Retry::OnAnyRoom, cause),
+                    self.take_down(&old, Trouble::other(SEARCH_PENDING), Retry::OnAnyRoom, cause),
                     Task::Restore,
                 ),
             }

@@ -4,13 +4,11 @@
 //! - `moves`: drains, re-optimisation and backups, where a reservation keeps its routes unless new ones fit.
 //! - `conflicts`: the moves ahead of an outage, a maintenance window or a later booking.
 //! - `healing`: the reservations that are down, lack a backup or have a conflict, and when each is tried again.
-//! - `trouble`: why one is down.
 
 mod conflicts;
 mod displaced;
 mod healing;
 mod moves;
-mod trouble;
 
 use std::collections::BTreeMap;
 use std::sync::Arc;

@@ -9,6 +9,7 @@ use crm_topology::{LinkId, Name};
 use crate::books::Books;
 use crate::plan::{Avoidance, Method, Placement, ResolvedRequest, metric, refit};
 use crate::rules::{Booking, Prior, judge};
+use crate::trouble::Trouble;
 use crate::window::Window;
 use crate::{
     Change, Constraints, Denial, Diversity, Fault, Flags, Key, Ledger, LinkState, Origin, Priority, Request,
@@ -23,13 +24,13 @@ struct Adoption {
     /// Whether it is just where the router has it, and only the router can move it.
     is_pinned: bool,
     /// Its route, or why it is down.
-    route: Result<Route, String>,
+    route: Result<Route, Trouble>,
     victims: Vec<Arc<Reservation>>,
 }
 
 impl Adoption {
     fn pinned(route: Result<Route, String>) -> Self {
-        Self { is_pinned: true, route, victims: Vec::new() }
+        Self { is_pinned: true, route: route.map_err(|why| Trouble::other(&why)), victims: Vec::new() }
     }
 }
 
@@ -98,14 +99,12 @@ impl Ledger {
         self.ended.forget(&request.key);
         let (serial, created) =
             old.as_ref().map_or((self.next_serial, now), |old| (old.terms.serial, old.terms.created));
-        let terms = Terms {
-            trouble: route.as_ref().err().map(|trouble| trouble.as_str().into()),
-            signaling: Some(signaling.into()),
-            ..Terms::new(if is_pinned { self.pinned(request) } else { request }, serial, created)
-        };
+        let mut terms = Terms::new(if is_pinned { self.pinned(request) } else { request }, serial, created);
+        terms.signaling = Some(signaling.into());
+        let working = route.map_err(|trouble| trouble.record_in(&mut terms)).ok();
         self.next_serial = self.next_serial.max(terms.serial + 1);
         let topology = self.network().topology().clone();
-        let new = Reservation { terms, class, working: route.ok(), backup: None, conflict: None, topology };
+        let new = Reservation { terms, class, working, backup: None, conflict: None, topology };
         let change = match old.map(|old| (self.network().renumber(&old), old)) {
             None => Change::Admitted,
             Some((same, old)) if same.terms == new.terms && same.working == new.working => {
@@ -160,7 +159,7 @@ impl Ledger {
             (Ok(Placement { working, victims, .. }), _) => {
                 Ok(Adoption { is_pinned: false, route: Ok(working), victims })
             }
-            (Err(why), Ok(route)) => Err((route, why)),
+            (Err(why), Ok(route)) => Err((route, why.text.to_string())),
             (Err(why), Err(_)) => Ok(Adoption { is_pinned: false, route: Err(why), victims: Vec::new() }),
         }
     }
@@ -170,7 +169,7 @@ impl Ledger {
         &mut self,
         wanted: &ResolvedRequest<'_>,
         reported: Option<&Route>,
-    ) -> Result<Placement, String> {
+    ) -> Result<Placement, Trouble> {
         let in_place = reported
             .and_then(|route| refit(&self.books, &self.router, wanted, (route, Prior::Delegated), true));
         let (network, avoidance) = (self.network().clone(), Avoidance::of(&self.books, wanted.request));
@@ -179,7 +178,7 @@ impl Ledger {
         let Some(route) = in_place else {
             return planner
                 .place_or_preempt(wanted, Method::Exact)
-                .map_err(|miss| planner.refusal(wanted, miss).to_string());
+                .map_err(|miss| Trouble::of(Some(Denial::Refused(planner.refusal(wanted, miss)))));
         };
         let is_drained = network.is_closed(&route);
         let other = (is_drained || shortfall(&route) > 0.0)

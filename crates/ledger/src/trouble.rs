@@ -6,20 +6,19 @@ use crm_routing::Miss;
 
 use crate::{Denial, Fault, OverLimit, Terms, TroubleKind};
 
-pub(super) struct Trouble {
+pub(crate) struct Trouble {
     kind: TroubleKind,
-    text: Arc<str>,
+    pub(crate) text: Arc<str>,
 }
 
 impl Trouble {
-    /// That of a reservation whose search has been put off.
-    pub(super) fn search_pending() -> Self {
-        let text = "it has lost its path, and the search for another is still to come";
+    /// One that is no shortage.
+    pub(crate) fn other(text: &str) -> Self {
         Self { kind: TroubleKind::Other, text: text.into() }
     }
 
     /// That of a reservation whose search has failed.
-    pub(super) fn of(denial: Option<Denial>) -> Self {
+    pub(crate) fn of(denial: Option<Denial>) -> Self {
         let kind = match &denial {
             Some(Denial::Refused(refusal)) if matches!(refusal.miss, Miss::Bandwidth { .. }) => {
                 TroubleKind::Shortage
@@ -34,12 +33,12 @@ impl Trouble {
 
     /// Whether it should take the place of the reason in `terms`. A restart must change nothing only because its
     /// search words a shortage differently.
-    pub(super) fn is_news(&self, terms: &Terms, is_recovering: bool) -> bool {
+    pub(crate) fn is_news(&self, terms: &Terms, is_recovering: bool) -> bool {
         let is_still_short = [self.kind, terms.trouble_kind] == [TroubleKind::Shortage; 2];
         terms.trouble.as_ref() != Some(&self.text) && !(is_recovering && is_still_short)
     }
 
-    pub(super) fn record_in(self, terms: &mut Terms) {
+    pub(crate) fn record_in(self, terms: &mut Terms) {
         (terms.trouble, terms.trouble_kind) = (Some(self.text), self.kind);
     }
 }
