@@ -16,6 +16,7 @@ mod load;
 mod lost_commits;
 mod manual;
 mod network;
+mod optimize;
 mod page;
 mod pcep;
 mod planning;

@@ -178,3 +178,19 @@ fn a_daemon_that_does_not_lead_says_so() {
     assert_eq!(daemon.metric("crm_leader"), Some(0.0));
     assert!(!daemon.get("/metrics").contains("crm_link"));
 }
+
+#[test]
+#[ignore = "needs Chromium and chromedriver"]
+fn the_links_are_shown_before_and_after_a_reoptimisation() {
+    let daemon = Daemon::start(crate::optimize::TWO_WAYS, "");
+    crate::optimize::crowd(&daemon);
+    let browser = page_of(&daemon);
+    browser.click("Before and after re-optimising");
+    browser.wait_for("#view", "No plan has been made");
+    browser.click("Make a plan, as a dry run");
+    browser.wait_for("#view", "A → B 80% 40% A → C 0% 40%");
+    assert_eq!(daemon.path("large"), "AB");
+    daemon.json("reoptimize");
+    browser.wait_for("#view .badge", "done");
+    assert_no_errors(&browser);
+}

@@ -76,6 +76,7 @@ const ROUTES: &[(&str, &str, &str)] = &[
     ("/api/link", "/api/link?name=A-B", ANY_ROLE),
     ("/api/live", "/api/live", ANY_ROLE),
     ("/api/routers", "/api/routers", NO_TENANT),
+    ("/api/optimization", "/api/optimization", NO_TENANT),
     ("/api/reservations", "/api/reservations", ANY_ROLE),
     ("/api/reservation", "/api/reservation?name=own&owner=acme", ANY_ROLE),
     ("/api/refusals", "/api/refusals", ANY_ROLE),

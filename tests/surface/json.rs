@@ -68,6 +68,7 @@ const STEPS: &[(&str, &str, i32)] = &[
     ("node up", "D", 0),
     ("link down", "A-B", 0),
     ("link up", "A-B", 0),
+    ("reoptimize", "--dry-run --target 100%", 0),
     ("reoptimize", "bursty", 0),
     ("node add", "E", 0),
     ("link add", "D E --capacity 1G", 0),

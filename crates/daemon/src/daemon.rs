@@ -17,6 +17,8 @@ use crate::agents::Agents;
 use crate::blocking::blocking;
 use crate::counters::Counters;
 use crate::leadership::Leadership;
+use crate::ledger_copy::LedgerCopier;
+use crate::optimizer::Optimizer;
 use crate::pcep::Signaller;
 use crate::readings::Readings;
 use crate::sensors::Sensors;
@@ -38,7 +40,9 @@ struct Parts {
     config: Arc<Config>,
     access: Arc<Access>,
     agents: Arc<Agents>,
+    copier: Arc<LedgerCopier>,
     counters: Arc<Counters>,
+    optimizer: Arc<Optimizer>,
     notices: notice::Notices,
     queue: Arc<Queue>,
     readings: Arc<Readings>,
@@ -100,15 +104,25 @@ impl Daemon {
             subscriber,
             clock::now(),
         )?;
+        let (access, view) =
+            (Arc::new(access), Arc::new(View::of(&core.ledger, core.layers.layout.edits.len())));
+        let copier = Arc::new(LedgerCopier {
+            config: config.clone(),
+            access: access.clone(),
+            queue: queue.clone(),
+            view: view.clone(),
+        });
         let parts = Parts {
-            access: access.into(),
+            optimizer: Optimizer::new(copier.clone()).into(),
+            access,
+            copier,
             agents: Arc::default(),
             notices: notice::channel(),
             readings: Readings::new(&config.sensors).into(),
             status: Status::new(Leadership::new(!config.uses_etcd(), sessions.clone()), store.identity())
                 .into(),
             topology_editor: TopologyEditor::new(config.clone(), queue.clone()).into(),
-            view: View::of(&core.ledger, core.layers.layout.edits.len()).into(),
+            view,
             config,
             counters,
             queue,
@@ -188,12 +202,12 @@ fn serve(
     let (mut tasks, stopping) = (JoinSet::new(), || parts.status.stopping.clone());
     let server = handles!(server from parts: config, access, status);
     let api = handles!(
-        grpc from parts: config, access, agents, counters, notices, queue, readings, sessions, status, topology_editor, view;
+        grpc from parts: config, access, agents, copier, counters, notices, optimizer, queue, readings, sessions, status, topology_editor, view;
         removals = parts.signaller.clone()
     );
     tasks.spawn(grpc::serve(grpc, api, server.clone()));
 
-    let page = handles!(page from parts: config, agents, counters, queue, readings, sessions, status, view; page = Default::default());
+    let page = handles!(page from parts: config, agents, counters, optimizer, queue, readings, sessions, status, view; page = Default::default());
     let metrics = handles!(metrics from parts: config, access, agents, counters, queue, readings, sessions, status, view);
     let routes = page::routes(page.clone())
         .merge(metrics::routes(metrics.clone()))

@@ -5,7 +5,7 @@
 //!
 //! 1. Start-up: `daemon` builds the parts; `check` audits a store that is not being served.
 //! 2. Edges, none of which knows another: `grpc`, `page`, `metrics`, `probes`, `pcep`, `sensors`.
-//! 3. Core: `writer`; `access` and `server`, which decide who is served; `failure`, `blocking`, `removals`.
+//! 3. Core: `writer`; `ledger_copy`, `optimizer`; `access` and `server`, which decide who is served; `failure`, `blocking`, `removals`.
 //! 4. Read views: `view`, `readings`, `agents`, `sessions`, `leadership`, `status`, `counters`, `recent_decisions`,
 //!    `topology_file`.
 //! 5. Vocabulary: `command`, `notice`, `layers`, `config`, [`input`], `address`, `secret`, `tcp_md5`,
@@ -28,8 +28,10 @@ mod failure;
 mod grpc;
 mod layers;
 mod leadership;
+mod ledger_copy;
 mod metrics;
 mod notice;
+mod optimizer;
 mod page;
 mod pcep;
 mod probes;

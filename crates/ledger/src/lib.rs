@@ -5,11 +5,12 @@
 //! Each line imports only from those above it.
 //!
 //! - `key`, `cause`, `tenant`, `fault`, `classifier`, `path_terms`, `constraints`, `request`, `signaling`, `window`, `reservation`,
-//!   `event`, `maintenance`, `denial`, `trouble`, `grant`: what goes in and comes out.
+//!   `event`, `maintenance`, `denial`, `trouble`, `grant`, `planned_move`: what goes in and comes out.
 //! - `classes`, `policy`, `network`: the operator's settings, and the links under them.
 //! - `books`, `index`, `ended`: what each link has booked, and the reservations by key.
 //! - `rules`: whether a request is sound, and whether a route may be booked.
 //! - `plan`: where a request would go, whom it would preempt, and what could be offered in its place.
+//! - `optimize`: routes for many LSPs at once.
 //! - `ledger`: the commands, which alone change the books.
 //! - `audit`: an independent check of the books.
 
@@ -29,8 +30,10 @@ mod key;
 mod ledger;
 mod maintenance;
 mod network;
+mod optimize;
 mod path_terms;
 mod plan;
+mod planned_move;
 mod policy;
 mod request;
 mod reservation;
@@ -57,6 +60,7 @@ pub use ledger::availability::{MAX_PERIODS, Period};
 pub use ledger::copy::RehearsalState;
 pub use ledger::defer::{Deferred, Plan, Search, Wait};
 pub use ledger::maintenance::MaintenanceImpact;
+pub use ledger::optimize::{Optimization, OptimizationLimits};
 pub use ledger::recover::{Records, Restrictions, Stored, StoredRoute};
 pub use ledger::repair::Repair;
 pub use ledger::routers::{ColorRecords, LeftoverLsp, ReportedPath, RouterLimits, Withheld};
@@ -66,6 +70,7 @@ pub use ledger::what_if::{Damage, Ranking, WhatIf};
 pub use maintenance::Maintenance;
 pub use network::{Element, LinkState, Network, Outages, Segment};
 pub use path_terms::{Diversity, Objective, Waypoint};
+pub use planned_move::{Move, NotMoved};
 pub use policy::Policy;
 pub use request::{Origin, Priority, Request, Setup};
 pub use reservation::{Conflict, Reservation, State, Terms, TroubleKind};

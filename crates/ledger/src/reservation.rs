@@ -225,6 +225,18 @@ impl Reservation {
         self.terms.present().origin == Origin::Reported
     }
 
+    /// Whether the ledger may give it other routes for the sake of the network, with no fault that forces it to.
+    pub(crate) fn may_move_for_others(&self) -> bool {
+        self.working.is_some() && self.terms.present().origin == Origin::Client
+    }
+
+    /// Whether its terms leave the ledger a choice of paths, and no measure by which one is best.
+    pub(crate) fn takes_any_path(&self) -> bool {
+        self.terms.present().constraints.as_ref().is_none_or(|rules| {
+            rules.path_nodes.is_empty() && rules.path_links.is_empty() && rules.objective.is_none()
+        })
+    }
+
     /// The time for which its routes are booked.
     #[inline]
     pub(crate) fn window(&self) -> Window {

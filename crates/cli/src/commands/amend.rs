@@ -1,9 +1,8 @@
-//! `release`, `renew`, `resize`, `amend` and `reoptimize`: the commands that change existing reservations.
+//! `release`, `renew`, `resize` and `amend`: the commands that change existing reservations.
 
 use anyhow::{Context, bail};
 use crm_daemon::input;
 use crm_proto::v1::{self, amend_response, renew_request, renew_response, resize_response};
-use crm_topology::Name;
 use crm_topology::units::{Span, When};
 use serde_json::json;
 
@@ -12,8 +11,8 @@ use super::request::TermFlags;
 use crate::Global;
 use crate::client::Client;
 use crate::exit::{Outcome, UsageError};
-use crate::flags::{Owner, Target, Traffic, start};
-use crate::present::{impact, reservation};
+use crate::flags::{Target, Traffic, start};
+use crate::present::reservation;
 
 pub(super) async fn release(target: Target, client: &Client, global: &Global) -> Outcome {
     let (name, owner) = target.name_and_owner();
@@ -142,22 +141,4 @@ pub(super) async fn amend(args: Amend, client: &Client, global: &Global) -> Outc
         }
         amend_response::Outcome::Refusal(refusal) => reservation::refused(global, &refusal),
     }
-}
-
-#[derive(clap::Args)]
-pub(crate) struct Reoptimize {
-    /// One reservation [default: all]
-    name: Option<Name>,
-    #[command(flatten)]
-    owner: Owner,
-}
-
-pub(super) async fn reoptimize(args: Reoptimize, client: &Client, global: &Global) -> Outcome {
-    let request =
-        args.name.map(|name| v1::ReoptimizeRequest { name: (&name).into(), owner: args.owner.text() });
-    impact::print(
-        global,
-        "Re-optimised",
-        client.network().reoptimize(request.unwrap_or_default()).await?.into_inner().impact,
-    )
 }

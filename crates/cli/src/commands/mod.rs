@@ -12,6 +12,7 @@ mod load;
 mod lookup;
 mod maintenance;
 mod node;
+mod reoptimize;
 mod request;
 mod routers;
 mod schemes;
@@ -75,8 +76,8 @@ pub(crate) enum Command {
     /// Close links or nodes for a stated time
     #[command(subcommand)]
     Maintenance(maintenance::Command),
-    /// Move LSPs to cheaper paths, each make-before-break
-    Reoptimize(amend::Reoptimize),
+    /// Lower the peak utilisation with few moves, or move one LSP to a cheaper path
+    Reoptimize(reoptimize::Args),
     /// Say what a failure would do, or which would be worst
     #[command(subcommand)]
     WhatIf(what_if::Command),
@@ -144,7 +145,7 @@ impl Command {
             Self::Link(command) => as_client(global, async |client| link::run(command, client, global).await),
             Self::Node(command) => as_client(global, async |client| node::run(command, client, global).await),
             Self::Reoptimize(args) => {
-                as_client(global, async |client| amend::reoptimize(args, client, global).await)
+                as_client(global, async |client| reoptimize::run(args, client, global).await)
             }
             Self::WhatIf(command) => {
                 as_client(global, async |client| what_if::run(command, client, global).await)

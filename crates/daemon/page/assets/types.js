@@ -172,6 +172,20 @@
  */
 
 /**
+ * Peaks and loads are shares of the reservable bandwidth.
+ * @typedef {object} Optimization
+ * @property {number} at
+ * @property {boolean} is_dry_run
+ * @property {number} peak_before
+ * @property {number} peak_after
+ * @property {number} lower_bound
+ * @property {number} move_count
+ * @property {number} skipped
+ * @property {{name: string, from: string, to: string, before: number, after: number}[]} links
+ * @property {{name: string, owner: string | null, bandwidth_bps: number}[]} moves
+ */
+
+/**
  * What each route under api/ answers.
  * @typedef {{
  *   topology: Topology,
@@ -179,6 +193,7 @@
  *   link: Direction[],
  *   reservations: {rows: Row[], next: number | null},
  *   reservation: Reservation,
+ *   optimization: {is_running: boolean, latest: Optimization | null},
  *   refusals: PastRefusal[],
  *   routers: Session[],
  *   "dry-run": {admitted: Reservation, preempted: number} | {refused: Refusal},

@@ -11,6 +11,7 @@ mod impact;
 mod listing;
 mod network;
 mod rehearse;
+mod reoptimize;
 mod reservations;
 mod routers;
 mod watch;
@@ -19,7 +20,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use axum::middleware;
-use crm_ledger::{Fault, Ledger, Repair, Withheld};
+use crm_ledger::{Fault, Ledger, Repair};
 use crm_proto::v1::agent_service_server::{self, AgentServiceServer};
 use crm_proto::v1::daemon_service_server::{self, DaemonServiceServer};
 use crm_proto::v1::network_service_server::{self, NetworkServiceServer};
@@ -39,12 +40,14 @@ use crate::agents::Agents;
 use crate::blocking::blocking;
 use crate::counters::Counters;
 use crate::failure::{Failure, MAX_MESSAGE_BYTES, WriterError, unreadable};
+use crate::ledger_copy::LedgerCopier;
 use crate::notice::Notices;
+use crate::optimizer::Optimizer;
 use crate::readings::Readings;
 use crate::removals::Removals;
 use crate::server::{self, gate, listener};
 use crate::sessions::Sessions;
-use crate::view::{Snapshot, View};
+use crate::view::View;
 use crate::writer::{Core, Effects, Queue, TopologyEditor};
 
 /// Anyone may send a health check, so it must be small.
@@ -72,8 +75,10 @@ pub(crate) struct Handles {
     pub(crate) config: Arc<Config>,
     pub(crate) access: Arc<Access>,
     pub(crate) agents: Arc<Agents>,
+    pub(crate) copier: Arc<LedgerCopier>,
     pub(crate) counters: Arc<Counters>,
     pub(crate) notices: Notices,
+    pub(crate) optimizer: Arc<Optimizer>,
     pub(crate) queue: Arc<Queue>,
     pub(crate) readings: Arc<Readings>,
     pub(crate) removals: Arc<dyn Removals>,
@@ -155,19 +160,15 @@ fn reply<T>(result: Result<T, impl Into<Failure>>) -> Reply<T> {
 }
 
 impl Api {
-    /// A copy of the ledger, which is made from the read view so that the writer is not held up.
-    async fn copy(&self, caller: &Caller) -> Result<(Ledger, Permits), Failure> {
+    fn copy_places(&self, caller: &Caller) -> Result<Permits, Failure> {
         let share =
             caller.account().copies.take().map_err(|denied| self.handles.access.record_denial(denied))?;
-        let place = self.copies.take()?;
-        let withheld = self.withheld().await.inspect_err(|failure| self.handles.count(failure))?;
-        let (Snapshot { network, by_serial, .. }, mut policy) =
-            (self.handles.view.snapshot(), self.handles.config.policy.clone());
-        policy.tenants = self.handles.access.tenants();
-        blocking(move || {
-            (Ledger::copy(network, policy, by_serial.values().cloned(), &withheld), [place, share])
-        })
-        .await
+        Ok([self.copies.take()?, share])
+    }
+
+    async fn copy(&self, caller: &Caller) -> Result<(Ledger, Permits), Failure> {
+        let copy = self.handles.copier.copy(self.copy_places(caller)?).await;
+        copy.inspect_err(|failure| self.handles.count(failure))
     }
 
     /// Makes an operator's change, and waits for the repair that follows. The description is for the audit log.
@@ -179,14 +180,6 @@ impl Api {
     ) -> Result<Effects, Failure> {
         let effects = self.handles.queue.operate(Some((caller, description)), change).await;
         effects.inspect_err(|failure| self.handles.count(failure))
-    }
-
-    /// The room that is withheld from new requests. Only the writer knows it.
-    async fn withheld(&self) -> Result<Withheld, Failure> {
-        if self.handles.config.pcep.is_none() && !self.handles.config.sensors.limits_admission() {
-            return Ok(Withheld::default());
-        }
-        Ok(self.handles.queue.run(|core, _| core.ledger.withheld()).await?)
     }
 }
 

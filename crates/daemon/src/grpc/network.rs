@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use crm_ledger::{Element, Event, Fault, Repair, WhatIf};
+use crm_ledger::{Element, Event, Fault, WhatIf};
 use crm_proto::v1::network_service_server::NetworkService;
 use crm_proto::{Keyword, read, v1};
 use crm_routing::Disjoint;
@@ -15,8 +15,6 @@ use crate::access::Caller;
 use crate::clock;
 use crate::writer::{Core, Effects};
 
-/// If the caller goes away, re-optimisation ends within so many reservations.
-const REOPTIMIZED_PER_JOB: usize = 1_024;
 const MAX_RANKING_TIME: Duration = Duration::from_secs(20);
 const DEFAULT_RANKED: usize = 10;
 
@@ -28,24 +26,6 @@ impl Api {
     ) -> Result<T, Failure> {
         let (ledger, place) = self.copy(caller).await?;
         blocking(move || (work(WhatIf::new(ledger)), place).0).await
-    }
-
-    async fn reoptimize_all(&self, caller: &Caller) -> Result<Effects, Failure> {
-        let snapshot = self.handles.view.snapshot();
-        let mut left = blocking(move || {
-            let mut all: Vec<_> = snapshot.by_serial.values().cloned().collect();
-            all.sort_by_cached_key(|reservation| reservation.terms.present().priority.setup());
-            all.into_iter()
-        })
-        .await?;
-        let mut effects = Effects::default();
-        while left.len() > 0 {
-            let repair = Repair::reoptimize(left.by_ref().take(REOPTIMIZED_PER_JOB));
-            effects
-                .events
-                .extend(self.operate(caller, "reoptimize".to_owned(), |_, _| Ok(repair)).await?.events);
-        }
-        Ok(effects)
     }
 }
 
@@ -125,16 +105,8 @@ impl NetworkService for Api {
     }
 
     async fn reoptimize(&self, request: Request<v1::ReoptimizeRequest>) -> Reply<v1::ReoptimizeResponse> {
-        let (caller, v1::ReoptimizeRequest { name, owner }) = (caller(&request), request.into_inner());
-        let effects = if name.is_empty() && owner.is_empty() {
-            self.reoptimize_all(&caller).await?
-        } else {
-            let key = read::key(&owner, &name).map_err(Failure::from)?;
-            let description = format!("reoptimize {key}");
-            self.operate(&caller, description, move |core, now| core.ledger.begin_reoptimize(&key, now))
-                .await?
-        };
-        Ok(Response::new(v1::ReoptimizeResponse { impact: summary(effects).await? }))
+        let response = self.reoptimize_for(&caller(&request), request.into_inner()).await;
+        reply(response.inspect_err(|failure| self.handles.count(failure)))
     }
 
     async fn add_maintenance(

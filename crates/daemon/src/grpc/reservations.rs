@@ -11,7 +11,6 @@ use tonic::{Request, Response, Status, Streaming};
 use super::filter::Filter;
 use super::{Api, Failure, Permits, Reply, agent, bulk, caller, commands, listing, rehearse, reply, watch};
 use crate::access::Caller;
-use crate::blocking::blocking;
 use crate::command::{Answer, Command};
 
 impl Api {
@@ -93,14 +92,8 @@ impl ReservationService for Api {
         request: Request<Streaming<v1::RehearseRequest>>,
     ) -> Reply<Self::RehearseStream> {
         let caller = caller(&request);
-        let (mut ledger, places) = self.copy(&caller).await?;
-        let state = self.handles.queue.run(|core, _| core.ledger.rehearsal_state()).await;
-        let state = state.map_err(Failure::from).inspect_err(|failure| self.handles.count(failure))?;
-        let ledger = blocking(move || {
-            ledger.restore_rehearsal_state(state);
-            ledger
-        })
-        .await?;
+        let copy = self.handles.copier.copy_for_requests(self.copy_places(&caller)?).await;
+        let (ledger, places) = copy.inspect_err(|failure| self.handles.count(failure))?;
         Ok(Response::new(rehearse::serve(self.handles.clone(), caller, ledger, request.into_inner(), places)))
     }
 

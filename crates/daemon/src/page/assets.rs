@@ -36,6 +36,7 @@ const FILES: &[(&str, &str)] = files![
     "panels/dry-run.js",
     "panels/enforcement.js",
     "panels/links.js",
+    "panels/optimization.js",
     "panels/panel.js",
     "panels/panels.css",
     "panels/parts.js",

@@ -3,7 +3,7 @@
 //! - `assets`: the files of `crates/daemon/page/assets`, built in.
 //! - `throttle`: the share of the processor that viewers get.
 //! - `activity`: the latest rates and refusals.
-//! - `network`, `live`, `reservations`, `dry_run`: the answers.
+//! - `network`, `live`, `reservations`, `dry_run`, `optimization`: the answers.
 
 mod activity;
 mod assets;
@@ -11,6 +11,7 @@ mod dry_run;
 mod enforcement;
 mod live;
 mod network;
+mod optimization;
 mod reservations;
 mod throttle;
 
@@ -36,6 +37,7 @@ use crate::access::Caller;
 use crate::agents::Agents;
 use crate::counters::Counters;
 use crate::failure::{Failure, WriterError};
+use crate::optimizer::Optimizer;
 use crate::readings::Readings;
 use crate::sessions::Sessions;
 use crate::status::Status;
@@ -61,6 +63,7 @@ pub(crate) struct Handles {
     pub(crate) config: Arc<Config>,
     pub(crate) agents: Arc<Agents>,
     pub(crate) counters: Arc<Counters>,
+    pub(crate) optimizer: Arc<Optimizer>,
     /// For dry runs.
     pub(crate) queue: Arc<Queue>,
     pub(crate) readings: Arc<Readings>,
@@ -103,6 +106,7 @@ pub(crate) fn routes(handles: Arc<Handles>) -> Router {
         .route("/api/reservations", throttled(|page| &page.searches, reservations::search))
         .route("/api/reservation", read(reservations::one))
         .route("/api/refusals", read(activity::refusals))
+        .route("/api/optimization", read(optimization::latest))
         .route("/api/dry-run", get(dry_run::answer))
         .layer(axum::middleware::map_response(with_safety_headers))
         .with_state(handles)

@@ -146,7 +146,7 @@ impl Removals for Signaller {
     async fn confirm(&self, caller: &Caller, router: Option<Name>) -> Result<usize, Failure> {
         let (running, place) = (self.running.clone(), router.as_deref().unwrap_or("every router"));
         let confirmed =
-            self.queue.run_for(caller, format!("confirm removals at {place}"), move |core, now| {
+            self.queue.run_for(caller, Some(format!("confirm removals at {place}")), move |core, now| {
                 let confirm =
                     |one: &mut Running| one.pce.confirm_removals(&mut core.ledger, router.as_ref(), at(now));
                 let count = running.lock().as_mut().map_or(0, confirm);

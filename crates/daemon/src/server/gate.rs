@@ -64,9 +64,8 @@ fn rule_of_call(path: &str) -> Rule {
             Rule::Leader(ALL)
         }
         ("crm.v1.ReservationService", "Release" | "Renew" | "Bulk") => Rule::Leader(&[Tenant, Operator]),
-        ("crm.v1.NetworkService", "WhatIf" | "RankFailures") | ("crm.v1.RouterService", "ListRouters") => {
-            Rule::Leader(STAFF)
-        }
+        ("crm.v1.NetworkService", "WhatIf" | "RankFailures" | "Reoptimize")
+        | ("crm.v1.RouterService", "ListRouters") => Rule::Leader(STAFF),
         _ => Rule::Leader(&[Operator]),
     }
 }
@@ -75,7 +74,7 @@ fn rule_of_route(path: &str) -> Rule {
     match path {
         "/healthz" | "/readyz" => Rule::Probe,
         "/metrics" => Rule::Anywhere(STAFF),
-        "/api/routers" => Rule::Leader(STAFF),
+        "/api/routers" | "/api/optimization" => Rule::Leader(STAFF),
         "/api/topology" | "/api/link" | "/api/reservations" | "/api/reservation" => {
             Rule::Read(ALL, Duration::MAX)
         }

@@ -3,7 +3,10 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use crm_ledger::{Actor, Deferred, Element, Fault, Ledger, LinkState, Plan, Repair, Tenants, TopologyChange};
+use crm_ledger::{
+    Actor, Deferred, Element, Event, Fault, Ledger, LinkState, Move, NotMoved, Plan, Repair, Tenants,
+    TopologyChange,
+};
 use crm_routing::Effort;
 use crm_store::{Store, StoredTopology};
 use crm_topology::units::{Bandwidth, Span, Time};
@@ -98,6 +101,13 @@ impl Core {
     ) -> Result<Answer, Deferred> {
         self.subscriber.iter().for_each(|subscriber| subscriber.before_command(&mut self.ledger, now));
         command.attempt(&mut self.ledger, by, plan, now)
+    }
+
+    /// Makes a move that was planned on a copy. The room that earlier moves have left is first withheld for their routers.
+    pub(crate) fn make_move(&mut self, planned: &Move, peak: f64, now: Time) -> Result<Event, NotMoved> {
+        self.subscriber.iter().for_each(|subscriber| subscriber.before_command(&mut self.ledger, now));
+        self.ledger.make_move(planned, peak, now)?;
+        Ok(self.ledger.events().last().expect("a move has an event").clone())
     }
 
     pub(crate) fn set_state(

@@ -86,17 +86,19 @@ impl Queue {
         )
     }
 
-    /// Runs an operator's work as [`Self::run`] does. If it succeeds, the audit log has it under `description`.
+    /// Runs an operator's work as [`Self::run`] does. If it succeeds, the audit log has it under `description`,
+    /// which the later parts of one command leave out.
     pub(crate) async fn run_for<T: Send + 'static>(
         &self,
         caller: &Caller,
-        description: String,
+        description: Option<String>,
         work: impl FnOnce(&mut Core, Time) -> Result<T, Fault> + Send + 'static,
     ) -> Result<T, Failure> {
         let (account, actor) = (caller.account(), caller.clone());
         let task = Once(Some(move |runner: &mut Runner, now| {
             runner.on_behalf(Some(&actor), now, |runner| {
-                work(&mut runner.core, now).inspect(|_| runner.note_command(&actor, &description, now))
+                work(&mut runner.core, now)
+                    .inspect(|_| description.iter().for_each(|text| runner.note_command(&actor, text, now)))
             })
         }));
         let places = (self.unary_place()?, Some(account.waiting.take()?));

@@ -126,6 +126,18 @@ impl Books {
         &self.booked
     }
 
+    /// The share of its reservable bandwidth that a link has booked now.
+    pub(crate) fn utilization(&self, link: LinkId) -> f64 {
+        match self.network.reservable(link) {
+            Bandwidth::ZERO => 0.0,
+            reservable => self.booked[link.index()].as_f64() / reservable.as_f64(),
+        }
+    }
+
+    pub(crate) fn peak_utilization(&self) -> f64 {
+        (0..self.booked.len() as u32).map(|link| self.utilization(LinkId(link))).fold(0.0, f64::max)
+    }
+
     pub(crate) fn free(&self) -> &[Bandwidth] {
         &self.free
     }
@@ -169,6 +181,11 @@ impl Books {
     #[inline]
     pub(crate) fn withheld(&self, link: LinkId) -> Bandwidth {
         self.withheld.get(link.index()).map_or(Bandwidth::ZERO, WithheldRoom::total)
+    }
+
+    /// The part of that which routers are about to free.
+    pub(crate) fn awaiting_removal(&self, link: LinkId) -> Bandwidth {
+        self.withheld.get(link.index()).map_or(Bandwidth::ZERO, |room| room.awaiting_removal)
     }
 
     /// The links of which any room is withheld.

@@ -4,6 +4,7 @@
 //! - `defer`: planning within a budget, and on other threads.
 //! - `together`: routes for several requests at once.
 //! - `outage`, `maintenance`, `topology_change`, `repair`: changes to the network, and the moves that follow from them.
+//! - `optimize`, `planned_moves`: the moves that lower the peak utilisation, and making them.
 //! - `routers`: what routers have of our LSPs, their own LSPs, and load that has no booking.
 //! - `recover`, `walk`: from stored records, and back to them.
 //! - `copy`, `what_if`, `availability`: what is asked of a copy.
@@ -14,7 +15,9 @@ pub(crate) mod availability;
 pub(crate) mod copy;
 pub(crate) mod defer;
 pub(crate) mod maintenance;
+pub(crate) mod optimize;
 mod outage;
+mod planned_moves;
 pub(crate) mod recover;
 pub(crate) mod repair;
 pub(crate) mod routers;

@@ -4,6 +4,7 @@
 //! - `place`: routes in the room that is free.
 //! - `whole_path`, `avoidance`: routes through waypoints, by an objective, or apart from others.
 //! - `sid_depth`: routes whose segment lists are short enough. `detour`: routes that avoid paths which have failed.
+//! - `other_route`: a route for a reservation that moves for the sake of others.
 //! - `preempt`, `shortage`, `victims`: a path through what weaker reservations hold, and which of them must leave.
 //! - `conflict`: routes that have room only for a time, and routes that last in their place.
 //! - `refusal`, `offer`, `earliest`: why there is no path, and what would have one.
@@ -16,6 +17,7 @@ mod detour;
 mod earliest;
 mod goal;
 mod offer;
+mod other_route;
 mod place;
 mod preempt;
 mod refusal;

@@ -138,7 +138,7 @@ impl<'a> ResolvedRequest<'a> {
     }
 
     /// What the shortest of paths would need; none if not even that is within the bounds.
-    pub(super) fn least_bandwidth(&self) -> Option<Bandwidth> {
+    pub(crate) fn least_bandwidth(&self) -> Option<Bandwidth> {
         Some(self.ask.need.bandwidth(&Totals::EMPTY).ok()?.max(Bandwidth::from_bps(1)))
     }
 

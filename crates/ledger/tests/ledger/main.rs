@@ -10,6 +10,7 @@ mod constraints;
 mod failures;
 mod interleaved;
 mod life;
+mod optimize;
 mod preemption;
 mod promises;
 mod random;

@@ -56,7 +56,9 @@ export function linksView({ network, query }) {
   const links = network.ranked.filter(({ name, from, to }) =>
     words.every((word) => `${name} ${from.name} ${to.name}`.toLowerCase().includes(word)),
   );
-  return { content: links.length ? linkTable(network, links) : empty("No link matches") };
+  if (!links.length) return { content: empty("No link matches") };
+  const plan = h("a", { href: address("optimization") }, "Before and after re-optimising");
+  return { content: [linkTable(network, links), h("p.foot", {}, plan)] };
 }
 
 /**

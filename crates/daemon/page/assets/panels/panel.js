@@ -6,6 +6,7 @@ import { byId, h, patch } from "../dom.js";
 import { sentence } from "../format.js";
 import { dryRunView } from "./dry-run.js";
 import { linkView, linksView, nodeView } from "./links.js";
+import { optimizationView } from "./optimization.js";
 import { refusalView, refusalsView } from "./refusals.js";
 import { reservationView } from "./reservation.js";
 import { reservationsView } from "./reservations.js";
@@ -20,6 +21,7 @@ const VIEWS = new Map(
     links: { tab: "links", make: linksView },
     link: { tab: "links", make: linkView },
     node: { tab: "links", make: nodeView },
+    optimization: { tab: "links", make: optimizationView },
     lsps: { tab: "lsps", make: reservationsView },
     lsp: { tab: "lsps", make: reservationView },
     refusals: { tab: "refusals", make: refusalsView },
