@@ -246,7 +246,7 @@ async fn terms_on_the_whole_path_are_stored_and_given_back() {
         via: vec![v1::Waypoint { name: "C".into(), link: false, strict: true }],
         avoid_links: vec!["A-B".into()],
         diversity: vec![v1::Diversity {
-            group: "pair".into(),
+            name: "pair".into(),
             by_nodes: true,
             by_srlgs: false,
             best_effort: true,

@@ -18,6 +18,7 @@ mod manual;
 mod network;
 mod optimize;
 mod page;
+mod paths;
 mod pcep;
 mod planning;
 mod reservations;

@@ -16,6 +16,9 @@ pub fn amendment(message: v1::AmendRequest) -> Result<(Key, Amendment), Fault> {
     let terms = terms.unwrap_or_default();
     let key = read::key(&terms.owner, &terms.name)?;
     check_clearable(&clear)?;
+    if terms.alternatives > 0 {
+        return Err(Fault::invalid("alternatives", "are listed only for a new request"));
+    }
     let is_cleared = |field: &str| clear.iter().any(|cleared| cleared == field);
     let end =
         match (read::span("duration", terms.duration)?, read::time("end", end_time)?, is_cleared("duration"))

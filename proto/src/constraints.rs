@@ -72,7 +72,7 @@ impl Term for Vec<Diversity> {
 
     fn read(field: &'static str, wire: &Self::Wire) -> Result<Self, Fault> {
         let read = |wire: &v1::Diversity| {
-            let mut term = Diversity::new(name(field, &wire.group)?);
+            let mut term = Diversity::new(name(field, &wire.name)?);
             (term.by_nodes, term.by_srlgs, term.is_strict) =
                 (wire.by_nodes, wire.by_srlgs, !wire.best_effort);
             Ok(term)
@@ -81,17 +81,22 @@ impl Term for Vec<Diversity> {
     }
 
     fn write(&self) -> Self::Wire {
-        let write = |own: &Diversity| v1::Diversity {
-            group: (&own.group).into(),
-            by_nodes: own.by_nodes,
-            by_srlgs: own.by_srlgs,
-            best_effort: !own.is_strict,
-        };
-        self.iter().map(write).collect()
+        self.iter().map(Into::into).collect()
     }
 
     fn names(wire: &Self::Wire) -> Vec<String> {
-        wire.iter().map(|term| term.group.clone()).collect()
+        wire.iter().map(|term| term.name.clone()).collect()
+    }
+}
+
+impl From<&Diversity> for v1::Diversity {
+    fn from(term: &Diversity) -> Self {
+        Self {
+            name: (&term.name).into(),
+            by_nodes: term.by_nodes,
+            by_srlgs: term.by_srlgs,
+            best_effort: !term.is_strict,
+        }
     }
 }
 
@@ -198,6 +203,7 @@ terms! {
     avoid_links: Vec<Name>,
     avoid_srlgs: Vec<Name>,
     diversity: Vec<Diversity>,
+    diverse_from: Vec<Diversity>,
     objective: Option<Objective>,
     classifiers: Vec<Classifier>,
 }

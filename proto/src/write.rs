@@ -1,7 +1,8 @@
 //! From domain types to messages.
 
 use crm_ledger::{
-    Class, Damage, Event, Key, Maintenance, Offer, Period, Refusal, Request, Reservation, Setup, Signaling,
+    Class, Damage, Event, Granted, Key, Maintenance, Offer, Period, Refusal, Request, Reservation,
+    Separation, Setup, Signaling,
 };
 use crm_routing::{Bounds, Route, Traffic};
 use crm_topology::Name;
@@ -122,6 +123,30 @@ impl From<&Reservation> for v1::Reservation {
                 reason: conflict.reason.clone(),
             }),
             signaling: terms.signaling.as_deref().map(Into::into),
+            separations: Vec::new(),
+            off_waypoints: reservation.is_off_waypoints(),
+        }
+    }
+}
+
+impl From<&Granted> for v1::Reservation {
+    fn from(granted: &Granted) -> Self {
+        Self {
+            separations: granted.separations.iter().map(Into::into).collect(),
+            ..(&*granted.reservation).into()
+        }
+    }
+}
+
+impl From<&Separation> for v1::Separation {
+    fn from(separation: &Separation) -> Self {
+        let (kind, name) = separation.shared.as_ref().map(|(kind, name)| (kind.number(), name)).unzip();
+        Self {
+            name: (&separation.peer.name).into(),
+            owner: text(separation.peer.owner.as_ref()),
+            diversity: Some((&separation.diversity).into()),
+            shared_kind: kind.unwrap_or_default(),
+            shared_name: text(name),
         }
     }
 }

@@ -28,6 +28,7 @@ const OPERATOR: &str = "??--+";
 
 const CALLS: &[(&str, &str)] = &[
     ("crm.v1.ReservationService/Reserve", NO_VIEWER),
+    ("crm.v1.ReservationService/ReserveTogether", NO_VIEWER),
     ("crm.v1.ReservationService/Release", NO_VIEWER),
     ("crm.v1.ReservationService/Renew", NO_VIEWER),
     ("crm.v1.ReservationService/Resize", NO_VIEWER),
@@ -124,6 +125,10 @@ async fn each_call_lets_in_just_the_roles_that_it_should() {
             let traffic = request("x", 1).traffic;
             outcomes.push(match path.rsplit('/').next().unwrap() {
                 "Reserve" => call(&channel, path, token, request("x", 1)).await,
+                "ReserveTogether" => {
+                    let set = v1::ReserveTogetherRequest { requests: vec![request("x", 1)], dry_run: false };
+                    call(&channel, path, token, set).await
+                }
                 "Amend" => {
                     let amendment = v1::AmendRequest { terms: Some(request("x", 2)), ..Default::default() };
                     call(&channel, path, token, amendment).await

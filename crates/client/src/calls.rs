@@ -34,8 +34,8 @@ fn retry_policy(path: &str) -> RetryPolicy {
     match path.rsplit('/').next().unwrap_or_default() {
         "Attach" | "Bulk" | "Rehearse" => RetryPolicy::ClientStream,
         "Watch" | "Backup" => RetryPolicy::ServerStream,
-        "Reserve" | "Release" | "Renew" | "Resize" | "SetState" | "ReloadTopology" | "Reoptimize"
-        | "AddMaintenance" | "WhatIf" | "RankFailures" => RetryPolicy::Idempotent,
+        "Reserve" | "ReserveTogether" | "Release" | "Renew" | "Resize" | "SetState" | "ReloadTopology"
+        | "Reoptimize" | "AddMaintenance" | "WhatIf" | "RankFailures" => RetryPolicy::Idempotent,
         method if method.starts_with("Get") || method.starts_with("List") => RetryPolicy::Idempotent,
         _ => RetryPolicy::Once,
     }

@@ -1,4 +1,4 @@
-//! A client's commands on one reservation, and their answers.
+//! A client's commands on its reservations, and their answers.
 
 use std::sync::Arc;
 
@@ -20,10 +20,13 @@ pub(crate) enum Operation {
 
 named_variants!(Operation, "operation", { Reserve => "reserve", Renew => "renew", Resize => "resize", Amend => "amend" });
 
-/// What a client can do to one reservation.
+/// What a client can do to its reservations.
 #[derive(Debug)]
 pub(crate) enum Command {
     Reserve(Request, Flags),
+    /// A dry run of a request that lists up to so many paths.
+    Alternatives(Request, usize, Flags),
+    ReserveTogether(Vec<Request>, Flags),
     Release(Key),
     Renew(Key, Option<Span>),
     Resize(Key, Traffic, Flags),
@@ -32,12 +35,20 @@ pub(crate) enum Command {
 
 pub(crate) enum Answer {
     Decided(Operation, Result<Granted, Denial>),
+    DecidedTogether(Result<Vec<Granted>, Denial>),
     Released(Result<Option<Arc<Reservation>>, Fault>),
 }
 
 impl Command {
     pub(crate) fn is_dry_run(&self) -> bool {
-        matches!(self, Self::Reserve(_, flags) | Self::Resize(_, _, flags) | Self::Amend(_, _, flags) if flags.dry_run)
+        match self {
+            Self::Reserve(_, flags)
+            | Self::ReserveTogether(_, flags)
+            | Self::Resize(_, _, flags)
+            | Self::Amend(_, _, flags) => flags.dry_run,
+            Self::Alternatives(..) => true,
+            Self::Release(_) | Self::Renew(..) => false,
+        }
     }
 
     /// Runs it within the ledger's budget. After [`Deferred::Search`], `plan` is what that search made.
@@ -52,6 +63,13 @@ impl Command {
         Ok(match self {
             Self::Reserve(request, flags) => {
                 Answer::Decided(Operation::Reserve, ledger.try_reserve(request, *flags, by, plan, now)?)
+            }
+            Self::Alternatives(request, count, flags) => Answer::Decided(
+                Operation::Reserve,
+                ledger.try_alternatives((request, *count), *flags, by, plan, now)?,
+            ),
+            Self::ReserveTogether(requests, flags) => {
+                Answer::DecidedTogether(ledger.try_reserve_together(requests, *flags, by, plan, now)?)
             }
             Self::Renew(key, duration) => {
                 Answer::Decided(Operation::Renew, ledger.try_renew(key, *duration, by, plan, now)?)

@@ -103,6 +103,7 @@ impl Failure {
                 "avoid_",
                 "via",
                 "diversity",
+                "diverse_from",
                 "objective",
                 "max_metric",
                 "classifiers",

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use crm_ledger::{Event, Key, Ledger, MAX_CLASSES, Network, Reservation, State};
+use crm_ledger::{DiversityIndex, Event, Key, Ledger, MAX_CLASSES, Network, Reservation, Separation, State};
 use crm_topology::units::Bandwidth;
 use dashmap::DashMap;
 use parking_lot::Mutex;
@@ -42,6 +42,7 @@ pub(crate) struct Snapshot {
 struct Current {
     snapshot: Snapshot,
     loads: Vec<Load>,
+    diversity: DiversityIndex,
 }
 
 pub(crate) struct View {
@@ -60,6 +61,12 @@ impl View {
 
     pub(crate) fn get(&self, key: &Key) -> Option<Arc<Reservation>> {
         self.by_key.get(key).map(|entry| entry.clone())
+    }
+
+    /// Whether a reservation keeps apart from each of its peers.
+    pub(crate) fn separations(&self, reservation: &Reservation) -> Vec<Separation> {
+        let index = self.current.lock().diversity.clone();
+        index.separations(reservation, |key| self.get(key))
     }
 
     pub(crate) fn snapshot(&self) -> Snapshot {
@@ -89,6 +96,7 @@ impl View {
         let follow = |event: &Event| {
             if event.change.is_end() {
                 current.snapshot.by_serial.remove(&event.reservation.terms.serial);
+                current.diversity.remove(event.reservation.key());
             } else {
                 current.add(&event.reservation);
             }
@@ -139,7 +147,8 @@ impl Current {
             counts: Counts::default(),
             edits,
         };
-        let mut current = Self { snapshot, loads: vec![Load::default(); network.topology().link_count()] };
+        let loads = vec![Load::default(); network.topology().link_count()];
+        let mut current = Self { snapshot, loads, diversity: DiversityIndex::default() };
         // In this order the map grows at one end, and memory is read much as it was written.
         all.sort_by_cached_key(|reservation| reservation.terms.serial);
         all.into_iter().for_each(|reservation| current.add(reservation));
@@ -161,6 +170,7 @@ impl Current {
 
     fn add(&mut self, reservation: &Arc<Reservation>) {
         self.snapshot.by_serial.insert(reservation.terms.serial, reservation.clone());
+        self.diversity.insert(reservation);
         self.tally(reservation, 1);
     }
 

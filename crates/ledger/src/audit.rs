@@ -3,6 +3,8 @@
 //! It works from the topology, the policy and the reservations alone, and shares no code with the books, the limits
 //! or the constraints that it checks.
 
+mod whole_paths;
+
 use std::collections::{BTreeMap, BTreeSet};
 
 use crm_routing::{Disjoint, Route, Sizer, Totals};
@@ -19,6 +21,7 @@ pub fn audit(ledger: &Ledger) -> Vec<String> {
     let topology = ledger.network().topology();
     let mut sizer = Sizer::new(ledger.policy().routing.sizing);
     let mut findings = check_colors(ledger);
+    findings.extend(whole_paths::check(ledger));
     let mut steps = vec![Vec::new(); topology.link_count()];
     let mut reported = vec![Bandwidth::ZERO; topology.link_count()];
     for reservation in ledger.reservations() {

@@ -18,9 +18,11 @@ pub enum Cause {
     Topology,
     /// A maintenance window is coming, has begun or has ended.
     Maintenance,
+    /// A reservation that it must keep apart from needed its path.
+    Diversity,
 }
 
 named_variants!(Cause, "cause", {
     Failure => "failure", Preemption => "preemption", Drain => "drain", Reoptimization => "reoptimization",
-    Topology => "topology", Maintenance => "maintenance",
+    Topology => "topology", Maintenance => "maintenance", Diversity => "diversity",
 });

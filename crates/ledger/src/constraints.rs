@@ -37,7 +37,7 @@ pub struct Constraints {
     pub classifiers: Vec<Classifier>,
     /// The same for the IGP's metrics. A link with none counts with its TE metric.
     pub max_igp_metric: Option<u32>,
-    /// The path passes these in order, and no node twice.
+    /// The path passes these in order, and no node twice. A backup need not pass them.
     pub via: Vec<Waypoint>,
     /// The path passes these nodes only if it must.
     pub avoid_nodes: Vec<Name>,
@@ -47,6 +47,8 @@ pub struct Constraints {
     pub avoid_srlgs: Vec<Name>,
     /// The groups of reservations that the path keeps apart from.
     pub diversity: Vec<Diversity>,
+    /// The owner's other reservations that the path keeps apart from, each by its name.
+    pub diverse_from: Vec<Diversity>,
     /// What the path is best at, if not the policy's cost.
     pub objective: Option<Objective>,
 }
@@ -61,6 +63,7 @@ impl Hash for Constraints {
         }
         if self.bear_on_whole_path() {
             (self.max_igp_metric, &self.via, self.avoid_lists(), &self.diversity, self.objective).hash(state);
+            self.diverse_from.hash(state);
         }
     }
 }
@@ -68,9 +71,14 @@ impl Hash for Constraints {
 impl Constraints {
     /// Whether it has a term that no scheme knows of. `max_metric` is none: what a scheme chooses is checked against it.
     pub(crate) fn bear_on_whole_path(&self) -> bool {
+        self.rule_out_protection()
+            || !(self.via.is_empty() && self.diversity.is_empty() && self.diverse_from.is_empty())
+    }
+
+    /// Whether it has such a term that the search for a disjoint pair cannot keep.
+    pub(crate) fn rule_out_protection(&self) -> bool {
         self.max_igp_metric.is_some()
             || self.objective.is_some()
-            || !(self.via.is_empty() && self.diversity.is_empty())
             || self.avoid_lists().iter().any(|(_, names)| !names.is_empty())
     }
 
@@ -80,12 +88,6 @@ impl Constraints {
             ("avoid_links", &self.avoid_links),
             ("avoid_srlgs", &self.avoid_srlgs),
         ]
-    }
-
-    /// The names of the rules in use that no single link breaks or keeps.
-    fn rules_on_whole_path(&self) -> impl Iterator<Item = &'static str> {
-        let rules = [("via", !self.via.is_empty()), ("diversity", !self.diversity.is_empty())];
-        rules.into_iter().filter(|&(_, is_used)| is_used).map(|(rule, _)| rule)
     }
 
     pub(crate) fn lists(&self) -> [(&'static str, &[Name]); 8] {
@@ -101,10 +103,11 @@ impl Constraints {
         ]
     }
 
-    /// The names of the rules that are in use.
+    /// The names of the rules that are in use, apart from diversity, which other reservations can ask for too.
     pub(crate) fn rules(&self) -> impl Iterator<Item = &'static str> {
         let lists = self.lists().into_iter().filter(|(_, names)| !names.is_empty());
-        lists.map(|(rule, _)| rule).chain(self.two_way.then_some("two_way")).chain(self.rules_on_whole_path())
+        let others = [self.two_way.then_some("two_way"), (!self.via.is_empty()).then_some("via")];
+        lists.map(|(rule, _)| rule).chain(others.into_iter().flatten())
     }
 
     /// The rules that a path would break by taking the link.

@@ -86,6 +86,8 @@ pub struct Refusal {
     pub(crate) topology: Arc<Topology>,
     /// What else bears on it: a class, the constraints, the calendar.
     pub(crate) notes: Vec<String>,
+    /// Whether it had to keep off the paths of other reservations.
+    pub(crate) has_peers: bool,
 }
 
 impl Refusal {
@@ -97,9 +99,9 @@ impl Refusal {
         }
     }
 
-    /// Whether more free room might have admitted it.
+    /// Whether the end of other reservations might have admitted it.
     pub(crate) fn may_be_for_room(&self) -> bool {
-        !matches!(self.miss, Miss::NoRoute | Miss::Exceeds { .. })
+        !matches!(self.miss, Miss::NoRoute | Miss::Exceeds { .. }) || self.has_peers
     }
 
     fn write_bound(&self, f: &mut fmt::Formatter<'_>, bound: Bound, best: &Totals) -> fmt::Result {

@@ -5,7 +5,7 @@
 //! Each line imports only from those above it.
 //!
 //! - `key`, `cause`, `tenant`, `fault`, `classifier`, `path_terms`, `constraints`, `request`, `signaling`, `window`, `reservation`,
-//!   `event`, `maintenance`, `denial`, `trouble`, `grant`, `planned_move`: what goes in and comes out.
+//!   `risks`, `event`, `maintenance`, `denial`, `trouble`, `grant`, `planned_move`: what goes in and comes out.
 //! - `classes`, `policy`, `network`: the operator's settings, and the links under them.
 //! - `books`, `index`, `ended`: what each link has booked, and the reservations by key.
 //! - `rules`: whether a request is sound, and whether a route may be booked.
@@ -37,6 +37,7 @@ mod planned_move;
 mod policy;
 mod request;
 mod reservation;
+mod risks;
 mod rules;
 mod signaling;
 mod tenant;
@@ -44,6 +45,7 @@ mod trouble;
 mod window;
 
 pub use audit::audit;
+pub use books::DiversityIndex;
 pub use cause::Cause;
 pub use classes::{Class, ClassModel, Classes, MAX_CLASSES};
 pub use classifier::{Classifier, PortRange, Prefix};
@@ -55,6 +57,7 @@ pub use fault::Fault;
 pub use grant::{Flags, Granted};
 pub use key::Key;
 pub use ledger::Ledger;
+pub use ledger::admit::MAX_ALTERNATIVES;
 pub use ledger::amend::{Amendment, NewEnd};
 pub use ledger::availability::{MAX_PERIODS, Period};
 pub use ledger::copy::RehearsalState;
@@ -64,12 +67,13 @@ pub use ledger::optimize::{Optimization, OptimizationLimits};
 pub use ledger::recover::{Records, Restrictions, Stored, StoredRoute};
 pub use ledger::repair::Repair;
 pub use ledger::routers::{ColorRecords, LeftoverLsp, ReportedPath, RouterLimits, Withheld};
+pub use ledger::together::MAX_TOGETHER;
 pub use ledger::topology_change::TopologyChange;
 pub use ledger::walk::Cursor;
 pub use ledger::what_if::{Damage, Ranking, WhatIf};
 pub use maintenance::Maintenance;
 pub use network::{Element, LinkState, Network, Outages, Segment};
-pub use path_terms::{Diversity, Objective, Waypoint};
+pub use path_terms::{Diversity, Objective, Separation, Waypoint};
 pub use planned_move::{Move, NotMoved};
 pub use policy::Policy;
 pub use request::{Origin, Priority, Request, Setup};

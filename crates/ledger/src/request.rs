@@ -188,6 +188,31 @@ impl Request {
         self.constraints.as_ref().map_or(&[], |rules| &rules.diversity)
     }
 
+    #[inline]
+    pub(crate) fn diverse_from(&self) -> &[Diversity] {
+        self.constraints.as_ref().map_or(&[], |rules| &rules.diverse_from)
+    }
+
+    /// The key of a reservation that it is diverse from.
+    pub(crate) fn key_of(&self, term: &Diversity) -> Key {
+        Key { owner: self.key.owner.clone(), name: term.name.clone() }
+    }
+
+    /// The same request, with its best-effort diversity made strict; or just that of links. Of the reservations that it
+    /// names, this applies only to those `among` the keys.
+    pub(crate) fn insisting(&self, among: &[&Key], only_links: bool) -> Self {
+        let mut request = self.clone();
+        let Some(rules) = request.constraints.as_mut().map(Arc::make_mut) else { return request };
+        let named = rules.diverse_from.iter_mut().filter(|term| among.contains(&&self.key_of(term)));
+        for term in rules.diversity.iter_mut().chain(named).filter(|term| !term.is_strict) {
+            if only_links {
+                (term.by_nodes, term.by_srlgs) = (false, false);
+            }
+            term.is_strict = true;
+        }
+        request
+    }
+
     /// Checks all that does not depend on the network, and gives the end.
     pub(crate) fn check(&self, now: Time) -> Result<Time, Fault> {
         if self.source == self.destination {

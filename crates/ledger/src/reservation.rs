@@ -7,7 +7,7 @@ use crm_topology::units::{Bandwidth, Time};
 use crm_topology::{LinkId, Name, Topology, named_variants};
 
 use crate::window::Window;
-use crate::{Cause, Class, Key, Origin, Request, SignalState, Signaling};
+use crate::{Cause, Class, Key, Origin, Request, SignalState, Signaling, Waypoint};
 
 /// Whether a reservation carries traffic.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -180,6 +180,15 @@ impl Reservation {
     /// Whether it asked for a backup and has none.
     pub fn lacks_backup(&self) -> bool {
         self.backup.is_none() && self.terms.present().protection().is_some()
+    }
+
+    /// Whether its traffic is on what was its backup, and that does not pass its waypoints.
+    #[inline]
+    pub fn is_off_waypoints(&self) -> bool {
+        let waypoints = self.terms.present().waypoints();
+        self.working
+            .as_ref()
+            .is_some_and(|route| !Waypoint::are_passed(waypoints, &self.topology, &route.links))
     }
 
     /// The names of the nodes along one of its routes.

@@ -232,10 +232,23 @@ impl Router {
 
     /// A working route and a backup.
     pub fn pair(&mut self, ask: &Ask, room: &Room, kind: Disjoint) -> Result<[Route; 2], Miss> {
+        self.pair_through(ask, room, kind, &[])
+    }
+
+    /// A working route that passes the stops as in [`through`](Self::through), and a backup that need not.
+    pub fn pair_through(
+        &mut self,
+        ask: &Ask,
+        room: &Room,
+        kind: Disjoint,
+        stops: &[Stop],
+    ) -> Result<[Route; 2], Miss> {
         self.start_call()?;
-        let pair = match self.search.pair(&self.graph, ask, room, Objective::Cost(self.cost), kind) {
+        let pair = match self.search.pair(&self.graph, ask, room, Objective::Cost(self.cost), (kind, stops)) {
             Ok([working, backup]) => Ok([self.along(ask, room, working)?, self.along(ask, room, backup)?]),
-            Err(miss) => Err(miss.unwrap_or_else(|| explain(&mut self.search, &self.graph, ask, room))),
+            Err(Some(miss)) => Err(miss),
+            Err(None) if stops.is_empty() => Err(explain(&mut self.search, &self.graph, ask, room)),
+            Err(None) => self.through(ask, room, stops, None).and(Err(Miss::NoDisjointPair(None))),
         };
         self.end_call(self.mode(), room, pair)
     }

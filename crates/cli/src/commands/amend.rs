@@ -12,7 +12,7 @@ use crate::Global;
 use crate::client::Client;
 use crate::exit::{Outcome, UsageError};
 use crate::flags::{Target, Traffic, start};
-use crate::present::reservation;
+use crate::present::reservation::{self, Grant};
 
 pub(super) async fn release(target: Target, client: &Client, global: &Global) -> Outcome {
     let (name, owner) = target.name_and_owner();
@@ -46,7 +46,8 @@ pub(super) async fn renew(args: Renew, client: &Client, global: &Global) -> Outc
         client.reservations().renew(v1::RenewRequest { name, owner, end: Some(end) }).await?.into_inner();
     match response.outcome.context("the daemon gave an empty answer")? {
         renew_response::Outcome::Reservation(lsp) => {
-            reservation::granted(global, &lsp, &response.preempted, false)
+            Grant { preempted: &response.preempted, moved: &response.moved, ..Grant::of(&lsp, false) }
+                .print(global)
         }
         renew_response::Outcome::Refusal(refusal) => reservation::refused(global, &refusal),
     }
@@ -70,7 +71,8 @@ pub(super) async fn resize(args: Resize, client: &Client, global: &Global) -> Ou
     let response = client.reservations().resize(request).await?.into_inner();
     match response.outcome.context("the daemon gave an empty answer")? {
         resize_response::Outcome::Reservation(lsp) => {
-            reservation::granted(global, &lsp, &response.preempted, args.dry_run)
+            Grant { preempted: &response.preempted, moved: &response.moved, ..Grant::of(&lsp, args.dry_run) }
+                .print(global)
         }
         resize_response::Outcome::Refusal(refusal) => reservation::refused(global, &refusal),
     }
@@ -109,14 +111,19 @@ fn without_default(flag: clap::Arg) -> clap::Arg {
 
 pub(super) async fn amend(args: Amend, client: &Client, global: &Global) -> Outcome {
     let ((name, owner), old) = (args.target.name_and_owner(), lookup::get(&args.target, client).await?);
-    let terms = args.terms.message(old.traffic.unwrap_or_default());
+    let (mut terms, flags) =
+        (args.terms.message(old.traffic.unwrap_or_default()), &args.terms.constraints.diversity);
+    let peers = old.constraints.unwrap_or_default().diverse_from;
+    flags.check(!peers.is_empty())?;
+    terms.constraints.get_or_insert_default().diverse_from = flags.terms(&peers);
     let field = |term: &String| match &**term {
         "class" => "traffic_class".to_owned(),
         "match" => "classifiers".to_owned(),
         flag => flag.replace('-', "_"),
     };
-    let clear: Vec<_> =
-        args.clear.iter().map(field).chain(args.until_released.then(|| "duration".to_owned())).collect();
+    let mut clear: Vec<_> = args.clear.iter().map(field).collect();
+    clear.extend(args.until_released.then(|| "duration".to_owned()));
+    clear.extend(args.clear.iter().any(|term| term == "diversity").then(|| "diverse_from".to_owned()));
     let is_dry_run = terms.dry_run;
     let nothing = v1::ReserveRequest {
         bounds: Some(Default::default()),
@@ -137,7 +144,8 @@ pub(super) async fn amend(args: Amend, client: &Client, global: &Global) -> Outc
     let response = client.reservations().amend(request).await?.into_inner();
     match response.outcome.context("the daemon gave an empty answer")? {
         amend_response::Outcome::Reservation(lsp) => {
-            reservation::granted(global, &lsp, &response.preempted, is_dry_run)
+            Grant { preempted: &response.preempted, moved: &response.moved, ..Grant::of(&lsp, is_dry_run) }
+                .print(global)
         }
         amend_response::Outcome::Refusal(refusal) => reservation::refused(global, &refusal),
     }

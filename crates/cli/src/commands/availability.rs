@@ -35,6 +35,7 @@ pub(crate) struct Args {
 }
 
 pub(super) async fn run(args: Args, client: &Client, global: &Global) -> Outcome {
+    args.constraints.diversity.check(false)?;
     let request = v1::GetAvailabilityRequest {
         source: (&args.from).into(),
         destination: (&args.to).into(),

@@ -7,6 +7,7 @@ mod availability;
 mod backup;
 mod completions;
 mod demo;
+mod diversity;
 mod link;
 mod load;
 mod lookup;

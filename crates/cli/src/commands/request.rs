@@ -2,17 +2,18 @@
 
 use anyhow::Context;
 use crm_daemon::input;
-use crm_ledger::Classifier;
+use crm_ledger::{Classifier, MAX_ALTERNATIVES};
 use crm_proto::v1::reserve_response::Outcome as Answer;
 use crm_proto::{Keyword, duration, timestamp, v1};
 use crm_routing::{Bounds, Disjoint, NamedSla};
 use crm_topology::Name;
 use crm_topology::units::{Ratio, Span, When};
 
+use super::diversity::{self, DiversityFlags, FurtherLsp};
 use crate::client::Client;
 use crate::exit::Outcome;
 use crate::flags::{Owner, Traffic, start, text, texts};
-use crate::present::reservation;
+use crate::present::reservation::{self, Grant};
 use crate::{Global, output};
 
 #[derive(clap::Args)]
@@ -26,8 +27,14 @@ pub(crate) struct Args {
     name: Option<Name>,
     #[command(flatten)]
     owner: Owner,
+    /// With --dry-run, list up to this many of the best paths; at most 16
+    #[arg(long, value_name = "N", requires = "dry_run", value_parser = clap::value_parser!(u32).range(1..=MAX_ALTERNATIVES as i64))]
+    alternatives: Option<u32>,
     #[command(flatten)]
     terms: TermFlags,
+    /// Also book this LSP, with the same terms and diverse from the others, all or nothing. It may be repeated
+    #[arg(long, value_name = "NAME[,FROM,TO]", help_heading = "Diversity", conflicts_with = "alternatives")]
+    with_diverse: Vec<FurtherLsp>,
 }
 
 // The flags that `request` and `amend` share. A doc comment here would become their help.
@@ -60,7 +67,7 @@ pub(super) struct TermFlags {
     #[command(flatten)]
     bounds: BoundFlags,
     #[command(flatten)]
-    constraints: ConstraintFlags,
+    pub(super) constraints: ConstraintFlags,
 }
 
 #[derive(clap::Args)]
@@ -104,6 +111,9 @@ pub(super) struct ConstraintFlags {
     /// No link is in any of these shared-risk groups
     #[arg(long, value_delimiter = ',', value_name = "SRLGS")]
     exclude_srlgs: Vec<Name>,
+    /// The path passes these nodes in order, by any links, and no node twice
+    #[arg(long, value_delimiter = ',', value_name = "NODES")]
+    via: Vec<Name>,
     /// An explicit path as its nodes, with both ends
     #[arg(long, visible_alias = "path", value_delimiter = ',', value_name = "NODES")]
     path_nodes: Vec<Name>,
@@ -116,6 +126,8 @@ pub(super) struct ConstraintFlags {
     /// Book a backup that is link-, node- or srlg-disjoint
     #[arg(long, value_name = "link|node|srlg")]
     protection: Option<Disjoint>,
+    #[command(flatten)]
+    pub(super) diversity: DiversityFlags,
 }
 
 /// A name that no other client will choose.
@@ -144,6 +156,12 @@ impl ConstraintFlags {
             exclude_srlgs: texts(&self.exclude_srlgs),
             path_nodes: texts(&self.path_nodes),
             path_links: texts(&self.path_links),
+            via: self
+                .via
+                .iter()
+                .map(|node| v1::Waypoint { name: node.into(), ..Default::default() })
+                .collect(),
+            diverse_from: self.diversity.terms(&[]),
             two_way: self.two_way,
             protection: self.protection.map_or(0, Keyword::number),
             ..Default::default()
@@ -175,25 +193,36 @@ impl TermFlags {
 }
 
 pub(super) async fn run(args: Args, client: &Client, global: &Global) -> Outcome {
+    let flags = &args.terms.constraints.diversity;
+    flags.check(!args.with_diverse.is_empty())?;
     let message = v1::ReserveRequest {
         name: args.name.as_ref().map_or_else(|| fresh_name("lsp"), String::from),
         owner: args.owner.text(),
         source: (&args.from).into(),
         destination: (&args.to).into(),
+        alternatives: args.alternatives.unwrap_or_default(),
         ..args.terms.message(v1::Traffic::default())
     };
     let (name, is_dry_run) = (message.name.clone(), message.dry_run);
-    let response = client.reservations().reserve(message).await.inspect_err(|status| {
+    let advise_retry = |status: &tonic::Status| {
         if matches!(status.code(), tonic::Code::Unavailable | tonic::Code::Unknown) {
             output::diagnostic("note", &format!("a retry is safe with --name {name}"));
         }
-    });
-    let response = response?.into_inner();
+    };
+    if !args.with_diverse.is_empty() {
+        let set = diversity::set_of(message, &args.with_diverse, flags);
+        let response = client.reservations().reserve_together(set).await.inspect_err(advise_retry)?;
+        return diversity::print_set(response.get_ref(), is_dry_run, global);
+    }
+    let response = client.reservations().reserve(message).await.inspect_err(advise_retry)?.into_inner();
     if response.repeated {
         output::diagnostic("note", "this request had been admitted before");
     }
-    match response.outcome.context("the daemon gave an empty answer")? {
-        Answer::Reservation(lsp) => reservation::granted(global, &lsp, &response.preempted, is_dry_run),
-        Answer::Refusal(refusal) => reservation::refused(global, &refusal),
+    let v1::ReserveResponse { outcome, preempted, moved, alternatives, .. } = &response;
+    match outcome.as_ref().context("the daemon gave an empty answer")? {
+        Answer::Reservation(lsp) => {
+            Grant { preempted, moved, alternatives, ..Grant::of(lsp, is_dry_run) }.print(global)
+        }
+        Answer::Refusal(refusal) => reservation::refused(global, refusal),
     }
 }

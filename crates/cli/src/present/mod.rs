@@ -1,5 +1,6 @@
 //! The API's messages as text and as JSON.
 
+mod diversity;
 pub(crate) mod enforcement;
 pub(crate) mod impact;
 pub(crate) mod reservation;

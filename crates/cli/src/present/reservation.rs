@@ -2,14 +2,15 @@
 
 use crm_ledger::{Origin, Reason, Setup, SignalState, State};
 use crm_proto::Keyword;
-use crm_proto::v1::{Path, Refusal, Reservation, Signaling};
+use crm_proto::v1::{Alternative, Path, Refusal, Reservation, Signaling};
 use crm_routing::{Codec, Disjoint};
 use crm_topology::text::{counted, printable};
 use crm_topology::units::Bandwidth;
 use serde_json::{Value, json};
 
 use super::{
-    enforcement, from_now, non_empty, qualified_name, rate, rfc3339, seconds, share, span, when, word,
+    diversity, enforcement, from_now, non_empty, qualified_name, rate, rfc3339, seconds, share, span, when,
+    word,
 };
 use crate::Global;
 use crate::exit::{ExitStatus, Outcome};
@@ -78,6 +79,7 @@ pub(crate) fn json(lsp: &Reservation) -> Value {
         "setup_priority": lsp.setup_priority, "hold_priority": lsp.hold_priority,
         "constraints": constraints.lists().collect::<Value>(),
         "two_way": constraints.two_way, "protection": word::<Disjoint>(constraints.protection),
+        "diversity": diversity::json(lsp), "off_waypoints": lsp.off_waypoints,
         "backup": lsp.backup.as_ref().map(path_json),
         "origin": word::<Origin>(lsp.origin), "signaling": lsp.signaling.as_ref().map(signaling_json),
         "classifiers": enforcement::classifiers(lsp), "enforcement": lsp.enforcement.as_ref().map(enforcement::json),
@@ -194,7 +196,9 @@ pub(crate) fn details(lsp: &Reservation) -> String {
                 .unwrap_or_default(),
         ),
     ];
-    facts(terms.into_iter().chain(enforcement::facts(lsp)))
+    let waypoints =
+        lsp.off_waypoints.then(|| ("Waypoints", "not passed, since its backup has taken over".to_owned()));
+    facts(terms.into_iter().chain(waypoints).chain(diversity::facts(lsp)).chain(enforcement::facts(lsp)))
 }
 
 pub(crate) fn table(lsps: &[Reservation]) -> String {
@@ -207,6 +211,8 @@ pub(crate) fn table(lsps: &[Reservation]) -> String {
             word::<State>(lsp.state)
                 .into_iter()
                 .chain(unprotected(lsp))
+                .chain(lsp.off_waypoints.then(|| "off waypoints".to_owned()))
+                .chain(diversity::mark(lsp))
                 .chain(lsp.conflict.as_ref().map(|_| "conflict".to_owned()))
                 .chain(signaling)
                 .chain(lsp.enforcement.as_ref().map(enforcement::state))
@@ -221,26 +227,72 @@ pub(crate) fn table(lsps: &[Reservation]) -> String {
     listing(["NAME", "STATE", "CLASS", "BOOKED", "ENDS", "PATH"], 3..4, lsps.iter().map(row))
 }
 
-/// Prints the answer to a command that was granted.
-pub(crate) fn granted(
-    global: &Global,
-    lsp: &Reservation,
-    preempted: &[Reservation],
-    is_dry_run: bool,
-) -> Outcome {
-    let with_extras = || {
-        let mut value = json(lsp);
-        (value["dry_run"], value["preempted"]) = (is_dry_run.into(), preempted.iter().map(json).collect());
+/// The answer to a command that was granted.
+pub(crate) struct Grant<'a> {
+    pub(crate) lsp: &'a Reservation,
+    pub(crate) is_dry_run: bool,
+    /// Those that were booked together with it.
+    pub(crate) others: &'a [Reservation],
+    pub(crate) preempted: &'a [Reservation],
+    pub(crate) moved: &'a [Reservation],
+    pub(crate) alternatives: &'a [Alternative],
+}
+
+impl<'a> Grant<'a> {
+    pub(crate) fn of(lsp: &'a Reservation, is_dry_run: bool) -> Self {
+        Self { lsp, is_dry_run, others: &[], preempted: &[], moved: &[], alternatives: &[] }
+    }
+
+    pub(crate) fn print(&self, global: &Global) -> Outcome {
+        global.print(|| self.json(), || self.text())
+    }
+
+    fn json(&self) -> Value {
+        let mut value = json(self.lsp);
+        value["dry_run"] = self.is_dry_run.into();
+        value["preempted"] = self.preempted.iter().map(json).collect();
+        value["moved"] = self.moved.iter().map(json).collect();
+        if !self.others.is_empty() {
+            value["with_diverse"] = self.others.iter().map(json).collect();
+        }
+        if !self.alternatives.is_empty() {
+            let alternative = |one: &Alternative| {
+                let mut value = path_json(&one.path.clone().unwrap_or_default());
+                value["backup"] = one.backup.as_ref().map(path_json).into();
+                value
+            };
+            value["alternatives"] = self.alternatives.iter().map(alternative).collect();
+        }
         value
-    };
-    global.print(with_extras, || {
-        let mut parts = vec![details(lsp)];
+    }
+
+    fn text(&self) -> String {
+        let mut parts: Vec<String> = [self.lsp].into_iter().chain(self.others).map(details).collect();
+        for (heading, lsps) in
+            [("Preempted, as they were", self.preempted), ("Moved to make way", self.moved)]
+        {
+            parts.extend((!lsps.is_empty()).then(|| format!("{heading}:\n{}", table(lsps))));
+        }
+        let row = |(one, rank): (&Alternative, usize)| {
+            let path = one.path.clone().unwrap_or_default();
+            let backup = one.backup.as_ref().map(|backup| format!(" (backup {})", backup.nodes.join(" > ")));
+            let delay = format!("{:.2}", span(path.delay).unwrap_or_default());
+            [
+                rank.to_string(),
+                rate(path.bandwidth_bps),
+                delay,
+                path.nodes.join(" > ") + &backup.unwrap_or_default(),
+                path.links.join(","),
+            ]
+        };
+        let rows = self.alternatives.iter().zip(1..).map(row);
         parts.extend(
-            (!preempted.is_empty()).then(|| format!("Preempted, as they were:\n{}", table(preempted))),
+            (!self.alternatives.is_empty())
+                .then(|| listing(["ALTERNATIVE", "BOOKED", "DELAY", "PATH", "LINKS"], 1..3, rows)),
         );
-        parts.extend(is_dry_run.then(|| "This was a dry run; nothing has changed.".to_owned()));
+        parts.extend(self.is_dry_run.then(|| "This was a dry run; nothing has changed.".to_owned()));
         parts.join("\n\n")
-    })
+    }
 }
 
 pub(crate) fn refusal_json(refusal: &Refusal) -> Value {

@@ -134,8 +134,11 @@ impl Caller {
     /// Binds a command to what this caller owns. Any role may rehearse what this passes.
     pub(crate) fn confine(&self, command: &mut Command) -> Result<(), Denied> {
         match command {
-            Command::Reserve(request, _) => {
-                self.own(&mut request.key.owner).and_then(|()| self.may_classify(request))
+            Command::Reserve(request, _) | Command::Alternatives(request, ..) => {
+                self.confine_request(request)
+            }
+            Command::ReserveTogether(requests, _) => {
+                requests.iter_mut().try_for_each(|request| self.confine_request(request))
             }
             Command::Release(key) | Command::Renew(key, _) | Command::Resize(key, ..) => {
                 self.own(&mut key.owner)
@@ -153,7 +156,11 @@ impl Caller {
         }
     }
 
-    /// The same for a command that is to be run on the ledger.
+    fn confine_request(&self, request: &mut Request) -> Result<(), Denied> {
+        self.own(&mut request.key.owner).and_then(|()| self.may_classify(request))
+    }
+
+    /// [`Self::confine`] for a command that is to be run on the ledger.
     pub(crate) fn permit(&self, command: &mut Command) -> Result<(), Denied> {
         match self.role() {
             Role::Operator => Ok(()),
@@ -168,7 +175,10 @@ impl Caller {
     pub(crate) fn screen(&self, mut answer: Answer) -> Result<Answer, Denied> {
         match &mut answer {
             Answer::Decided(_, Ok(granted)) => granted.preempted.retain(|victim| self.may_see(victim.key())),
-            Answer::Decided(_, Err(Denial::Fault(Fault::OverLimit(limit)))) => return Err((*limit).into()),
+            Answer::Decided(_, Err(Denial::Fault(Fault::OverLimit(limit))))
+            | Answer::DecidedTogether(Err(Denial::Fault(Fault::OverLimit(limit)))) => {
+                return Err((*limit).into());
+            }
             Answer::Decided(_, Err(Denial::Fault(Fault::Forbidden(why)))) => {
                 return Err(Denied::Amendment(std::mem::take(why)));
             }

@@ -4,6 +4,7 @@ use crm_proto::{read, v1};
 use crm_topology::text::quoted;
 use crm_topology::units::Span;
 
+use super::commands::named_request;
 use super::impact::capped;
 use super::{Api, Failure, blocking};
 use crate::access::Caller;
@@ -26,8 +27,7 @@ impl Api {
             bounds,
             constraints,
         } = asked;
-        let request = read::request(&v1::ReserveRequest {
-            name: "availability".to_owned(),
+        let mut request = named_request(v1::ReserveRequest {
             source,
             destination,
             traffic: Some(v1::Traffic { bandwidth_bps: 1, ..Default::default() }),
@@ -38,6 +38,7 @@ impl Api {
             constraints,
             ..Default::default()
         })?;
+        request.key.owner = caller.tenant().cloned();
         let (mut ledger, place) = self.copy(caller).await?;
         let periods = blocking(move || (ledger.availability(&request, clock::now()), place).0).await??;
         Ok(v1::GetAvailabilityResponse { periods: periods.into_iter().map(Into::into).collect() })

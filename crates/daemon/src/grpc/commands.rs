@@ -1,6 +1,6 @@
 //! The commands on a reservation, and their answers, as messages.
 
-use crm_ledger::{Denial, Fault, Flags, Granted};
+use crm_ledger::{Denial, Fault, Flags, Granted, Request};
 use crm_proto::read;
 use crm_proto::v1::bulk_request::Command as Asked;
 use crm_proto::v1::bulk_response::Answer as Answered;
@@ -11,14 +11,15 @@ use crate::command::{Answer, Command, Operation};
 
 pub(super) fn command(asked: Asked) -> Result<Command, Fault> {
     Ok(match asked {
-        Asked::Reserve(mut message) => {
-            if message.name.is_empty() {
-                message.name = uuid::Uuid::new_v4().to_string();
+        Asked::Reserve(message) => {
+            let flags = Flags { dry_run: message.dry_run, offer: message.counter_offer };
+            match message.alternatives {
+                0 => Command::Reserve(named_request(message)?, flags),
+                count if flags.dry_run => {
+                    Command::Alternatives(named_request(message)?, count as usize, flags)
+                }
+                _ => return Err(Fault::invalid("alternatives", "are listed only in a dry run")),
             }
-            Command::Reserve(
-                read::request(&message)?,
-                Flags { dry_run: message.dry_run, offer: message.counter_offer },
-            )
         }
         Asked::Release(message) => Command::Release(read::key(&message.owner, &message.name)?),
         Asked::Renew(message) => {
@@ -36,23 +37,39 @@ pub(super) fn command(asked: Asked) -> Result<Command, Fault> {
     })
 }
 
+/// The request, under a new name if it has none.
+pub(super) fn named_request(mut message: v1::ReserveRequest) -> Result<Request, Fault> {
+    if message.name.is_empty() {
+        message.name = uuid::Uuid::new_v4().to_string();
+    }
+    read::request(&message)
+}
+
 /// What the responses to a request, a renewal, a resize and an amendment have in common.
 struct Decision {
     outcome: Result<v1::Reservation, v1::Refusal>,
     repeated: bool,
     preempted: Vec<v1::Reservation>,
+    moved: Vec<v1::Reservation>,
+    alternatives: Vec<v1::Alternative>,
 }
 
 impl Decision {
     fn of(decided: Result<Granted, Denial>) -> Result<Self, Fault> {
         match decided {
             Ok(granted) => Ok(Self {
-                outcome: Ok((&*granted.reservation).into()),
+                outcome: Ok((&granted).into()),
                 repeated: granted.is_repeat,
                 preempted: capped(granted.preempted.iter().map(|victim| (&**victim).into())),
+                moved: capped(granted.moved.iter().map(|peer| (&**peer).into())),
+                alternatives: capped(granted.alternatives.iter().map(|other| {
+                    let v1::Reservation { path, backup, .. } = other.into();
+                    v1::Alternative { path, backup }
+                })),
             }),
             Err(Denial::Refused(refusal)) => {
-                Ok(Self { outcome: Err((&*refusal).into()), repeated: false, preempted: Vec::new() })
+                let (preempted, moved, alternatives) = Default::default();
+                Ok(Self { outcome: Err((&*refusal).into()), repeated: false, preempted, moved, alternatives })
             }
             Err(Denial::Fault(fault)) => Err(fault),
         }
@@ -68,26 +85,31 @@ macro_rules! oneof {
 
 /// The answer to a command that [`command`] made.
 pub(super) fn answer(answer: Answer) -> Result<Answered, Fault> {
-    let (operation, Decision { outcome, repeated, preempted }) = match answer {
+    let (operation, Decision { outcome, repeated, preempted, moved, alternatives }) = match answer {
         Answer::Released(gone) => {
             return Ok(Answered::Release(v1::ReleaseResponse {
                 reservation: gone?.as_deref().map(Into::into),
             }));
         }
         Answer::Decided(operation, decided) => (operation, Decision::of(decided)?),
+        Answer::DecidedTogether(_) => unreachable!("a stream takes no set of requests"),
     };
     Ok(match operation {
         Operation::Reserve => Answered::Reserve(v1::ReserveResponse {
             outcome: oneof!(reserve_response, outcome),
             repeated,
             preempted,
+            moved,
+            alternatives,
         }),
         Operation::Renew => {
-            Answered::Renew(v1::RenewResponse { outcome: oneof!(renew_response, outcome), preempted })
+            Answered::Renew(v1::RenewResponse { outcome: oneof!(renew_response, outcome), preempted, moved })
         }
-        Operation::Resize => {
-            Answered::Resize(v1::ResizeResponse { outcome: oneof!(resize_response, outcome), preempted })
-        }
+        Operation::Resize => Answered::Resize(v1::ResizeResponse {
+            outcome: oneof!(resize_response, outcome),
+            preempted,
+            moved,
+        }),
         Operation::Amend => return Err(Fault::invalid("command", "a stream takes no amendment")),
     })
 }
@@ -105,6 +127,6 @@ pub(super) fn amend_response(answer: Answer) -> Result<v1::AmendResponse, Fault>
     let Answer::Decided(_, decided) = answer else {
         unreachable!("an amendment is answered with a decision")
     };
-    let Decision { outcome, preempted, .. } = Decision::of(decided)?;
-    Ok(v1::AmendResponse { outcome: oneof!(amend_response, outcome), preempted })
+    let Decision { outcome, preempted, moved, .. } = Decision::of(decided)?;
+    Ok(v1::AmendResponse { outcome: oneof!(amend_response, outcome), preempted, moved })
 }

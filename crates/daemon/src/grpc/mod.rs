@@ -14,6 +14,7 @@ mod rehearse;
 mod reoptimize;
 mod reservations;
 mod routers;
+mod together;
 mod watch;
 
 use std::sync::Arc;

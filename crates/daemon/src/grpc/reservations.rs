@@ -9,7 +9,9 @@ use futures_util::stream::BoxStream;
 use tonic::{Request, Response, Status, Streaming};
 
 use super::filter::Filter;
-use super::{Api, Failure, Permits, Reply, agent, bulk, caller, commands, listing, rehearse, reply, watch};
+use super::{
+    Api, Failure, Permits, Reply, agent, bulk, caller, commands, listing, rehearse, reply, together, watch,
+};
 use crate::access::Caller;
 use crate::command::{Answer, Command};
 
@@ -55,6 +57,14 @@ impl ReservationService for Api {
 
     async fn reserve(&self, request: Request<v1::ReserveRequest>) -> Reply<v1::ReserveResponse> {
         unary!(self, Reserve, request)
+    }
+
+    async fn reserve_together(
+        &self,
+        request: Request<v1::ReserveTogetherRequest>,
+    ) -> Reply<v1::ReserveTogetherResponse> {
+        let (caller, command) = (caller(&request), together::command(request.into_inner()));
+        reply(together::response(self.command(&caller, command).await?))
     }
 
     async fn release(&self, request: Request<v1::ReleaseRequest>) -> Reply<v1::ReleaseResponse> {

@@ -60,9 +60,10 @@ fn rule_of_call(path: &str) -> Rule {
         }
         ("crm.v1.ReservationService", "Watch") => Rule::Read(ALL, MAX_WATCH_STALENESS),
         // A viewer gets as far as a dry run.
-        ("crm.v1.ReservationService", "Reserve" | "Resize" | "Amend" | "GetAvailability" | "Rehearse") => {
-            Rule::Leader(ALL)
-        }
+        (
+            "crm.v1.ReservationService",
+            "Reserve" | "ReserveTogether" | "Resize" | "Amend" | "GetAvailability" | "Rehearse",
+        ) => Rule::Leader(ALL),
         ("crm.v1.ReservationService", "Release" | "Renew" | "Bulk") => Rule::Leader(&[Tenant, Operator]),
         ("crm.v1.NetworkService", "WhatIf" | "RankFailures" | "Reoptimize")
         | ("crm.v1.RouterService", "ListRouters") => Rule::Leader(STAFF),

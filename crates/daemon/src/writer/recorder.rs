@@ -30,6 +30,16 @@ impl Recorder {
             (Command::Reserve(..), Answer::Decided(_, Err(Denial::Fault(_)))) => return,
             (Command::Reserve(..), Answer::Decided(_, Ok(granted))) if granted.is_repeat => return,
             (Command::Reserve(request, _), _) => Operation::Reserve(request.clone()),
+            // A trace has no row for all or nothing, so a set that was refused is left out.
+            (Command::ReserveTogether(requests, _), Answer::DecidedTogether(Ok(all)))
+                if !all[0].is_repeat =>
+            {
+                self.note_outages(ledger, now);
+                return self
+                    .entries
+                    .extend(requests.iter().map(|request| entry(Operation::Reserve(request.clone()), now)));
+            }
+            (Command::ReserveTogether(..) | Command::Alternatives(..), _) => return,
             (Command::Release(key), _) => Operation::Release(key.clone()),
             (Command::Renew(key, duration), _) => Operation::Renew(key.clone(), *duration),
             (Command::Resize(key, traffic, _), _) => Operation::Resize(key.clone(), *traffic),

@@ -11,7 +11,7 @@ use super::Handles;
 use super::recorder::Recorder;
 use crate::access::{AuditBatch, Caller, Denied};
 use crate::clock;
-use crate::command::{Answer, Command};
+use crate::command::{Answer, Command, Operation};
 use crate::failure::Failure;
 
 /// Which background repairs are under way. No command waits for these.
@@ -65,8 +65,16 @@ impl Runner {
             return Ok(Err(Denied::Removed.into()));
         }
         let answer = caller.screen(self.core.execute(command, caller.actor(), plan, now)?);
-        if let (Ok(Answer::Decided(operation, decision)), false) = (&answer, command.is_dry_run()) {
-            self.handles.counters.decided(*operation, decision, started.elapsed());
+        let count =
+            |operation, decision: &_| self.handles.counters.decided(operation, decision, started.elapsed());
+        match &answer {
+            _ if command.is_dry_run() => {}
+            Ok(Answer::Decided(operation, decision)) => count(*operation, decision),
+            Ok(Answer::DecidedTogether(Ok(all))) => {
+                all.iter().for_each(|one| count(Operation::Reserve, &Ok(one.clone())))
+            }
+            Ok(Answer::DecidedTogether(Err(denial))) => count(Operation::Reserve, &Err(denial.clone())),
+            Ok(Answer::Released(_)) | Err(_) => {}
         }
         if let (Some(recorder), Ok(answer)) = (&mut self.recorder, &answer) {
             recorder.command(command, answer, &self.core.ledger, now);

@@ -2,7 +2,7 @@
 //!
 //! - `holders`: by whom.
 //! - `calendar`, `timeline`: at what times.
-//! - `diversity`: the paths of the reservations that must keep apart.
+//! - `diversity`: the reservations that must keep apart.
 //! - `withheld`: the room that is kept from new bookings.
 //! - `per_link`: amounts that snapshots share.
 
@@ -23,7 +23,7 @@ use crate::classes::{Limit, MAX_CLASSES};
 use crate::window::Window;
 use crate::{LinkState, Network, Reservation};
 use calendar::{Calendar, LinkCalendar};
-use diversity::DiversityGroups;
+pub use diversity::DiversityIndex;
 use holders::Holders;
 pub(crate) use holders::{Hold, Slots};
 use per_link::PerLink;
@@ -49,7 +49,7 @@ pub(crate) struct Books {
     /// Empty until some link has any.
     withheld: Vec<WithheldRoom>,
     holders: Arc<RwLock<Holders>>,
-    pub(crate) diversity: DiversityGroups,
+    pub(crate) diversity: DiversityIndex,
     /// Covers every link whenever a reservation has a future start.
     calendar: Option<Calendar>,
     /// How many reservations have a future start.
@@ -69,7 +69,7 @@ impl Books {
             reported: PerLink::default(),
             withheld: Vec::new(),
             holders: RwLock::new(Holders::new(links)).into(),
-            diversity: DiversityGroups::default(),
+            diversity: DiversityIndex::default(),
             calendar: None,
             scheduled: 0,
             priority_counts: [0; PRIORITIES],
@@ -99,7 +99,7 @@ impl Books {
         let mut holders = std::mem::take(&mut *self.holders.write());
         holders.renumber(sources);
         self.holders = RwLock::new(holders).into();
-        self.withheld = withheld::inherited(&self.withheld, self.network.topology(), network.topology());
+        self.withheld = withheld::inherited(&self.withheld, self.network.topology(), &network);
         self.reported = self.reported.renumbered(sources);
         self.booked = moved(&self.booked, sources);
         (self.by_class, self.by_priority) =
@@ -148,13 +148,13 @@ impl Books {
             self.open_calendar(usize::MAX);
         }
         self.count::<1>(reservation);
-        self.diversity.add(reservation);
+        self.diversity.insert(reservation);
         self.holders.write().add(&self.network, reservation)
     }
 
     pub(crate) fn unbook(&mut self, reservation: &Reservation, slots: Slots) {
         self.count::<-1>(reservation);
-        self.diversity.remove(reservation);
+        self.diversity.take_out(reservation.key());
         self.holders.write().remove(&self.network, reservation, slots);
     }
 

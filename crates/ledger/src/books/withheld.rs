@@ -3,6 +3,8 @@
 use crm_topology::units::Bandwidth;
 use crm_topology::{LinkId, Topology};
 
+use crate::Network;
+
 #[derive(Debug, Clone, Copy, Default)]
 pub(crate) struct WithheldRoom {
     /// Measured load that has no booking.
@@ -32,13 +34,17 @@ impl WithheldRoom {
     }
 }
 
-/// What each link of a changed topology inherits.
-pub(super) fn inherited(withheld: &[WithheldRoom], before: &Topology, after: &Topology) -> Vec<WithheldRoom> {
-    let mut inherited = Vec::new();
+/// What each link of a changed topology inherits. As after a restart, that is no more than it can reserve.
+pub(super) fn inherited(
+    withheld: &[WithheldRoom],
+    before: &Topology,
+    network: &Network,
+) -> Vec<WithheldRoom> {
+    let (mut inherited, after) = (Vec::new(), network.topology());
     for ((_, link), room) in before.links().zip(withheld).filter(|(_, room)| room.total() > Bandwidth::ZERO) {
         if let Some(link) = direction(after, &link.name, &before.node(link.from).name) {
             inherited.resize(after.link_count(), WithheldRoom::default());
-            inherited[link.index()].inherited = room.total();
+            inherited[link.index()].inherited = room.total().min(network.reservable(link));
         }
     }
     inherited

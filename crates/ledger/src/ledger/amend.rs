@@ -10,7 +10,7 @@ use crm_topology::units::{Bandwidth, Span, Time};
 use crate::ledger::defer::{NotApplied, Problem};
 use crate::plan::{Goal, Placement};
 use crate::request::{MAX_SPAN, check_traffic, end_after};
-use crate::rules::Rules;
+use crate::rules::{Rules, check_groups, check_named};
 use crate::{
     Actor, Change, Deferred, Denial, Fault, Flags, Granted, Key, Ledger, Origin, Plan, Request, Reservation,
 };
@@ -187,11 +187,13 @@ impl Ledger {
             wanted.check_entitlement().map_err(Fault::from)?;
         }
         let problem = Problem { wanted: &wanted, goal: Goal::Amend(renumbered, flags), replaced: Some(&old) };
-        let Placement { working, backup, victims, .. } = self.plan(&problem, plan)??;
+        let Placement { working, backup, victims, companions, .. } = self.plan(&problem, plan)??;
         if !flags.dry_run {
             self.remove(&old);
         }
-        Ok(self.grant(new.on(Some(working), backup), victims, change, flags))
+        let moved = self.move_peers(&companions, flags);
+        let granted = self.grant(new.on(Some(working), backup), victims, change, flags);
+        Ok(self.with_peers(granted, moved))
     }
 
     fn require_of_client(&self, key: &Key) -> Result<Arc<Reservation>, Fault> {
@@ -271,6 +273,10 @@ impl Ledger {
         // A link that it excludes may have left the topology since, which must not keep other terms from changing.
         let constraints = asked.constraints.clone().filter(|_| asked.constraints != had.constraints);
         rules.check(&Request { start: None, duration: None, constraints, ..asked.clone() }, now)?;
+        // So may a reservation that it names have ended.
+        let was_named = |key: &Key| had.diverse_from().iter().any(|term| term.name == key.name);
+        check_named(&asked, |key| was_named(key) || self.get(key).is_some())?;
+        check_groups(&self.books.diversity, &asked)?;
         if asked.class != had.class {
             reservation.class = rules.class_of(&asked)?.clone();
         }

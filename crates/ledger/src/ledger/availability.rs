@@ -34,6 +34,7 @@ impl Ledger {
         let request = request.with_traffic(crm_routing::Traffic::Rate(too_much));
         let rules = crate::rules::Rules { policy: &self.policy, network: self.network() };
         let (end, class) = (rules.check(&request, now)?.min(now + MAX_SPAN), rules.class_of(&request)?.index);
+        crate::rules::check_named(&request, |key| self.get(key).is_some())?;
         let wanted = self.resolve_request(&request, request.sla, class, Window::PRESENT)?;
         let bounds = self.period_bounds(request.start.unwrap_or(now).max(now), end);
         self.books.open_calendar(usize::MAX);

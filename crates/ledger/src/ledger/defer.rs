@@ -11,7 +11,7 @@ use crm_routing::{Effort, Miss, Mode, Route, Router, Sla};
 use crm_topology::units::{Bandwidth, Time};
 
 use crate::books::Books;
-use crate::plan::{Goal, Outcome, Placement, Planner, ResolvedRequest, Retry, Unplaced};
+use crate::plan::{Companion, Goal, Outcome, Placement, Planner, ResolvedRequest, Retry, Unplaced};
 use crate::rules::{Breach, Entitlement, Prior, judge};
 use crate::window::Window;
 use crate::{Denial, Fault, Ledger, Network, Policy, Request, Reservation};
@@ -164,7 +164,17 @@ impl Problem<'_> {
         if placement.is_temporary {
             booking.window = Window::PRESENT;
         }
-        placement.routes().try_for_each(|route| judge(books, booking, route, self.goal.prior()))
+        let after;
+        let books = match &placement.companions[..] {
+            [] => books,
+            companions => {
+                after = books.after(companions, &booking.request.key)?;
+                &after
+            }
+        };
+        let prior = self.goal.prior();
+        judge(books, booking, &placement.working, prior)?;
+        placement.backup.iter().try_for_each(|backup| judge(books, booking, backup, prior.forced()))
     }
 
     /// Whether the head-end can still set up each route of a plan that is new to the reservation.
@@ -173,7 +183,7 @@ impl Problem<'_> {
             Prior::Booked { reservation, .. } => reservation.routes().any(|own| own == route),
             _ => false,
         };
-        placement.routes().all(|route| is_own(route) || self.wanted.suits(books, route))
+        placement.routes().all(|route| is_own(route) || self.wanted.can_be_set_up(books, route))
     }
 }
 
@@ -352,6 +362,9 @@ impl Ledger {
             }
             outcome => return Some(outcome),
         };
+        if !placement.companions.iter_mut().all(|companion| self.update_companion(companion, &problem.goal)) {
+            return None;
+        }
         let setup = problem.wanted.request.priority.setup();
         let present = |victim: Arc<Reservation>| {
             let is_same = |now: &&Arc<Reservation>| now.terms.serial == victim.terms.serial;
@@ -373,6 +386,28 @@ impl Ledger {
         })
     }
 
+    /// Gives a plan's companion its reservation as it now is. False if that has other terms or routes by now, or its
+    /// head-end can no longer set the planned routes up.
+    fn update_companion(&mut self, companion: &mut Companion, goal: &Goal) -> bool {
+        let then = &companion.reservation;
+        let now = match goal {
+            Goal::AdmitTogether(drafts, _) if !companion.is_booked() => {
+                drafts.iter().find(|draft| draft.key() == then.key())
+            }
+            _ => self.get(then.key()).filter(|now| {
+                now.terms.present() == then.terms.present()
+                    && Arc::ptr_eq(&now.topology, &then.topology)
+                    && now.routes().eq(then.routes())
+            }),
+        };
+        let Some(now) = now.cloned() else { return false };
+        let can_be_set_up = self
+            .resolve_reservation(&now)
+            .is_ok_and(|wanted| companion.routes().all(|route| wanted.can_be_set_up(&self.books, route)));
+        companion.reservation = now;
+        can_be_set_up
+    }
+
     fn reason_to_wait(
         &mut self,
         problem: &Problem<'_>,
@@ -389,7 +424,8 @@ impl Ledger {
             return Some(Wait::Timers);
         }
         let placement = outcome.as_ref().ok()?;
-        if self.rebooking.is_under_way() && placement.routes().any(|route| self.rebooking.is_on(route)) {
+        let mut routes = placement.routes().chain(placement.companions.iter().flat_map(Companion::routes));
+        if self.rebooking.is_under_way() && routes.any(|route| self.rebooking.is_on(route)) {
             return Some(Wait::Rebooking);
         }
         let must_leave_headroom = !is_own_headroom && problem.goal.mode() == Mode::Live;

@@ -2,14 +2,14 @@
 //!
 //! - `admit`, `amend`, `timers`: a reservation's life.
 //! - `defer`: planning within a budget, and on other threads.
-//! - `together`: routes for several requests at once.
+//! - `together`, `peers`: several requests at once, and the reservations that keep apart from each other.
 //! - `outage`, `maintenance`, `topology_change`, `repair`: changes to the network, and the moves that follow from them.
 //! - `optimize`, `planned_moves`: the moves that lower the peak utilisation, and making them.
 //! - `routers`: what routers have of our LSPs, their own LSPs, and load that has no booking.
 //! - `recover`, `walk`: from stored records, and back to them.
 //! - `copy`, `what_if`, `availability`: what is asked of a copy.
 
-mod admit;
+pub(crate) mod admit;
 pub(crate) mod amend;
 pub(crate) mod availability;
 pub(crate) mod copy;
@@ -17,12 +17,13 @@ pub(crate) mod defer;
 pub(crate) mod maintenance;
 pub(crate) mod optimize;
 mod outage;
+mod peers;
 mod planned_moves;
 pub(crate) mod recover;
 pub(crate) mod repair;
 pub(crate) mod routers;
 mod timers;
-mod together;
+pub(crate) mod together;
 pub(crate) mod topology_change;
 pub(crate) mod walk;
 pub(crate) mod what_if;
@@ -214,6 +215,7 @@ impl Ledger {
             self.ended.push(Ended::of(&reservation, now, change == Change::Expired));
         }
         self.usage.forget(&reservation);
+        self.books.diversity.remove(reservation.key());
         self.healing.note_room();
         self.events.push(Event { change, cause: None, reservation });
     }
@@ -231,6 +233,7 @@ impl Ledger {
             cause == Some(Cause::Maintenance) && matches!(change, Change::Moved | Change::Switched);
         let reservation = Arc::new(reservation);
         self.insert(reservation.clone());
+        self.wake_peers(&reservation);
         // One that is down may fit for a time, or by preemption once it has started; and one with a conflict may move at once.
         let is_newly_due =
             change != Change::Signaled && reservation.working.is_none() || reservation.conflict.is_some();
@@ -250,6 +253,7 @@ impl Ledger {
             self.router.booked(terms.serial, &route.links, latency);
         }
         let slots = self.books.book(&reservation);
+        self.follow_named(terms.present());
         self.usage.count(&reservation);
         self.healing.add(&reservation);
         self.colors.add(&reservation);
@@ -296,6 +300,7 @@ impl Ledger {
         class: usize,
         window: Window,
     ) -> Result<ResolvedRequest<'a>, Fault> {
+        self.follow_named(request);
         ResolvedRequest::new(
             request,
             sla,
@@ -311,6 +316,7 @@ impl Ledger {
         &mut self,
         reservation: &'a Reservation,
     ) -> Result<ResolvedRequest<'a>, Fault> {
+        self.follow_named(reservation.terms.present());
         let mut wanted =
             ResolvedRequest::of(reservation, (self.books.network(), &self.policy), &mut self.router)?;
         let entitlement =

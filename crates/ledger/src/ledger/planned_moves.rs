@@ -47,8 +47,9 @@ impl Ledger {
             return Err(NotMoved::Blocked);
         }
         self.books.without(std::slice::from_ref(old), |books| {
-            for route in new.routes() {
-                match judge(books, wanted.booking(), route, Prior::booked(&renumbered)) {
+            let prior = Prior::booked(&renumbered);
+            for (route, prior) in new.routes().zip([prior, prior.forced()]) {
+                match judge(books, wanted.booking(), route, prior) {
                     Ok(()) if renumbered.routes().any(|own| own == route) || wanted.suits(books, route) => {}
                     Err(Breach::Withheld(link)) if books.awaiting_removal(link) > Bandwidth::ZERO => {
                         return Err(NotMoved::AwaitingRemoval);

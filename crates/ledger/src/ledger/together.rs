@@ -1,67 +1,70 @@
-//! Routes for several requests at once, so that the first does not take what a later one cannot do without.
-//!
-//! They are placed in turn. If one fails, any solution must leave out a link of an earlier route, so the search bans
-//! each of those in turn.
+//! Several requests at once. Their routes are found together, so that the first does not trap a later one.
 
-use std::collections::{BTreeSet, VecDeque};
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use crm_routing::Route;
-use crm_topology::text::quoted;
-use crm_topology::units::Time;
-use crm_topology::{LinkId, Name};
+use crm_topology::units::{Bandwidth, Time};
 
-use crate::plan::{Avoidance, Method};
-use crate::window::Window;
-use crate::{Class, Denial, Fault, Key, Ledger, Request, Reservation, Terms};
+use crate::ledger::defer::{NotApplied, Problem};
+use crate::plan::{Goal, Method, Placement};
+use crate::rules::{Rules, check_groups, check_named};
+use crate::{
+    Actor, Change, Deferred, Denial, Fault, Flags, Granted, Key, Ledger, Plan, Request, Reservation, Terms,
+};
 
-/// The most requests in one set, and the most times that they are placed.
-const MAX_REQUESTS: usize = 16;
-const MAX_ATTEMPTS: usize = 256;
-
-/// The links that requests may not take, each with the request's place in the set.
-type Bans = BTreeSet<(usize, Name)>;
-
-/// The routes that were found before a request failed, and why it did.
-type Stuck = (Vec<Route>, Denial);
+/// The most requests whose routes are found together.
+pub const MAX_TOGETHER: usize = 16;
 
 impl Ledger {
-    /// The routes that requests would get if all were admitted now, with no preemption, and the reservations in
-    /// `instead_of` gave way to them. Nothing changes.
+    /// Books all of the requests or none, in the free room, and answers for each in order.
+    ///
+    /// They may name each other in `diverse_from`, in any order. If all of them have been admitted before, this is a
+    /// retry; if only some have, it is a fault. A refusal has no counter-offer.
+    pub fn reserve_together(
+        &mut self,
+        requests: &[Request],
+        flags: Flags,
+        now: Time,
+    ) -> Result<Vec<Granted>, Denial> {
+        self.admit_together(requests, (flags, Actor::Owner), None, now).map_err(NotApplied::into_denial)
+    }
+
+    /// [`Self::reserve_together`] within a budget. After [`Deferred::Search`], `plan` is what that search made.
+    pub fn try_reserve_together(
+        &mut self,
+        requests: &[Request],
+        flags: Flags,
+        by: Actor,
+        plan: Option<&Plan>,
+        now: Time,
+    ) -> Result<Result<Vec<Granted>, Denial>, Deferred> {
+        self.attempt(|ledger| ledger.admit_together(requests, (flags, by), plan, now))
+    }
+
+    /// The routes that routers' requests would get if all were admitted now, with no preemption, and the reservations
+    /// in `instead_of` gave way to them. Nothing changes.
     ///
     /// Requests that are in one diversity group are kept apart. One with the key of a reservation stands for that.
-    /// If the first routes do not leave room for the rest, others are tried, within the `search_limit`.
     pub fn routes_together(
         &mut self,
         requests: &[Request],
         instead_of: &[Key],
         now: Time,
     ) -> Result<Vec<Route>, Denial> {
-        if requests.len() > MAX_REQUESTS {
+        if requests.len() > MAX_TOGETHER {
             return Err(
-                Fault::invalid("requests", format!("at most {MAX_REQUESTS} can be routed together")).into()
+                Fault::invalid("requests", format!("at most {MAX_TOGETHER} can be routed together")).into()
             );
         } else if requests.iter().any(|request| request.protection().is_some()) {
-            return Err(
-                Fault::invalid("protection", "cannot be had for requests that are routed together").into()
-            );
+            return Err(Fault::invalid(
+                "protection",
+                "cannot be had in an answer with one route for each request",
+            )
+            .into());
         }
         self.catch_up(None, now);
         self.search_together(requests, instead_of, now)
-    }
-
-    /// What a reservation's path has that its diversity or its `avoid_` terms would keep it off, in words that follow
-    /// its name. A strict term is broken only by a path that its router chose.
-    pub fn unmet_preferences(&self, key: &Key) -> Option<String> {
-        let reservation = self.get(key).filter(|found| found.terms.present().constraints.is_some())?;
-        let (reservation, topology) = (self.network().renumber(reservation), self.network().topology());
-        let Avoidance { barred, unwanted } = Avoidance::of(&self.books, reservation.terms.present());
-        let links = &reservation.working.as_ref()?.links;
-        let risks = links
-            .iter()
-            .flat_map(|&link| barred.run_by(topology, link).chain(unwanted.run_by(topology, link)));
-        let (kind, name) = risks.min_by_key(|&(kind, _)| kind as u8)?;
-        Some(format!("depends on {kind} {}, which it should avoid or not share", quoted(name)))
     }
 
     pub(super) fn search_together(
@@ -70,130 +73,166 @@ impl Ledger {
         instead_of: &[Key],
         now: Time,
     ) -> Result<Vec<Route>, Denial> {
-        let classes = requests
-            .iter()
-            .map(|request| Ok(self.check(request, now)?.1))
-            .collect::<Result<Vec<_>, Fault>>()?;
-        let is_asked_again =
-            |old: &&Arc<Reservation>| requests.iter().any(|request| request.key == *old.key());
+        let from_now_on =
+            |request: &Request| Request { start: None, start_delay: None, duration: None, ..request.clone() };
+        let drafts = requests.iter().map(|request| self.draft(from_now_on(request), now).map(Arc::new));
+        let drafts = drafts.collect::<Result<Vec<_>, _>>()?;
+        let Some((last, others)) = drafts.split_last() else { return Ok(Vec::new()) };
+        let wanted = self.resolve_reservation(last)?;
         let keys = BTreeSet::from_iter(instead_of.iter().chain(requests.iter().map(|request| &request.key)));
         let replaced: Vec<_> = keys.into_iter().filter_map(|key| self.get(key).cloned()).collect();
         replaced.iter().for_each(|old| self.books.count_out(old));
-        replaced.iter().filter(is_asked_again).for_each(|old| self.books.diversity.remove(old));
-        let routes = self.try_bans(requests, &classes);
-        replaced.iter().filter(is_asked_again).for_each(|old| self.books.diversity.add(old));
-        replaced.iter().for_each(|old| self.books.count_in(old));
-        routes
-    }
-
-    fn try_bans(&mut self, requests: &[Request], classes: &[Arc<Class>]) -> Result<Vec<Route>, Denial> {
-        let mut steps = 0;
-        let (first_routes, denial) = match self.place_in_turn(requests, classes, &Bans::new(), &mut steps) {
-            Ok(routes) => return Ok(routes),
-            Err(stuck) => stuck,
+        let mut planner = self.planner();
+        let placement = match others {
+            [] => planner.place(&wanted, Method::Exact).map_err(|miss| planner.refusal(&wanted, miss)),
+            _ => planner.place_together(others, &wanted, Method::Exact).map_err(|not| not.refusal),
         };
-        let failed = first_routes.len();
-        if failed > 0 {
-            // No ban helps a request that fails by itself.
-            self.place_in_turn(
-                &requests[failed..=failed],
-                &classes[failed..=failed],
-                &Bans::new(),
-                &mut steps,
-            )
-            .map_err(|(_, denial)| denial)?;
-        }
-        let mut queue: VecDeque<Bans> = self.bans_of_disjoint_pair(requests, classes).into_iter().collect();
-        queue.extend(self.further_bans(&Bans::new(), &first_routes));
-        let mut tried = BTreeSet::new();
-        while let Some(bans) = queue
-            .pop_front()
-            .filter(|_| tried.len() < MAX_ATTEMPTS && steps <= self.policy.routing.search_limit)
-        {
-            if tried.insert(bans.clone()) {
-                match self.place_in_turn(requests, classes, &bans, &mut steps) {
-                    Ok(routes) => return Ok(routes),
-                    Err((routes, _)) => queue.extend(self.further_bans(&bans, &routes)),
-                }
-            }
-        }
-        Err(denial)
+        replaced.iter().for_each(|old| self.books.count_in(old));
+        let Placement { working, companions, .. } = placement.map_err(Denial::Refused)?;
+        Ok(companions.iter().flat_map(|companion| companion.routes().cloned()).chain([working]).collect())
     }
 
-    fn link_name(&self, link: LinkId) -> Name {
-        self.network().topology().link(link).name.clone()
-    }
-
-    fn further_bans(&self, bans: &Bans, routes: &[Route]) -> Vec<Bans> {
-        let links = routes
-            .iter()
-            .enumerate()
-            .flat_map(|(place, route)| route.links.iter().map(move |&link| (place, link)));
-        links
-            .map(|(place, link)| bans.iter().cloned().chain([(place, self.link_name(link))]).collect())
-            .collect()
-    }
-
-    /// For two requests with the same ends, the search for a disjoint pair is exact. Keeping the first off one path of
-    /// that pair leaves that path to the second.
-    fn bans_of_disjoint_pair(&mut self, requests: &[Request], classes: &[Arc<Class>]) -> Option<Bans> {
-        let [first, second] = requests else { return None };
-        let term = first
-            .diversity()
-            .first()
-            .filter(|_| (&first.source, &first.destination) == (&second.source, &second.destination))?;
-        let wanted = self.resolve_request(first, first.sla, classes[0].index, Window::FROM_NOW_ON).ok()?;
-        let taken = self.planner().links_left_by_pair(&wanted, term)?;
-        Some(taken.into_iter().map(|link| (0, self.link_name(link))).collect())
-    }
-
-    /// Places each request as if those before it were booked. `steps` gains the work that this takes.
-    fn place_in_turn(
+    fn admit_together(
         &mut self,
         requests: &[Request],
-        classes: &[Arc<Class>],
-        bans: &Bans,
-        steps: &mut u64,
-    ) -> Result<Vec<Route>, Stuck> {
-        let (mut placed, mut denial) = (Vec::new(), None);
-        for (place, (request, class)) in requests.iter().zip(classes).enumerate() {
-            let mut request = request.clone();
-            for (_, link) in bans.iter().filter(|(banned, _)| *banned == place) {
-                Arc::make_mut(request.constraints.get_or_insert_default()).exclude_links.push(link.clone());
-            }
-            let route = self.route_in_free_room(&request, class);
-            *steps += self.router.steps();
-            let Ok(route) = route.map_err(|why| denial = Some(why)) else { break };
-            let (terms, topology) = (Terms::new(request, 0, Time::ZERO), self.network().topology().clone());
-            let reservation = Reservation {
-                terms,
-                class: class.clone(),
-                working: Some(route),
-                backup: None,
-                conflict: None,
-                topology,
-            };
-            self.books.count_in(&reservation);
-            self.books.diversity.add(&reservation);
-            placed.push(reservation);
+        (flags, by): (Flags, Actor),
+        plan: Option<&Plan>,
+        now: Time,
+    ) -> Result<Vec<Granted>, NotApplied> {
+        check_set(requests)?;
+        requests.iter().for_each(|request| self.catch_up(Some(&request.key), now));
+        if let Some(repeats) = self.repeats(requests)? {
+            return Ok(repeats);
         }
-        for reservation in &placed {
-            self.books.count_out(reservation);
-            self.books.diversity.remove(reservation);
+        let drafts = self.drafts(requests, now)?;
+        self.check_quotas(&drafts, by)?;
+        for draft in &drafts {
+            self.open_calendar_for(draft.window()).map_err(Deferred::Wait)?;
         }
-        let routes = placed.into_iter().filter_map(|reservation| reservation.working).collect();
-        match denial {
-            Some(denial) => Err((routes, denial)),
-            None => Ok(routes),
+        let (last, others) = drafts.split_last().expect("a set is not empty");
+        let mut wanted = self.resolve_reservation(last)?;
+        (wanted.entitlement, wanted.replaces) = (None, None);
+        let problem =
+            Problem { wanted: &wanted, goal: Goal::AdmitTogether(others.into(), flags), replaced: None };
+        let Placement { working, backup, companions, .. } = self.plan(&problem, plan)??;
+        let new = companions.iter().filter(|companion| !companion.is_booked());
+        let placed =
+            new.map(|companion| companion.placed(self.network())).chain([last.on(Some(working), backup)]);
+        let placed: Vec<_> = placed.map(Arc::new).collect();
+        self.check_quotas(&placed, by)?;
+
+        let moved = self.move_peers(&companions, flags);
+        let mut all: Vec<_> =
+            placed.into_iter().map(|new| self.grant_placed(Arc::unwrap_or_clone(new), flags)).collect();
+        let others: Vec<_> =
+            moved.iter().chain(all.iter().map(|granted| &granted.reservation)).cloned().collect();
+        all.iter_mut()
+            .for_each(|granted| granted.separations = self.separations_after(&others, &granted.reservation));
+        all[0].moved = moved;
+        Ok(all)
+    }
+
+    /// The reservations again, if the set has been admitted before.
+    fn repeats(&self, requests: &[Request]) -> Result<Option<Vec<Granted>>, Fault> {
+        let existing =
+            requests.iter().filter_map(|request| Some(self.repeat(self.get(&request.key)?, request)));
+        let repeats = existing.collect::<Result<Vec<_>, _>>()?;
+        match repeats.first() {
+            None => Ok(None),
+            Some(_) if repeats.len() == requests.len() => Ok(Some(repeats)),
+            Some(one) => Err(Fault::invalid(
+                "name",
+                format!(
+                    "{} is booked already, and others of the set are not; ask for those alone",
+                    one.reservation.key()
+                ),
+            )),
         }
     }
 
-    fn route_in_free_room(&mut self, request: &Request, class: &Class) -> Result<Route, Denial> {
-        let wanted = self.resolve_request(request, request.sla, class.index, Window::FROM_NOW_ON)?;
-        let mut planner = self.planner();
-        match planner.place(&wanted, Method::Exact) {
-            Ok(placement) => Ok(placement.working),
-            Err(miss) => Err(Denial::Refused(planner.refusal(&wanted, miss))),
+    /// A sound request as a reservation that has no routes yet.
+    fn draft(&mut self, mut request: Request, now: Time) -> Result<Reservation, Fault> {
+        request.start = request.start.or(request.start_delay.map(|delay| now + delay));
+        let (end, class) = self.check(&request, now)?;
+        let has_started = request.start.is_none_or(|start| start <= now);
+        let terms = Terms { end, has_started, ..Terms::new(request, self.next_serial, now) };
+        let topology = self.network().topology().clone();
+        let mut draft = Reservation { terms, class, working: None, backup: None, conflict: None, topology };
+        let wanted = self.resolve_reservation(&draft)?;
+        (draft.terms.policer_bytes, draft.terms.last_bandwidth) =
+            (wanted.ask.need.policer_bytes(), wanted.least_bandwidth().unwrap_or(Bandwidth::ZERO));
+        Ok(draft)
+    }
+
+    /// The drafts of a set, each within the limits that those before it leave.
+    fn drafts(&mut self, requests: &[Request], now: Time) -> Result<Vec<Arc<Reservation>>, Fault> {
+        let (mut drafts, mut index) = (Vec::new(), self.books.diversity.clone());
+        for (place, request) in requests.iter().enumerate() {
+            let mut draft = self.draft(request.clone(), now)?;
+            draft.terms.serial += place as u64;
+            self.check_not_late(&draft.terms.request, now)?;
+            check_named(request, |key| {
+                self.get(key).is_some() || requests.iter().any(|other| other.key == *key)
+            })?;
+            check_groups(&index, request)?;
+            let rules = Rules { policy: &self.policy, network: self.network() };
+            rules.check_count(self.reservations.len() + place, || true)?;
+            self.check_colors(request, &requests[..place])?;
+            drafts.push(Arc::new(draft));
+            index.insert(&drafts[place]);
         }
+        Ok(drafts)
+    }
+
+    /// Fails unless a colour is left for the request once each of `earlier` between the same nodes has one.
+    fn check_colors(&self, request: &Request, earlier: &[Request]) -> Result<(), Fault> {
+        let has_same_ends = |other: &&Request| {
+            BTreeSet::from([&other.source, &other.destination])
+                == BTreeSet::from([&request.source, &request.destination])
+        };
+        let needs_color = self.first_signaling(request)?.is_some_and(|signaling| signaling.color.is_some());
+        if needs_color
+            && self.free_colors(request).nth(earlier.iter().filter(has_same_ends).count()).is_none()
+        {
+            return Err(Fault::Full(
+                "too few colours are free between these nodes; widen the range".to_owned(),
+            ));
+        }
+        Ok(())
+    }
+
+    /// Fails unless the owners' limits allow all of the new reservations.
+    fn check_quotas(&mut self, new: &[Arc<Reservation>], by: Actor) -> Result<(), Fault> {
+        let outcome = new.iter().try_for_each(|one| {
+            if let Some(entitlement) = self.entitlement((one.key(), one.class.index), None, by) {
+                entitlement.check(one.terms.present().priority, one.counted_bandwidth(), one.window())?;
+            }
+            self.usage.count(one);
+            Ok(())
+        });
+        new.iter().for_each(|one| self.usage.forget(one));
+        outcome
+    }
+
+    fn grant_placed(&mut self, mut reservation: Reservation, flags: Flags) -> Granted {
+        let signaling = self.first_signaling(reservation.terms.present());
+        reservation.terms.signaling = signaling.expect("the set has been checked for colours");
+        if !flags.dry_run {
+            reservation.terms.serial = self.next_serial;
+            self.next_serial += 1;
+            self.ended.forget(reservation.key());
+        }
+        self.grant(reservation, Vec::new(), Change::Admitted, flags)
+    }
+}
+
+fn check_set(requests: &[Request]) -> Result<(), Fault> {
+    if !(1..=MAX_TOGETHER).contains(&requests.len()) {
+        return Err(Fault::invalid("requests", format!("from 1 to {MAX_TOGETHER} can be booked together")));
+    }
+    let mut keys = BTreeSet::new();
+    match requests.iter().find(|request| !keys.insert(&request.key)) {
+        Some(request) => Err(Fault::invalid("name", format!("{} is asked for twice", request.key))),
+        None => Ok(()),
     }
 }

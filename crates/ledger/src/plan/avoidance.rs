@@ -1,24 +1,16 @@
-//! What a path must keep off for the sake of diversity, and what it should keep off if it can.
-
-use std::collections::BTreeSet;
+//! What a path must keep off, for the sake of diversity or of a search by cases; and what it should keep off if it can.
 
 use crm_routing::Disjoint;
 use crm_topology::{LinkId, Name, Topology};
 
 use crate::Request;
 use crate::books::Books;
+use crate::risks::{Risks, srlgs};
+use crate::window::Window;
 
 /// What a link weighs for being shared, and for each shared node or risk group. Either is more than any path's metric.
 const LINK_PENALTY: f64 = 1e13;
 const OTHER_PENALTY: f64 = 1e10;
-
-/// Links, nodes and shared-risk groups, by name.
-#[derive(Default)]
-pub(crate) struct Risks {
-    links: BTreeSet<Name>,
-    nodes: BTreeSet<Name>,
-    srlgs: BTreeSet<Name>,
-}
 
 /// The risks that one request is to keep off.
 #[derive(Default)]
@@ -27,36 +19,18 @@ pub(crate) struct Avoidance {
     pub(crate) unwanted: Risks,
 }
 
-/// A cut takes both directions, so a link is in the groups of each.
-fn srlgs<'a>(topology: &'a Topology, link: &str) -> impl Iterator<Item = &'a Name> + use<'a> {
-    topology.directions(link).flat_map(|direction| &topology.link(direction).properties.srlgs)
-}
-
 impl Avoidance {
-    pub(crate) fn of(books: &Books, request: &Request) -> Self {
-        let (mut avoidance, topology) = (Self::default(), books.network().topology());
-        let Some(rules) = &request.constraints else { return avoidance };
-        let is_end = |node: &Name| *node == request.source || *node == request.destination;
-        avoidance.unwanted.links.extend(rules.avoid_links.iter().cloned());
-        avoidance.unwanted.nodes.extend(rules.avoid_nodes.iter().filter(|node| !is_end(node)).cloned());
-        avoidance.unwanted.srlgs.extend(rules.avoid_srlgs.iter().cloned());
-        for term in &rules.diversity {
-            for peer in books.diversity.peers(request, term) {
-                let risks = if term.is_strict || peer.term.is_strict {
-                    &mut avoidance.barred
-                } else {
-                    &mut avoidance.unwanted
-                };
-                risks.links.extend(peer.links.iter().cloned());
-                if term.by_nodes || peer.term.by_nodes {
-                    let is_common_end =
-                        |node| is_end(node) && [peer.nodes.first(), peer.nodes.last()].contains(&Some(node));
-                    risks.nodes.extend(peer.nodes.iter().filter(|node| !is_common_end(node)).cloned());
-                }
-                if term.by_srlgs || peer.term.by_srlgs {
-                    risks.srlgs.extend(peer.links.iter().flat_map(|link| srlgs(topology, link)).cloned());
-                }
-            }
+    pub(crate) fn of(books: &Books, request: &Request, window: Window) -> Self {
+        let mut avoidance = Self::default();
+        if let Some(rules) = &request.constraints {
+            let is_end = |node: &Name| *node == request.source || *node == request.destination;
+            avoidance.unwanted.links.extend(rules.avoid_links.iter().cloned());
+            avoidance.unwanted.nodes.extend(rules.avoid_nodes.iter().filter(|node| !is_end(node)).cloned());
+            avoidance.unwanted.srlgs.extend(rules.avoid_srlgs.iter().cloned());
+        }
+        for peer in books.diversity.peers_during(request, window) {
+            let Self { barred, unwanted } = &mut avoidance;
+            peer.add_risks(request, if peer.diversity.is_strict { barred } else { unwanted });
         }
         avoidance
     }
@@ -71,31 +45,45 @@ impl Avoidance {
 }
 
 impl Risks {
-    pub(crate) fn is_empty(&self) -> bool {
-        self.links.is_empty() && self.nodes.is_empty() && self.srlgs.is_empty()
-    }
-
-    /// Those that a path runs by taking the link.
-    pub(crate) fn run_by<'a>(
-        &'a self,
-        topology: &'a Topology,
-        id: LinkId,
-    ) -> impl Iterator<Item = (Disjoint, &'a Name)> {
-        let link = topology.link(id);
-        let nodes =
-            [link.from, link.to].into_iter().filter_map(|end| self.nodes.get(&topology.node(end).name));
-        let groups = (!self.srlgs.is_empty()).then(|| srlgs(topology, &link.name)).into_iter().flatten();
-        (self.links.get(&link.name).into_iter().map(|link| (Disjoint::Link, link)))
-            .chain(nodes.map(|node| (Disjoint::Node, node)))
-            .chain(groups.filter(|&group| self.srlgs.contains(group)).map(|group| (Disjoint::Srlg, group)))
-    }
-
-    pub(crate) fn are_avoided_by(&self, topology: &Topology, link: LinkId) -> bool {
-        self.is_empty() || self.run_by(topology, link).next().is_none()
-    }
-
     pub(super) fn penalty(&self, topology: &Topology, link: LinkId) -> f64 {
         let penalty = |(kind, _)| if kind == Disjoint::Link { LINK_PENALTY } else { OTHER_PENALTY };
         self.run_by(topology, link).map(penalty).sum()
+    }
+}
+
+/// What one case of a search keeps a path off.
+#[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Ban {
+    Link(Name),
+    Node(Name),
+    Srlg(Name),
+    /// The room of one direction of a link, which a two-way path takes whichever way it passes.
+    Direction(LinkId),
+    /// Passing a link in this direction.
+    Hop(LinkId),
+    /// Every other link out of the node that this one leaves.
+    OtherThan(LinkId),
+}
+
+impl Ban {
+    pub(super) fn of((kind, name): (Disjoint, Name)) -> Self {
+        match kind {
+            Disjoint::Link => Self::Link(name),
+            Disjoint::Node => Self::Node(name),
+            Disjoint::Srlg => Self::Srlg(name),
+        }
+    }
+
+    /// Whether it keeps a path off the link.
+    pub(super) fn bars(&self, topology: &Topology, id: LinkId, two_way: bool) -> bool {
+        let link = topology.link(id);
+        match self {
+            Self::Link(name) => link.name == *name,
+            Self::Node(name) => [link.from, link.to].iter().any(|&end| topology.node(end).name == *name),
+            Self::Srlg(name) => srlgs(topology, id).any(|group| group == name),
+            Self::Direction(banned) => id == *banned || two_way && link.reverse == Some(*banned),
+            Self::Hop(banned) => id == *banned,
+            Self::OtherThan(kept) => id != *kept && link.from == topology.link(*kept).from,
+        }
     }
 }

@@ -15,8 +15,8 @@ use crate::{LinkState, Reservation};
 /// The most searches for routes that last longer than the best so far.
 const MAX_TRIES: usize = 4;
 
-/// The first instant of the request's window at which a link of the routes is closed or lacks their room, if there is
-/// one. They must have room at the start, and not be booked.
+/// The first instant of the request's window at which a link of the routes is closed, lacks their room or is
+/// barred by diversity, if there is one. They must have room at the start, and not be booked.
 pub(crate) fn lasts_until(
     books: &Books,
     wanted: &ResolvedRequest<'_>,
@@ -25,9 +25,11 @@ pub(crate) fn lasts_until(
     let network = books.network();
     let lasts = |end| {
         let window = Window { end, ..wanted.window };
+        let barred = wanted.during(window).barred(books);
         placement.routes().all(|route| {
             wanted.links_of(network.topology(), route).all(|link| {
                 network.closure(link, window).is_none()
+                    && barred.as_ref().is_none_or(|risks| risks.are_avoided_by(network.topology(), link))
                     && books.room(link, wanted.class, window) >= route.bandwidth
             })
         })

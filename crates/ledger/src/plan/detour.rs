@@ -26,15 +26,20 @@ impl Planner<'_> {
         for link in failed.iter().flatten().flat_map(|name| topology.directions(name)) {
             *penalties.entry(link).or_default() += PENALTY;
         }
-        let penalty = |link| penalties.get(&link).copied().unwrap_or(0.0);
+        let unwanted = wanted.avoidance(books).unwanted;
+        // A link that it would rather not share is still better than one that may have failed.
+        let penalty = |link| {
+            penalties.get(&link).copied().unwrap_or(0.0) + unwanted.penalty(topology, link).min(PENALTY / 1e3)
+        };
         let is_untried = |route: &Route| !failed.contains(&old.links(route).cloned().collect());
         let old_backup = old.backup.clone().filter(|route| is_untried(route) && wanted.suits(books, route));
         wanted.with_room(books, |room| {
             let lightest =
                 || match self.lightest(wanted, room, &|link| metric(topology, link) + penalty(link)) {
-                    Some(route) if !wanted.is_within_sid_depth(books, &route) => {
-                        self.route_of_few_segments(wanted, room, &penalty).ok()
-                    }
+                    Some(route) if !wanted.is_within_sid_depth(books, &route) => self
+                        .route_of_few_segments(wanted, room, &penalty)
+                        .ok()
+                        .filter(|route| wanted.passes_waypoints(topology, route)),
                     found => found.filter(|route| wanted.suits(books, route)),
                 };
             let working = old_backup.clone().or_else(lightest).filter(is_untried)?;

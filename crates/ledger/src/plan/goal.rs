@@ -7,6 +7,7 @@ use crm_routing::{Budget, Miss, Mode, Route};
 use crm_topology::Name;
 use crm_topology::units::Time;
 
+use super::peers::Trapped;
 use super::place::sized_in_place;
 use super::{Method, Outcome, Placement, Planner, ResolvedRequest, Unplaced, refit};
 use crate::rules::{Breach, Prior, judge};
@@ -18,13 +19,18 @@ use crate::{Flags, LinkState, Network, Offer, Reservation};
 pub(crate) enum Goal {
     /// A new request, at this time.
     Admit(Time, Flags),
+    /// A dry run of that, with up to so many other placements.
+    Alternatives(Time, Flags, usize),
+    /// A new request that comes after these new reservations, which have no routes yet. All get routes, or none.
+    AdmitTogether(Arc<[Arc<Reservation>]>, Flags),
     /// Other terms, on the same routes if they have room.
     Amend(Arc<Reservation>, Flags),
     /// Any path for a reservation that has none, with a backup if one is asked for and can be had.
     Reroute,
     /// The same with no preemption, and with no reason for a failure.
     RerouteInFreeRoom,
-    /// A backup, with another working route if the present one blocks every backup.
+    /// A backup, with another working route if the present one blocks every backup. One that is off its waypoints
+    /// returns to them, even with no backup.
     Protect(Arc<Reservation>),
     /// Routes that last its whole life. If that is urgent, it does without a backup rather than stay.
     Settle(Arc<Reservation>, bool),
@@ -39,7 +45,12 @@ pub(crate) enum Goal {
 impl Goal {
     pub(crate) fn mode(&self) -> Mode {
         match self {
-            Self::Admit(_, flags) | Self::Amend(_, flags) if flags.dry_run => Mode::Trial,
+            Self::Admit(_, flags) | Self::AdmitTogether(_, flags) | Self::Amend(_, flags)
+                if flags.dry_run =>
+            {
+                Mode::Trial
+            }
+            Self::Alternatives(..) => Mode::Trial,
             _ => Mode::Live,
         }
     }
@@ -47,13 +58,12 @@ impl Goal {
     /// What the reservation may keep.
     pub(crate) fn prior(&self) -> Prior<'_> {
         match self {
-            Self::Admit(..) | Self::Reroute | Self::RerouteInFreeRoom => Prior::Nothing,
-            Self::Amend(old, _)
-            | Self::Protect(old)
-            | Self::Settle(old, _)
-            | Self::Drain(old)
-            | Self::Reoptimize(old)
-            | Self::Detour(old, _) => Prior::booked(old),
+            Self::Admit(..) | Self::Alternatives(..) | Self::AdmitTogether(..) => Prior::Nothing,
+            Self::Reroute | Self::RerouteInFreeRoom => Prior::Nothing,
+            Self::Protect(old) | Self::Reoptimize(old) => Prior::booked(old),
+            Self::Amend(old, _) | Self::Settle(old, _) | Self::Drain(old) | Self::Detour(old, _) => {
+                Prior::booked(old).forced()
+            }
         }
     }
 }
@@ -85,24 +95,26 @@ impl Planner<'_> {
                 // A scheme that learns is asked only once for each request.
                 let method =
                     if wanted.cap.is_some() { Method::Exact } else { Method::Scheme(*now, goal.mode()) };
-                self.place_or_preempt(wanted, method)
-                    .map_err(|miss| self.refuse_request(wanted, miss, *flags, *now))
+                let alone = self.place_or_preempt(wanted, method);
+                self.or_with_peers_moved((wanted, Method::Exact), alone)
+                    .map_err(|(miss, note)| self.refuse_request(wanted, miss, *flags, *now).with_note(note))
             }
-            Goal::Amend(old, flags) => self.amend(wanted, old).map_err(|miss| {
-                let mut unplaced =
+            Goal::Alternatives(now, flags, most) => {
+                self.admit_with_alternatives(wanted, (*now, *flags), *most)
+            }
+            Goal::AdmitTogether(drafts, _) => self.admit_together(drafts, wanted),
+            Goal::Amend(old, flags) => self.amend(wanted, old).map_err(|(miss, note)| {
+                let unplaced =
                     self.refuse(wanted, miss, *flags, |planner| planner.offer_for_amendment(wanted, old));
-                if let Some(refusal) = &mut unplaced.refusal {
-                    refusal.notes.extend(self.note_drain(wanted, old));
-                }
-                unplaced
+                unplaced.with_note(self.note_drain(wanted, old)).with_note(note)
             }),
-            Goal::Reroute if self.books.is_timeless() || wanted.window.is_future() => {
-                self.reroute(wanted, Self::place_or_preempt).map_err(|miss| self.stay_down(wanted, miss))
-            }
+            Goal::Reroute if self.books.is_timeless() || wanted.window.is_future() => self
+                .reroute(wanted, Self::place_or_preempt)
+                .or_else(|miss| self.move_peers_or_stay_down(wanted, miss)),
             Goal::Reroute => self
                 .reroute(wanted, Self::place)
                 .or_else(|_| self.reroute_for_now(wanted))
-                .map_err(|miss| self.stay_down(wanted, miss)),
+                .or_else(|miss| self.move_peers_or_stay_down(wanted, miss)),
             Goal::Settle(old, is_urgent) => {
                 self.settle(wanted, old, *is_urgent).ok_or_else(Unplaced::default)
             }
@@ -121,6 +133,21 @@ impl Planner<'_> {
             Goal::Reoptimize(old) => self.reoptimize(wanted, old).ok_or_else(Unplaced::default),
             Goal::Detour(old, failed) => self.detour(wanted, old, failed).ok_or_else(Unplaced::default),
         }
+    }
+
+    fn admit_with_alternatives(
+        &mut self,
+        wanted: &ResolvedRequest<'_>,
+        (now, flags): (Time, Flags),
+        most: usize,
+    ) -> Outcome {
+        let answer = self.search(wanted, &Goal::Admit(now, flags))?;
+        Ok(Placement { alternatives: self.alternatives(wanted, &answer, most), ..answer })
+    }
+
+    fn move_peers_or_stay_down(&mut self, wanted: &ResolvedRequest<'_>, miss: Miss) -> Outcome {
+        self.or_with_peers_moved((wanted, Method::Unprotected), Err(miss))
+            .map_err(|(miss, _)| self.stay_down(wanted, miss))
     }
 
     fn stay_down(&mut self, wanted: &ResolvedRequest<'_>, miss: Miss) -> Unplaced {
@@ -168,9 +195,27 @@ impl Planner<'_> {
         Unplaced { refusal: Some(refusal), ..Unplaced::default() }
     }
 
-    fn amend(&mut self, wanted: &ResolvedRequest<'_>, old: &Reservation) -> Result<Placement, Miss> {
+    /// It stays where it is if it can, unless new constraints ask for best-effort diversity that it can better keep.
+    fn amend(&mut self, wanted: &ResolvedRequest<'_>, old: &Reservation) -> Result<Placement, Trapped> {
         let method = Method::amending(old, wanted.request);
-        self.in_place(wanted, old).map_or_else(|| self.place_or_preempt(wanted, method), Ok)
+        let has_new_rules = wanted.request.constraints != old.terms.present().constraints;
+        let alone = match self.in_place(wanted, old) {
+            Some(kept) if !has_new_rules || self.shared_with_peers(wanted, &kept.working).is_none() => {
+                return Ok(kept);
+            }
+            Some(kept) => {
+                let (avoidance, topology) = (wanted.avoidance(self.books), self.books.network().topology());
+                let shortfall =
+                    |placement: &Placement| avoidance.shortfall(topology, &placement.working.links);
+                Ok(self
+                    .place(wanted, method)
+                    .ok()
+                    .filter(|new| shortfall(new) < shortfall(&kept))
+                    .unwrap_or(kept))
+            }
+            None => self.place_or_preempt(wanted, method),
+        };
+        self.or_with_peers_moved((wanted, method), alone)
     }
 
     /// The reservation's own routes, if they suit the new terms and have room. If it is to have another kind of
@@ -182,6 +227,7 @@ impl Planner<'_> {
         let (working, backup) = (refit(old.working.as_ref()?)?, old.backup.as_ref().map(refit));
         let topology = self.books.network().topology();
         match (asked.protection(), backup) {
+            _ if asked.waypoints() != had.waypoints() && !wanted.passes_waypoints(topology, &working) => None,
             (None, _) => Some(Placement::new(working, None)),
             (kind, None) if kind == had.protection() => Some(Placement::new(working, None)),
             (Some(kind), Some(Some(backup))) if kind.separates(topology, &working.links, &backup.links) => {
@@ -212,7 +258,9 @@ impl Planner<'_> {
     }
 
     fn protect(&mut self, wanted: &ResolvedRequest<'_>, old: &Reservation) -> Option<Placement> {
-        self.place_beside(wanted, old.working.as_ref()?).or_else(|| self.place(wanted, Method::Exact).ok())
+        self.place_beside(wanted, old.working.as_ref()?)
+            .or_else(|| self.place(wanted, Method::Exact).ok())
+            .or_else(|| old.is_off_waypoints().then(|| self.place(wanted, Method::Unprotected).ok())?)
     }
 
     fn drain(&mut self, wanted: &ResolvedRequest<'_>, old: &Reservation) -> Option<Placement> {

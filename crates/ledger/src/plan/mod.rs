@@ -3,21 +3,26 @@
 //! - `resolved_request`: a request, and the room that each link has for it.
 //! - `place`: routes in the room that is free.
 //! - `whole_path`, `avoidance`: routes through waypoints, by an objective, or apart from others.
+//! - `together`, `peers`: routes for several reservations at once, and moves of those that trap a request.
+//! - `alternatives`: the next best routes.
 //! - `sid_depth`: routes whose segment lists are short enough. `detour`: routes that avoid paths which have failed.
 //! - `other_route`: a route for a reservation that moves for the sake of others.
 //! - `preempt`, `shortage`, `victims`: a path through what weaker reservations hold, and which of them must leave.
 //! - `conflict`: routes that have room only for a time, and routes that last in their place.
-//! - `refusal`, `offer`, `earliest`: why there is no path, and what would have one.
+//! - `refusal`, `broken_constraints`, `offer`, `earliest`: why there is no path, and what would have one.
 //! - `retry`: what must change before a search that failed is worth repeating.
 //! - `goal`: each kind of change to a reservation, made of those parts.
 
+mod alternatives;
 mod avoidance;
+mod broken_constraints;
 mod conflict;
 mod detour;
 mod earliest;
 mod goal;
 mod offer;
 mod other_route;
+mod peers;
 mod place;
 mod preempt;
 mod refusal;
@@ -25,6 +30,7 @@ mod resolved_request;
 mod retry;
 mod shortage;
 mod sid_depth;
+mod together;
 mod victims;
 mod whole_path;
 
@@ -34,7 +40,7 @@ use crm_routing::{Budget, Mode, Route, Router};
 use crm_topology::units::Time;
 
 use crate::books::Books;
-use crate::{Denial, OverLimit, Policy, Refusal, Request, Reservation};
+use crate::{Denial, Network, OverLimit, Policy, Refusal, Request, Reservation};
 pub(crate) use avoidance::Avoidance;
 pub(crate) use conflict::lasts_until;
 pub(crate) use goal::Goal;
@@ -73,11 +79,44 @@ pub(crate) struct Placement {
     pub(crate) victims: Vec<Arc<Reservation>>,
     /// Whether the routes were planned only for the present. They are then booked for as long as they have room.
     pub(crate) is_temporary: bool,
+    /// The reservations that must first take other routes, in this order. There are then no victims.
+    pub(crate) companions: Vec<Companion>,
+    /// The next best placements, if they were asked for.
+    pub(crate) alternatives: Vec<Placement>,
+}
+
+/// Routes for a reservation that is placed together with a request.
+#[derive(Clone)]
+pub(crate) struct Companion {
+    /// A peer as it is booked, or a new reservation that has no routes yet.
+    pub(crate) reservation: Arc<Reservation>,
+    working: Route,
+    backup: Option<Route>,
+}
+
+impl Companion {
+    fn new(reservation: Arc<Reservation>, Placement { working, backup, .. }: Placement) -> Self {
+        Self { reservation, working, backup }
+    }
+
+    pub(crate) fn is_booked(&self) -> bool {
+        self.reservation.working.is_some()
+    }
+
+    pub(crate) fn routes(&self) -> impl Iterator<Item = &Route> {
+        [&self.working].into_iter().chain(&self.backup)
+    }
+
+    /// The reservation on its new routes.
+    pub(crate) fn placed(&self, network: &Network) -> Reservation {
+        network.renumber(&self.reservation).on(Some(self.working.clone()), self.backup.clone())
+    }
 }
 
 impl Placement {
     pub(crate) fn new(working: Route, backup: Option<Route>) -> Self {
-        Self { working, backup, victims: Vec::new(), is_temporary: false }
+        let (victims, companions, alternatives) = Default::default();
+        Self { working, backup, victims, is_temporary: false, companions, alternatives }
     }
 
     pub(crate) fn routes(&self) -> impl Iterator<Item = &Route> {
@@ -102,6 +141,13 @@ impl Unplaced {
     /// Any release or shrinking by the same owner may help, and each of those frees room too.
     pub(crate) fn over(limit: OverLimit) -> Self {
         Self { over_limit: Some(limit), ..Self::default() }
+    }
+
+    fn with_note(mut self, note: Option<String>) -> Self {
+        if let Some(refusal) = &mut self.refusal {
+            refusal.notes.extend(note);
+        }
+        self
     }
 
     /// What a client is told, or why a reservation is down.

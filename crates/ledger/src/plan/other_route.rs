@@ -4,7 +4,7 @@ use crm_routing::{Disjoint, Room, Route};
 use crm_topology::LinkId;
 use crm_topology::units::Bandwidth;
 
-use super::{Avoidance, Planner, ResolvedRequest};
+use super::{Planner, ResolvedRequest};
 use crate::LinkState;
 
 /// The room of each link, and the path of the reservation's other route with what the two must not share.
@@ -22,7 +22,7 @@ impl Planner<'_> {
         weight: &dyn Fn(LinkId) -> f64,
     ) -> Option<Route> {
         let (books, topology) = (self.books, self.books.network().topology());
-        let unwanted = Avoidance::of(books, wanted.request).unwanted;
+        let unwanted = wanted.avoidance(books).unwanted;
         let is_wanted = |link| {
             unwanted.are_avoided_by(topology, link) || old.is_some_and(|old| old.links.contains(&link))
         };
@@ -30,7 +30,11 @@ impl Planner<'_> {
         wanted.with_links(books, LinkState::Up, room, |room| {
             let allows = |link| room.is_allowed(link) && is_wanted(link) && is_apart(link);
             let room = Room { allows: Some(&allows), ..*room };
-            let suits = |route: &Route| wanted.suits(books, route);
+            let is_free_of_waypoints = old.is_some_and(|old| !wanted.passes_waypoints(topology, old));
+            let suits = |route: &Route| {
+                wanted.suits(books, route)
+                    && (is_free_of_waypoints || wanted.passes_waypoints(topology, route))
+            };
             let proposed =
                 (!proposal.is_empty()).then(|| self.router.along(&wanted.ask, &room, proposal).ok());
             proposed.flatten().filter(suits).or_else(|| self.lightest(wanted, &room, weight).filter(suits))

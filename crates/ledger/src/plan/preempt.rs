@@ -82,6 +82,7 @@ impl Planner<'_> {
     ) -> Option<Choice> {
         let protection = wanted.request.protection().filter(|_| !matches!(method, Method::Unprotected));
         let (least, last_step) = (wanted.least_bandwidth()?, self.router.steps() + MAX_COMPARISON_STEPS);
+        let (topology, unwanted) = (self.books.network().topology(), wanted.avoidance(self.books).unwanted);
         let (mut bans, mut best) = (VecDeque::from([Vec::new()]), None::<Choice>);
         for _ in 0..MAX_PATHS {
             let is_over = self.router.is_interrupted() || best.is_some() && self.router.steps() > last_step;
@@ -92,11 +93,12 @@ impl Planner<'_> {
             let room = Room { allows: Some(&allows), ..*forced };
             let found = match protection {
                 Some(kind) => {
-                    let pair = self.router.pair(&wanted.ask, &room, kind).ok();
+                    let pair = self.pair(wanted, &room, kind).ok();
                     pair.map(|[working, backup]| Placement::new(working, Some(backup)))
                 }
                 None => {
-                    let weight = |link| 1.0 + 1e6 * lacks(link).fraction_of(least);
+                    let weight =
+                        |link| 1.0 + 1e6 * lacks(link).fraction_of(least) + unwanted.penalty(topology, link);
                     self.lightest(wanted, &room, &weight).map(|route| Placement::new(route, None))
                 }
             };

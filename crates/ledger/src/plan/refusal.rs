@@ -1,4 +1,4 @@
-//! From a miss to a refusal that names the class, constraint or booking that caused it.
+//! From a miss to a refusal that names the class or the booking that caused it.
 
 use crm_routing::{Bound, Miss};
 use crm_topology::LinkId;
@@ -9,7 +9,7 @@ use super::Planner;
 use super::resolved_request::{ResolvedRequest, within_depth};
 use crate::denial::TOO_MANY_LABELS;
 use crate::window::Window;
-use crate::{Constraints, LinkState, Offer, Reason, Refusal};
+use crate::{Offer, Reason, Refusal};
 
 impl Planner<'_> {
     pub(crate) fn refusal(&mut self, wanted: &ResolvedRequest<'_>, miss: Miss) -> Box<Refusal> {
@@ -34,6 +34,7 @@ impl Planner<'_> {
             bounds,
             topology: self.books.network().topology().clone(),
             notes: Vec::new(),
+            has_peers: self.books.diversity.involves(wanted.request),
         });
         if let Miss::Bandwidth { link, needed, .. } = refusal.miss {
             self.note_shortage(wanted, link, needed, &mut refusal);
@@ -44,8 +45,8 @@ impl Planner<'_> {
         if wanted.needs_sids(self.books) {
             refusal.notes.push("the search kept to links that have an adjacency SID".to_owned());
         }
-        if let Some(constraints) = &wanted.request.constraints {
-            self.note_constraints(wanted, constraints, &mut refusal);
+        if wanted.request.constraints.is_some() || refusal.has_peers {
+            self.note_constraints(wanted, &mut refusal);
         }
         refusal
     }
@@ -93,46 +94,5 @@ impl Planner<'_> {
         if is_future && self.books.has_weaker_than(wanted.request.priority.setup()) {
             refusal.notes.push("a request with a future start never preempts".to_owned());
         }
-    }
-
-    fn note_constraints(
-        &mut self,
-        wanted: &ResolvedRequest<'_>,
-        constraints: &Constraints,
-        refusal: &mut Refusal,
-    ) {
-        let rules: Vec<&str> = constraints.rules().collect();
-        if rules.is_empty() {
-            return;
-        }
-        if refusal.reason != Reason::NoRoute {
-            refusal.notes.push(format!("the search kept to {}", rules.join(", ")));
-            return;
-        }
-        if !self.connects(wanted, constraints, &rules) {
-            return;
-        }
-        // What is left when no rule can be dropped is a smallest set that cuts the ends apart.
-        let (mut waived, mut cutting) = (Vec::new(), Vec::new());
-        for rule in rules {
-            waived.push(rule);
-            if self.connects(wanted, constraints, &waived) {
-                waived.pop();
-                cutting.push(rule);
-            }
-        }
-        refusal.reason = Reason::Constraint;
-        refusal.notes.push(format!("every open path breaks {}", cutting.join(" or ")));
-    }
-
-    /// Whether open links join the ends if the `waived` rules do not apply.
-    fn connects(&mut self, wanted: &ResolvedRequest<'_>, constraints: &Constraints, waived: &[&str]) -> bool {
-        let network = self.books.network();
-        let allows = |link| {
-            network.state(link) == LinkState::Up
-                && constraints.broken_by(network.topology(), link).all(|rule| waived.contains(&rule))
-        };
-        let ends = [wanted.ask.source, wanted.ask.destination];
-        self.lightest_of_any_room(ends, wanted.ask.two_way, &allows, &|_| 1.0).is_some()
     }
 }

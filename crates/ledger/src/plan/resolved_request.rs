@@ -1,17 +1,23 @@
 //! A request, resolved against the network, and the room that each link has for it.
 
 use std::cell::RefCell;
+use std::sync::LazyLock;
 
 use crm_routing::{Ask, Bounds, Room, Route, Router, Sla, Totals};
 use crm_topology::units::Bandwidth;
 use crm_topology::{LinkId, NodeId, Topology};
 use foldhash::HashMap;
 
-use super::avoidance::{Avoidance, Risks};
+use super::avoidance::{Avoidance, Ban};
 use crate::books::Books;
+use crate::risks::Risks;
 use crate::rules::{Booking, Entitlement};
 use crate::window::Window;
-use crate::{Fault, LinkState, Network, OverLimit, Policy, Request, Reservation, Setup};
+use crate::{
+    Constraints, Fault, LinkState, Network, OverLimit, Policy, Request, Reservation, Setup, Waypoint,
+};
+
+static NO_CONSTRAINTS: LazyLock<Constraints> = LazyLock::new(Constraints::default);
 
 #[derive(Clone)]
 pub(crate) struct ResolvedRequest<'a> {
@@ -34,6 +40,8 @@ pub(crate) struct ResolvedRequest<'a> {
     pub(super) cap: Option<Bandwidth>,
     /// Whether every open link counts as empty, to see if room is what the request lacks.
     pub(super) ignores_bookings: bool,
+    /// What the present case of a search keeps it off.
+    pub(super) bans: &'a [Ban],
 }
 
 impl<'a> ResolvedRequest<'a> {
@@ -67,6 +75,7 @@ impl<'a> ResolvedRequest<'a> {
             cap: None,
             may_compress,
             ignores_bookings: false,
+            bans: &[],
         })
     }
 
@@ -170,6 +179,8 @@ impl<'a> ResolvedRequest<'a> {
             && books.is_plain()
             && is_present
             && !self.needs_sids(books)
+            && self.bans.is_empty()
+            && !books.diversity.involves(self.request)
         {
             return search(&Room::new(books.free()));
         }
@@ -194,25 +205,54 @@ impl<'a> ResolvedRequest<'a> {
             .all(|link| topology.link(link).properties.interface.adjacency_sid.is_some())
     }
 
-    /// Whether the head-end can set the route up, and it keeps the terms that no single link does.
-    pub(crate) fn suits(&self, books: &Books, route: &Route) -> bool {
+    pub(crate) fn can_be_set_up(&self, books: &Books, route: &Route) -> bool {
         let topology = books.network().topology();
         self.is_within_sid_depth(books, route)
             && (!self.needs_sids(books) || route.links.iter().all(|&link| self.has_sids(topology, link)))
+    }
+
+    /// Whether the head-end can set the route up, and it keeps the terms that no single link does.
+    pub(crate) fn suits(&self, books: &Books, route: &Route) -> bool {
+        let topology = books.network().topology();
+        self.can_be_set_up(books, route)
             && self.keeps_whole_path(topology, route)
             && self
                 .barred(books)
                 .is_none_or(|risks| route.links.iter().all(|&link| risks.are_avoided_by(topology, link)))
     }
 
-    /// Whether the route passes the request's waypoints, and is within its bounds on metrics.
+    /// Whether the route is within the request's bounds on metrics, and passes its waypoints. Those are left out for a
+    /// protected request, since the route may be its backup.
     pub(super) fn keeps_whole_path(&self, topology: &Topology, route: &Route) -> bool {
-        self.request.constraints.as_ref().is_none_or(|rules| rules.allow_whole(topology, route))
+        self.request.constraints.as_ref().is_none_or(|rules| {
+            rules.keeps_metric_bounds(topology, route)
+                && (rules.protection.is_some() || self.passes_waypoints(topology, route))
+        })
     }
 
-    /// What the other members of its strict diversity groups have; none if it is in no group.
-    fn barred(&self, books: &Books) -> Option<Risks> {
-        (!self.request.diversity().is_empty()).then(|| Avoidance::of(books, self.request).barred)
+    pub(super) fn passes_waypoints(&self, topology: &Topology, route: &Route) -> bool {
+        Waypoint::are_passed(self.request.waypoints(), topology, &route.links)
+    }
+
+    pub(super) fn constraints(&self) -> &'a Constraints {
+        self.request.constraints.as_deref().unwrap_or_else(|| &NO_CONSTRAINTS)
+    }
+
+    /// Whether it has a term that no scheme knows of, or another reservation keeps apart from it.
+    #[inline]
+    pub(super) fn is_placed_as_a_whole(&self, books: &Books) -> bool {
+        self.request.constraints.as_ref().is_some_and(|rules| rules.bear_on_whole_path())
+            || books.diversity.involves(self.request)
+    }
+
+    pub(crate) fn avoidance(&self, books: &Books) -> Avoidance {
+        Avoidance::of(books, self.request, self.window)
+    }
+
+    /// What strict diversity keeps it off, if anything.
+    pub(super) fn barred(&self, books: &Books) -> Option<Risks> {
+        let barred = books.diversity.involves(self.request).then(|| self.avoidance(books).barred);
+        barred.filter(|risks| !risks.is_empty())
     }
 
     /// Runs `search` over the allowed links in no `worst` a state, each of which has `room`.
@@ -235,8 +275,12 @@ impl<'a> ResolvedRequest<'a> {
             constraints.is_none_or(|rules| rules.broken_by(network.topology(), link).next().is_none())
                 && (!needs_sids || self.has_sids(network.topology(), link))
                 && barred.as_ref().is_none_or(|risks| risks.are_avoided_by(network.topology(), link))
+                && !self.bans.iter().any(|ban| ban.bars(network.topology(), link, self.ask.two_way))
         };
-        let has_rules = needs_sids || constraints.is_some_and(|rules| rules.rules().next().is_some());
+        let has_rules = needs_sids
+            || barred.is_some()
+            || !self.bans.is_empty()
+            || constraints.is_some_and(|rules| rules.rules().next().is_some());
         search(&Room {
             adjust: Some(&adjust),
             allows: has_rules.then_some(&allows),

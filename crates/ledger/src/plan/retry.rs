@@ -77,8 +77,8 @@ impl Planner<'_> {
     /// For a reservation that found no path at all.
     pub(super) fn retry_of_path(&mut self, wanted: &ResolvedRequest<'_>, miss: &Miss) -> Retry {
         let (books, measure) = (self.books, RoomMeasure::of(wanted, true));
-        // Another member of its group may move out of its way.
-        if !wanted.request.diversity().is_empty() {
+        // A peer may move out of its way.
+        if books.diversity.involves(wanted.request) {
             return Retry::OnAnyRoom;
         }
         if matches!(miss, Miss::NoRoute | Miss::Exceeds { .. }) {
@@ -106,6 +106,9 @@ impl Planner<'_> {
         old: &Reservation,
         lacks_room: bool,
     ) -> Retry {
+        if self.books.diversity.involves(wanted.request) {
+            return Retry::OnAnyRoom;
+        }
         let measure = RoomMeasure::of(wanted, false);
         if lacks_room { self.retry_on_more_room(wanted, measure, Some(old)) } else { Retry::Never }
     }

@@ -21,10 +21,9 @@ impl Planner<'_> {
         let (books, short) = (self.books, wanted.with_one_label_a_hop(self.router));
         wanted.with_room(books, |room| {
             let by_hops = match protection {
-                Some(kind) => self
-                    .router
-                    .pair(&short.ask, room, kind)
-                    .map(|[one, other]| Placement::new(one, Some(other))),
+                Some(kind) => {
+                    self.pair(&short, room, kind).map(|[one, other]| Placement::new(one, Some(other)))
+                }
                 None => self.router.best(&short.ask, room).map(|route| Placement::new(route, None)),
             };
             if let Some(placement) =

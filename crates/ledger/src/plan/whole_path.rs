@@ -1,23 +1,13 @@
 //! Routes for a request with terms that bear on its path as a whole: waypoints, an objective, bounds on metrics, and
 //! risks that it would rather keep off. The scheme has no say in these.
 
-use crm_routing::{Miss, Room, Route, Stop};
+use crm_routing::{Disjoint, Miss, Room, Route};
 use crm_topology::{LinkId, Properties, Topology};
 
-use super::avoidance::Avoidance;
 use super::{Planner, ResolvedRequest, metric};
 use crate::{Constraints, Network, Objective, Waypoint};
 
 const OVER_METRIC_BOUND: Miss = Miss::Declined("no path that fits is within the bound on the metric");
-
-/// The waypoints in a topology; none if it lacks one of them.
-fn stops(waypoints: &[Waypoint], topology: &Topology) -> Option<Vec<Stop>> {
-    let stop = |&Waypoint { ref name, is_link, is_strict }: &Waypoint| match is_link {
-        true => topology.directions(name).next().map(|link| Stop::Link { link, is_strict }),
-        false => topology.find_node(name).map(|node| Stop::Node { node, is_strict }),
-    };
-    waypoints.iter().map(stop).collect()
-}
 
 impl Objective {
     /// What a link adds to a path, which is at least 1. Of paths that are otherwise equal, the shorter wins. An
@@ -56,7 +46,7 @@ impl Constraints {
         bounds.into_iter().filter_map(|(objective, most)| Some((objective, most?)))
     }
 
-    fn keeps_metric_bounds(&self, topology: &Topology, route: &Route) -> bool {
+    pub(super) fn keeps_metric_bounds(&self, topology: &Topology, route: &Route) -> bool {
         self.metric_bounds().all(|(objective, most)| {
             let links = route.links.iter().map(|&link| &topology.link(link).properties);
             let of = |link: &Properties| {
@@ -65,13 +55,6 @@ impl Constraints {
             links.map(|link| u64::from(of(link))).sum::<u64>() <= most.into()
         })
     }
-
-    /// Whether a route passes the waypoints, and is within the bounds on metrics.
-    pub(super) fn allow_whole(&self, topology: &Topology, route: &Route) -> bool {
-        self.keeps_metric_bounds(topology, route)
-            && stops(&self.via, topology)
-                .is_some_and(|stops| Stop::are_passed(&stops, topology, &route.links))
-    }
 }
 
 impl Planner<'_> {
@@ -79,11 +62,10 @@ impl Planner<'_> {
     pub(super) fn route_as_a_whole(
         &mut self,
         wanted: &ResolvedRequest<'_>,
-        rules: &Constraints,
         room: &Room<'_>,
     ) -> Result<Route, Miss> {
-        let topology = self.books.network().topology();
-        let unwanted = Avoidance::of(self.books, wanted.request).unwanted;
+        let (topology, rules) = (self.books.network().topology(), wanted.constraints());
+        let unwanted = wanted.avoidance(self.books).unwanted;
         if unwanted.is_empty() {
             return self.within_metric_bounds(wanted, rules, room, None);
         }
@@ -93,6 +75,38 @@ impl Planner<'_> {
                 self.within_metric_bounds(wanted, rules, room, Some(&|link| unwanted.penalty(topology, link)))
             },
         )
+    }
+
+    /// A working route and a backup. Only the working route passes the waypoints, and keeps best-effort diversity.
+    pub(super) fn pair(
+        &mut self,
+        wanted: &ResolvedRequest<'_>,
+        room: &Room<'_>,
+        kind: Disjoint,
+    ) -> Result<[Route; 2], Miss> {
+        let (ask, topology) = (&wanted.ask, self.books.network().topology());
+        if !wanted.is_placed_as_a_whole(self.books) {
+            return self.router.pair(ask, room, kind);
+        }
+        let working = self.route_as_a_whole(wanted, room)?;
+        if let Ok(backup) = self.router.backup(ask, room, kind, &working.links) {
+            return Ok([working, backup]);
+        }
+        let stops = Waypoint::stops(wanted.request.waypoints(), topology).ok_or(Miss::NoRoute)?;
+        let avoidance = wanted.avoidance(self.books);
+        let allows = |link| room.is_allowed(link) && avoidance.unwanted.are_avoided_by(topology, link);
+        if !avoidance.unwanted.is_empty()
+            && let Ok(pair) =
+                self.router.pair_through(ask, &Room { allows: Some(&allows), ..*room }, kind, &stops)
+        {
+            return Ok(pair);
+        }
+        let mut pair = self.router.pair_through(ask, room, kind, &stops)?;
+        let [first, second] = pair.each_ref().map(|route| avoidance.shortfall(topology, &route.links));
+        if second < first && wanted.passes_waypoints(topology, &pair[1]) {
+            pair.reverse();
+        }
+        Ok(pair)
     }
 
     /// If the best route breaks a bound on a metric, that of least metric is taken: if any keeps the bound, that does.
@@ -160,8 +174,8 @@ impl Planner<'_> {
         room: &Room<'_>,
         weights: Option<&dyn Fn(LinkId) -> f64>,
     ) -> Result<Route, Miss> {
-        let stops =
-            stops(wanted.request.waypoints(), self.books.network().topology()).ok_or(Miss::NoRoute)?;
+        let stops = Waypoint::stops(wanted.request.waypoints(), self.books.network().topology())
+            .ok_or(Miss::NoRoute)?;
         self.router.through(&wanted.ask, room, &stops, weights)
     }
 
@@ -180,7 +194,7 @@ impl Planner<'_> {
 
     /// Whether `new` is worth a move from `old`: it keeps off more of what it should, or else is better by the objective.
     pub(super) fn is_better(&self, wanted: &ResolvedRequest<'_>, new: &Route, old: &Route) -> bool {
-        let (network, avoidance) = (self.books.network(), Avoidance::of(self.books, wanted.request));
+        let (network, avoidance) = (self.books.network(), wanted.avoidance(self.books));
         let [new_shortfall, old_shortfall] =
             [new, old].map(|route| avoidance.shortfall(network.topology(), &route.links));
         if new_shortfall != old_shortfall {

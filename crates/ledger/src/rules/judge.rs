@@ -9,7 +9,7 @@ use crm_topology::{LinkId, Topology};
 use super::Entitlement;
 use crate::books::Books;
 use crate::window::Window;
-use crate::{LinkState, OverLimit, Request, Reservation};
+use crate::{LinkState, OverLimit, Request, Reservation, Waypoint};
 
 /// Reports that would fill a link more often than this are nonsense, and could overflow the books.
 const MAX_OVERCOMMITMENT: u64 = 100;
@@ -34,7 +34,9 @@ pub(crate) enum Prior<'a> {
     /// Where it needs no more than it had, it may stay on a drained link, and it need not make way for load that the
     /// ledger did not admit. It may stay on a link that is down until it starts, and on one with maintenance until that
     /// begins. None of that holds on the `preempted` links, where a stronger LSP has taken its room.
-    Booked { reservation: &'a Reservation, preempted: &'a [LinkId] },
+    ///
+    /// `is_voluntary` says that the route is to be its working route, and that it could as well stay where it is.
+    Booked { reservation: &'a Reservation, preempted: &'a [LinkId], is_voluntary: bool },
     /// Its router has it on this route, and lets the ledger move it. It needs room, but it may stay on a drained link,
     /// and what is withheld may be its own traffic.
     Delegated,
@@ -43,8 +45,17 @@ pub(crate) enum Prior<'a> {
 }
 
 impl<'a> Prior<'a> {
+    /// For a working route that the reservation does not have to leave.
     pub(crate) fn booked(reservation: &'a Reservation) -> Self {
-        Self::Booked { reservation, preempted: &[] }
+        Self::Booked { reservation, preempted: &[], is_voluntary: true }
+    }
+
+    /// The same for a backup, or for a move that the reservation cannot do without.
+    pub(crate) fn forced(mut self) -> Self {
+        if let Self::Booked { is_voluntary, .. } = &mut self {
+            *is_voluntary = false;
+        }
+        self
     }
 }
 
@@ -61,6 +72,9 @@ pub(crate) enum Breach {
     Room(LinkId),
     /// The link has the room only if what is withheld for routers is taken.
     Withheld(LinkId),
+    /// The link, one of its nodes or one of its shared-risk groups is on the path of a peer.
+    Diversity(LinkId),
+    Waypoints,
     Tenant(OverLimit),
 }
 
@@ -74,6 +88,8 @@ impl Breach {
             Self::Maintenance(link) => (link, "is to be closed for maintenance"),
             Self::Room(link) => (link, "is far too small for it"),
             Self::Withheld(link) => (link, "has no room beside what is withheld for routers"),
+            Self::Diversity(link) => (link, "is not diverse from a reservation that it must keep apart from"),
+            Self::Waypoints => return "a path that misses a waypoint".to_owned(),
             Self::Tenant(limit) => return limit.to_string(),
         };
         format!("link {}, which {problem}", topology.link(link).name)
@@ -100,8 +116,48 @@ pub(crate) fn judge(
             judge_link(books, booking, (reverse, route.bandwidth), prior)?;
         }
     }
+    let has_terms = !booking.request.waypoints().is_empty() || books.diversity.involves(booking.request);
+    if has_terms && !matches!(prior, Prior::Reported) {
+        judge_whole_path(books, booking, route, prior)?;
+    }
     let Some(entitlement) = booking.entitlement else { return Ok(()) };
     entitlement.check(booking.request.priority, route.bandwidth, booking.window).map_err(Breach::Tenant)
+}
+
+/// Strict diversity binds every route. A voluntary move must also keep the best-effort diversity that holds.
+///
+/// A backup need not pass the waypoints, and may take over. So a protected LSP is held to them only in a voluntary move.
+fn judge_whole_path(
+    books: &Books,
+    Booking { request, window, .. }: Booking<'_>,
+    route: &Route,
+    prior: Prior<'_>,
+) -> Result<(), Breach> {
+    let (network, topology) = (books.network(), books.network().topology());
+    let left = match prior {
+        Prior::Booked { reservation, is_voluntary: true, .. } if !reservation.is_off_waypoints() => {
+            reservation
+                .working
+                .as_ref()
+                .filter(|old| old.links.iter().all(|&link| network.state(link) == LinkState::Up))
+        }
+        _ => None,
+    };
+    if (request.protection().is_none() || left.is_some())
+        && !Waypoint::are_passed(request.waypoints(), topology, &route.links)
+    {
+        return Err(Breach::Waypoints);
+    }
+    for peer in books.diversity.peers_during(request, window) {
+        let risks = peer.risks(request);
+        let shared =
+            |route: &Route| route.links.iter().copied().find(|&link| !risks.are_avoided_by(topology, link));
+        let must_hold = peer.diversity.is_strict || left.is_some_and(|old| shared(old).is_none());
+        if let Some(link) = shared(route).filter(|_| must_hold) {
+            return Err(Breach::Diversity(link));
+        }
+    }
+    Ok(())
 }
 
 #[inline]
@@ -124,7 +180,7 @@ fn judge_link(
     let is_closed_now = !window.is_future() && network.closure(link, Window::PRESENT).is_some();
     let may_stay = match prior {
         Prior::Nothing => false,
-        Prior::Booked { reservation, preempted } => {
+        Prior::Booked { reservation, preempted, .. } => {
             let (had, admitted) =
                 (reservation.window(), |window| books.room_among_admitted(link, class, window));
             let meets_new_maintenance = network

@@ -18,7 +18,7 @@ use crm_topology::{Name, Topology};
 
 use crate::{Class, Constraints, Fault, Network, Policy, Request};
 pub(crate) use judge::{Booking, Breach, Prior, judge};
-pub(crate) use path_terms::check_groups;
+pub(crate) use path_terms::{check_groups, check_named};
 pub(crate) use quota::{Entitlement, QuotaUsage};
 
 /// The most names in all the lists of one request.
@@ -90,7 +90,7 @@ impl Constraints {
         if self.max_metric.is_some() && self.protection.is_some() {
             return Err(Fault::invalid("protection", "cannot be combined with max_metric"));
         }
-        path_terms::check(self, topology)?;
+        path_terms::check(self, request, topology)?;
         self.check_explicit_path(request, topology)
     }
 
@@ -106,7 +106,11 @@ impl Constraints {
                 let walked =
                     topology.walk(&request.source, links.iter().map(|name| &**name), &request.destination);
                 let walked = walked.ok_or_else(|| {
-                    Fault::invalid("path_links", "must lead from the source to the destination")
+                    let gap = describe_gap(links, request, topology);
+                    Fault::invalid(
+                        "path_links",
+                        format!("must lead from the source to the destination, but {gap}"),
+                    )
                 })?;
                 let heads = walked.iter().map(|&link| &topology.node(topology.link(link).to).name);
                 check_nodes(
@@ -132,12 +136,39 @@ fn check_known(field: &'static str, name: &Name, network: &Network) -> Result<()
     unknown.map_or(Ok(()), |unknown| Err(Fault::invalid(field, unknown)))
 }
 
+/// Where known links fail to lead from a request's source to its destination.
+fn describe_gap(links: &[Name], request: &Request, topology: &Topology) -> String {
+    let mut at = &request.source;
+    for name in links {
+        let ends =
+            |link| [topology.link(link).from, topology.link(link).to].map(|end| &topology.node(end).name);
+        let directions: Vec<_> = topology.directions(name).map(ends).collect();
+        let (link, here) = (quoted(name), quoted(at));
+        at = match (directions.iter().find(|[from, _]| *from == at), &directions[..]) {
+            (Some([_, to]), _) => to,
+            (None, [[from, to]]) if *to == at => {
+                return format!("{link} is one-way, from {} to {here}", quoted(from));
+            }
+            (None, [[from, to], ..]) => {
+                return format!(
+                    "{link} joins {} and {}, and the path has come to {here}",
+                    quoted(from),
+                    quoted(to)
+                );
+            }
+            (None, []) => break,
+        };
+    }
+    format!("they end at {}", quoted(at))
+}
+
 fn check_nodes(field: &'static str, nodes: &[&Name], request: &Request) -> Result<(), Fault> {
     if nodes.first() != Some(&&request.source) || nodes.last() != Some(&&request.destination) {
-        return Err(Fault::invalid(field, "must begin at the source and end at the destination"));
+        let problem = "must begin at the source and end at the destination; for just some hops, use via";
+        return Err(Fault::invalid(field, problem));
     }
-    match nodes.iter().enumerate().find(|(place, node)| nodes[..*place].contains(node)) {
-        Some((_, node)) => Err(Fault::invalid(field, format!("passes {} twice", quoted(node)))),
+    match path_terms::repeated(nodes) {
+        Some(node) => Err(Fault::invalid(field, format!("passes {} twice", quoted(node)))),
         None => Ok(()),
     }
 }

@@ -13,12 +13,13 @@ use rand::{RngExt, SeedableRng};
 
 use crate::promises::check_quotas;
 use crate::random::{
-    LINKS, NODES, Rng, any_key, any_maintenance, network, numbered, policy, request, traffic,
+    LINKS, NODES, Rng, any_key, any_maintenance, diverse_pair, network, numbered, policy, request, traffic,
 };
 use crate::{Rig, at, key};
 
 enum Work {
     Reserve(Request),
+    Together(Box<[Request; 2]>),
     Renew(Key, Span),
     Resize(Key, Traffic),
     Repair(Repair),
@@ -53,7 +54,8 @@ impl Run {
                 let Ok(repair) = ledger.begin_maintenance(any_maintenance(rng, now), now) else { return };
                 Work::Repair(repair)
             }
-            0..53 => Work::Reserve(request(rng, &self.rig)),
+            50..53 => Work::Together(diverse_pair(rng, &self.rig).into()),
+            0..50 => Work::Reserve(request(rng, &self.rig)),
             55..62 => return drop(ledger.release(&target, now)),
             62..68 => Work::Renew(target, Span::from_secs(rng.random_range(1..90))),
             68..76 => Work::Resize(target, traffic(rng)),
@@ -89,6 +91,7 @@ impl Run {
         let (made, by) = (plan.as_ref(), Actor::Owner);
         let is_done = match work {
             Work::Reserve(request) => ledger.try_reserve(request, flags, by, made, now).map(|_| true),
+            Work::Together(set) => ledger.try_reserve_together(&**set, flags, by, made, now).map(|_| true),
             Work::Renew(key, duration) => ledger.try_renew(key, Some(*duration), by, made, now).map(|_| true),
             Work::Resize(key, traffic) => {
                 ledger.try_resize(key, *traffic, flags, by, made, now).map(|_| true)

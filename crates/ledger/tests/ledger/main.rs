@@ -3,10 +3,12 @@
 
 mod amend;
 mod availability;
+mod brute_force;
 mod calendar;
 mod classes;
 mod conflicts;
 mod constraints;
+mod diversity;
 mod failures;
 mod interleaved;
 mod life;
@@ -23,10 +25,10 @@ mod whole_paths;
 use std::sync::Arc;
 
 use crm_ledger::{
-    Amendment, Constraints, Denial, Element, Flags, Granted, Key, Ledger, LinkState, Maintenance, Policy,
-    Priority, Reason, Records, Request, Restrictions, TenantLimits, Tenants, WhatIf, audit,
+    Amendment, Constraints, Denial, Diversity, Element, Flags, Granted, Key, Ledger, LinkState, Maintenance,
+    Policy, Priority, Reason, Records, Request, Restrictions, TenantLimits, Tenants, Waypoint, WhatIf, audit,
 };
-use crm_routing::{Bounds, Route, Sla, Traffic};
+use crm_routing::{Bounds, Disjoint, Route, Sla, Traffic};
 use crm_topology::formats::{ReadOptions, read};
 use crm_topology::units::{Span, Time};
 use crm_topology::{Name, Topology};
@@ -89,6 +91,14 @@ trait Extras: Sized {
 
     fn class(self, class: &str) -> Request {
         self.with(|request| request.class = Some(name(class)))
+    }
+
+    fn via(self, nodes: &str) -> Request {
+        self.ruled(|rules| rules.via = names(nodes).into_iter().map(Waypoint::node).collect())
+    }
+
+    fn diverse_from(self, peer: &str, kind: Disjoint) -> Request {
+        self.ruled(|rules| rules.diverse_from.push(Diversity::by(name(peer), kind)))
     }
 
     fn ruled(self, change: impl FnOnce(&mut Constraints)) -> Request {

@@ -1,6 +1,6 @@
 //! What must hold between the ledger before a step and after it. It is worked out here from the reservations alone.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use crm_ledger::{Cause, Change, Event, Key, Ledger, LinkState, Network, Origin, Reservation};
@@ -45,10 +45,42 @@ impl Before {
                     "it grows on a closed link: {event:?}"
                 );
             }
+            if event.cause == Some(Cause::Reoptimization) {
+                check_diversity_is_kept(ledger, old.as_ref().unwrap(), &event.reservation, &latest);
+            }
             if event.change == Change::Down {
                 check_loss((ledger, now), &old.unwrap(), event, &ledger.events()[..place]);
             }
         }
+    }
+}
+
+/// Of two that are to share no link and shared none, one that moves of its own accord still shares none.
+fn check_diversity_is_kept(
+    ledger: &Ledger,
+    old: &Reservation,
+    new: &Reservation,
+    all: &BTreeMap<Key, Arc<Reservation>>,
+) {
+    let names = |one: &Reservation, other: &Reservation| {
+        let mut terms = one.terms.present().constraints.iter().flat_map(|rules| &rules.diverse_from);
+        one.key().owner == other.key().owner
+            && terms.any(|term| term.name == other.key().name && !term.by_nodes && !term.by_srlgs)
+    };
+    let links = |one: &Reservation| {
+        BTreeSet::from_iter(one.working.iter().flat_map(|route| one.links(route)).cloned())
+    };
+    let could_stay = !old.is_off_waypoints()
+        && holds(old).keys().all(|&link| ledger.network().state(link) == LinkState::Up);
+    let is_live = |one: &Reservation| one.terms.has_started && ledger.get(one.key()).is_some();
+    for peer in all
+        .values()
+        .filter(|peer| could_stay && is_live(old) && is_live(peer) && (names(old, peer) || names(peer, old)))
+    {
+        assert!(
+            !links(old).is_disjoint(&links(peer)) || links(new).is_disjoint(&links(peer)),
+            "{new:?} has joined {peer:?}"
+        );
     }
 }
 

@@ -4,8 +4,9 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use crm_ledger::{
-    Change, ClassModel, Classes, Denial, Element, Event, Flags, Key, Ledger, LinkState, Maintenance, NewEnd,
-    Origin, Policy, Priority, Request, SignalState, Signaling, Stored, TenantLimits,
+    Change, ClassModel, Classes, Denial, Diversity, Element, Event, Flags, Key, Ledger, LinkState,
+    Maintenance, NewEnd, Origin, Policy, Priority, Request, SignalState, Signaling, Stored, TenantLimits,
+    Waypoint,
 };
 use crm_routing::{Codec, Disjoint, SCHEMES, Traffic};
 use crm_topology::units::{Bandwidth, Ratio, Span, Time};
@@ -124,9 +125,14 @@ pub(crate) fn request(rng: &mut Rng, rig: &Rig) -> Request {
         return request;
     }
     let direct = vec![request.source.clone(), request.destination.clone()];
+    let of_owner = Vec::from_iter(
+        rig.ledger.reservations().filter(|held| held.key().owner == request.key.owner).take(8),
+    );
+    let peer = of_owner.choose(rng).map(|peer| any_diversity(rng, peer.key().name.clone()));
     request.ruled(|rules| {
         rules.two_way = rng.random_bool(0.3);
         rules.protection = sometimes(rng, 0.5, |rng| *Disjoint::ALL.choose(rng).unwrap());
+        rules.diverse_from.extend(peer.filter(|_| rng.random_bool(0.35)));
         match rng.random_range(0..14) {
             0 => rules.include_any = vec![numbered(rng, "colour", 2), numbered(rng, "colour", 2)],
             1 => rules.include_all = vec![numbered(rng, "colour", 2)],
@@ -135,9 +141,42 @@ pub(crate) fn request(rng: &mut Rng, rig: &Rig) -> Request {
             4 => rules.exclude_links = vec![numbered(rng, "l", LINKS)],
             5 => rules.exclude_srlgs = vec![numbered(rng, "duct", 3)],
             6 => rules.path_nodes = direct,
+            7..10 => {
+                rules.via = Vec::from_iter(
+                    (0..rng.random_range(1..3)).map(|_| Waypoint::node(numbered(rng, "n", NODES))),
+                )
+            }
+            10 => rules.diversity = vec![any_diversity(rng, name("group"))],
             _ => {}
         }
     })
+}
+
+fn any_diversity(rng: &mut Rng, name: Name) -> Diversity {
+    let mut term = Diversity::by(name, *Disjoint::ALL.choose(rng).unwrap());
+    term.is_strict = rng.random_bool(0.6);
+    term
+}
+
+/// Two requests, of which the first is diverse from the second.
+pub(crate) fn diverse_pair(rng: &mut Rng, rig: &Rig) -> [Request; 2] {
+    let [first, mut second] = [(); 2].map(|()| request(rng, rig));
+    second.key.owner.clone_from(&first.key.owner);
+    let term = any_diversity(rng, second.key.name.clone());
+    [first.ruled(|rules| rules.diverse_from.push(term)), second]
+}
+
+/// A dry run must foretell the routes of a set, and a denial must change nothing.
+fn reserve_together(rig: &mut Rig, set: [Request; 2]) {
+    let before = rig.records();
+    let [foretold, real] = [true, false].map(|dry_run| {
+        let answer = rig.ledger.reserve_together(&set, Flags { dry_run, offer: false }, rig.now);
+        assert!(answer.is_ok() && !dry_run || rig.records() == before);
+        let routes =
+            |granted: crm_ledger::Granted| (granted.reservation.working.clone(), granted.separations);
+        answer.map(|all| Vec::from_iter(all.into_iter().map(routes))).ok()
+    });
+    assert_eq!(foretold, real);
 }
 
 /// A dry run must foretell the answer, a denial must change nothing, and a counter-offer must be admitted.
@@ -322,7 +361,8 @@ fn step(rng: &mut Rng, rig: &mut Rig, world: &mut World) {
     let (target, now, state) =
         (any_key(rng), rig.now, *[LinkState::Up, LinkState::Drained].choose(rng).unwrap());
     match rng.random_range(0..100) {
-        0..43 => reserve(rig, request(rng, rig)),
+        0..40 => reserve(rig, request(rng, rig)),
+        40..43 => reserve_together(rig, diverse_pair(rng, rig)),
         43..45 => drop(rig.ledger.add_maintenance(any_maintenance(rng, now), now)),
         45..52 => drop(rig.ledger.release(&target, now)),
         52..68 => amend(rng, rig, &target),

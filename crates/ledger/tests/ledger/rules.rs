@@ -23,6 +23,7 @@ enum Rule {
     Drain,
     Withheld,
     Loop,
+    Diversity,
 }
 
 const RULES: [Rule; 7] =
@@ -46,10 +47,12 @@ use Cell::{Carried, Granted, Keeps, NoTenant, Stops};
 type Command = fn(&mut Trial) -> Key;
 
 #[rustfmt::skip]
-const TABLE: [(&str, Command, [Cell; 7]); 16] = [
+const TABLE: [(&str, Command, [Cell; 7]); 18] = [
     //                               room     class    quota     priority  drain    withheld loop
     ("request",          request,    [Stops,   Stops,   Stops,    Stops,    Stops,   Stops,   Stops]),
     ("apply, rehearsed", rehearse,   [Stops,   Stops,   Stops,    Stops,    Stops,   Stops,   Stops]),
+    ("set of requests",  together,   [Stops,   Stops,   Stops,    Stops,    Stops,   Stops,   Stops]),
+    ("move for a peer",  make_way,   [Stops,   Stops,   Stops,    Granted,  Stops,   Stops,   Stops]),
     ("resize",           resize,     [Stops,   Stops,   Stops,    Stops,    Stops,   Stops,   Stops]),
     ("amend",            amend,      [Stops,   Stops,   Stops,    Stops,    Stops,   Stops,   Stops]),
     ("renew",            renew,      [Stops,   Stops,   Keeps,    Stops,    Keeps,   Keeps,   Stops]),
@@ -79,6 +82,12 @@ fn each_command_keeps_each_rule() {
         for (rule, cell) in RULES.into_iter().zip(cells) {
             assert_eq!(takes_the_link(Some(rule)), cell != Stops, "{title} against {rule:?}");
         }
+        // A tenant can name only its own reservations, which a router's LSP is not.
+        assert_eq!(
+            takes_the_link(Some(Rule::Diversity)),
+            cells.contains(&NoTenant),
+            "{title} against diversity"
+        );
     }
 }
 
@@ -126,6 +135,16 @@ impl Trial {
                 ledger.set_awaiting_removal(link, Bandwidth::ZERO, "3M".parse().unwrap());
             }),
             Some(Rule::Loop) => rig.run(|ledger, now| ledger.set_topology(looped, now)).unwrap(),
+            Some(Rule::Diversity) => {
+                let is_new = rig.ledger.get(&x()).is_none();
+                if is_new {
+                    rig.admit("acme/x A E 1k");
+                }
+                rig.admit(rival("acme/rival A C 1k", "BE").diverse_from("x", Disjoint::Link));
+                if is_new {
+                    rig.release("acme/x");
+                }
+            }
         }
         self.is_obstructed = true;
     }
@@ -190,6 +209,20 @@ fn rehearse(trial: &mut Trial) -> Key {
     trial.obstruct(0);
     trial.rig.ledger = trial.rig.copy();
     drop(trial.rig.reserve(on_the_detour()));
+    x()
+}
+
+fn together(trial: &mut Trial) -> Key {
+    trial.obstruct(0);
+    let set = [on_the_detour(), "other A E 1k".with(|_| {})];
+    drop(trial.rig.run(|ledger, now| ledger.reserve_together(&set, Flags::default(), now)));
+    x()
+}
+
+fn make_way(trial: &mut Trial) -> Key {
+    trial.begin_on_direct(burst());
+    let peer = "acme/peer A B 1k".diverse_from("x", Disjoint::Link);
+    drop(trial.rig.reserve(peer.ruled(|rules| rules.path_links = names("direct"))));
     x()
 }
 

@@ -7,10 +7,6 @@ use crate::{Extras, Rig, assert_says, at, name, names};
 
 const ROWS: &str = "S,T,9G,9ms,, S,A,9G,1ms,, A,T,9G,1ms,, S,B,9G,2ms,, B,C,9G,2ms,, C,T,9G,2ms,,";
 
-fn via(line: &str, node: &str) -> Request {
-    line.ruled(|rules| rules.via = vec![Waypoint::node(name(node))])
-}
-
 fn apart(line: &str) -> Request {
     line.ruled(|rules| rules.diversity = vec![Diversity::new(name("pair"))])
 }
@@ -18,15 +14,45 @@ fn apart(line: &str) -> Request {
 #[test]
 fn a_waypoint_holds_through_preemption_and_failure() {
     let mut rig = Rig::new(ROWS);
-    assert_eq!(rig.admit(via("weak S T 9G", "C")), "SBCT");
-    let (reason, text) = rig.refuse(via("more S T 1G", "B"));
+    assert_eq!(rig.admit("weak S T 9G".via("C")), "SBCT");
+    let (reason, text) = rig.refuse("more S T 1G".via("B"));
     assert_eq!(reason, Reason::Bandwidth, "{text}");
-    assert_eq!(rig.admit(via("strong S T 1G", "B").priority(0)), "SBCT");
+    assert_eq!(rig.admit("strong S T 1G".via("B").priority(0)), "SBCT");
     rig.set_link("B-C", LinkState::Down);
     assert_eq!([rig.path("strong"), rig.path("weak")], ["down", "down"]);
-    let (reason, text) = rig.refuse(via("late S T 1G", "B"));
+    let (reason, text) = rig.refuse("late S T 1G".via("B"));
     assert_eq!(reason, Reason::Constraint);
     assert_says(&text, "every open path breaks via");
+}
+
+#[test]
+fn a_backup_need_not_pass_the_waypoints_and_the_traffic_returns_to_them() {
+    let mut rig = Rig::new(ROWS);
+    assert_eq!(
+        rig.admit("x S T 1G".via("B C").ruled(|rules| rules.protection = Some(Disjoint::Node))),
+        "SBCT/ST"
+    );
+    let is_off = |rig: &Rig| rig.ledger.get(&name("x").into()).unwrap().is_off_waypoints();
+    for state in [LinkState::Down, LinkState::Drained] {
+        rig.set_link("B-C", state);
+        rig.restart(rig.ledger.network().topology().clone());
+        assert!(rig.path("x").starts_with("ST") && is_off(&rig), "{}", rig.path("x"));
+        rig.set_link("B-C", LinkState::Up);
+        assert!(rig.path("x") == "SBCT/ST" && !is_off(&rig), "{}", rig.path("x"));
+    }
+    assert_eq!(rig.run(|ledger, now| ledger.reoptimize(&name("x").into(), now)), Ok(false));
+    rig.amend("x", |old| old.via("A")).unwrap();
+    assert_eq!(rig.path("x"), "SAT/ST");
+}
+
+#[test]
+fn waypoints_that_need_a_loop_are_named() {
+    let mut rig = Rig::new("S,A,9G,,, A,B,9G,,, B,T,9G,,, A,X,9G,,,");
+    assert_says(&rig.refuse("x S T 1G".via("A X")).1, r#"none passes "X" without passing a node twice"#);
+    assert_says(&rig.refuse("x S T 1G".via("B A")).1, "none passes them in that order");
+    assert_says(&rig.fault("x S T 1G".via("A B A")), r#"would pass "A" twice"#);
+    assert_says(&rig.fault("x S T 1G".via("T B")), r#"would pass "T" twice"#);
+    assert_eq!(rig.admit("x S T 1G".via("S B T")), "SABT");
 }
 
 #[test]
@@ -65,7 +91,7 @@ fn requests_that_are_routed_together_leave_each_other_room_and_change_nothing() 
 #[test]
 fn terms_that_cannot_be_kept_are_faults() {
     let mut rig = Rig::new(ROWS);
-    assert_says(&rig.fault(via("x S T 1G", "Q")), "via: unknown node");
+    assert_says(&rig.fault("x S T 1G".via("Q")), "via: unknown node");
     let both = |rules: &mut Constraints| {
         (rules.via, rules.exclude_nodes) = (vec![Waypoint::node(name("A"))], names("A"))
     };
@@ -85,6 +111,6 @@ fn terms_that_cannot_be_kept_are_faults() {
 
 #[test]
 fn a_later_term_changes_the_fingerprint() {
-    let fingerprints = ["A", "B"].map(|node| via("x S T 1G", node).fingerprint());
+    let fingerprints = ["A", "B"].map(|node| "x S T 1G".via(node).fingerprint());
     assert_ne!(fingerprints[0], fingerprints[1]);
 }

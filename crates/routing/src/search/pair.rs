@@ -14,7 +14,7 @@ use super::flow::{TwoPaths, two_paths};
 use super::{Found, Search};
 use crate::cost::Objective;
 use crate::graph::Graph;
-use crate::{Ask, Disjoint, Miss, Risk, Room};
+use crate::{Ask, Disjoint, Miss, Risk, Room, Stop};
 
 /// The most searches for one pair.
 const MAX_SEARCHES: usize = 2_000;
@@ -23,15 +23,18 @@ type Pair = [Vec<LinkId>; 2];
 
 /// Which of the paths that fit is wanted.
 #[derive(Clone, Copy)]
-enum Wanted {
+enum Wanted<'a> {
     Cheapest,
     Any,
+    Through(&'a [Stop]),
 }
 
 struct PairSearch<'a> {
     search: &'a mut Search,
     query: Query<'a>,
     kind: Disjoint,
+    /// What the working path must pass. With none, either path can be the working one.
+    stops: &'a [Stop],
     searches: usize,
 }
 
@@ -75,16 +78,17 @@ impl Search {
         self.wanted_avoiding(&Query { graph, ask, room, objective }, Wanted::Cheapest, risks)
     }
 
-    /// A working path and a backup, each of which fits.
+    /// A working path that passes the stops, and a backup that need not. Each fits.
     pub(crate) fn pair(
         &mut self,
         graph: &Graph,
         ask: &Ask,
         room: &Room,
         objective: Objective,
-        kind: Disjoint,
+        (kind, stops): (Disjoint, &[Stop]),
     ) -> Result<Pair, Option<Miss>> {
-        PairSearch { search: self, query: Query { graph, ask, room, objective }, kind, searches: 0 }.run()
+        PairSearch { search: self, query: Query { graph, ask, room, objective }, kind, stops, searches: 0 }
+            .run()
     }
 
     fn wanted_avoiding(&mut self, query: &Query, wanted: Wanted, risks: &[Risk]) -> Found {
@@ -96,17 +100,20 @@ impl Search {
         match wanted {
             Wanted::Cheapest => self.optimal(graph, ask, &room, objective),
             Wanted::Any => self.any(graph, ask, &room),
+            Wanted::Through(stops) => self
+                .through((graph, ask, &room), objective, stops)
+                .map_err(|miss| Some(miss).filter(|miss| *miss == Miss::SearchLimit)),
         }
     }
 }
 
 impl PairSearch<'_> {
     fn run(&mut self) -> Result<Pair, Option<Miss>> {
-        let working = self.avoiding(Wanted::Cheapest, &[])?.ok_or(None)?;
+        let working = self.working_avoiding(Wanted::Cheapest, &[])?.ok_or(None)?;
         if let Some(backup) = self.avoiding(Wanted::Cheapest, &self.risks(&working))? {
             return Ok([working, backup]);
         }
-        let pair = match self.by_flow(&working)? {
+        let pair = match self.by_flow(&working)?.filter(|_| self.stops.is_empty()) {
             Some(pair) => pair,
             None => self.by_cases(working)?,
         };
@@ -165,14 +172,14 @@ impl PairSearch<'_> {
                 return Err(Some(Miss::NoDisjointPair(trap.into_iter().next())));
             }
             let also_trap = [&working_avoids[..], &trap].concat();
-            if let Some(other) = self.avoiding(Wanted::Any, &also_trap)? {
+            if let Some(other) = self.working_avoiding(Wanted::Any, &also_trap)? {
                 if let Some(backup) = self.avoiding(Wanted::Any, &self.risks(&other))? {
                     return Ok([other, backup]);
                 }
                 cases.push_back((also_trap, backup_avoids.clone(), other));
             }
-            // While neither path has anything to avoid, the other case is this one with the paths swapped.
-            if !working_avoids.is_empty() {
+            // While neither path has anything to avoid or to pass, the other case is this one with the paths swapped.
+            if !working_avoids.is_empty() || !self.stops.is_empty() {
                 cases.push_back((working_avoids, [&backup_avoids[..], &trap].concat(), working));
             }
         }
@@ -201,17 +208,32 @@ impl PairSearch<'_> {
         Ok(impossible.checked_sub(1).map(|last| risks[last].clone()))
     }
 
-    /// The pair with each path made as cheap as the other allows. Both are booked, so the one with less delay comes
-    /// first, and carries the traffic.
+    /// The pair with each path made as cheap as the other allows. Both are booked, so unless there are stops the one
+    /// with less delay comes first, and carries the traffic.
     fn improved(&mut self, mut pair: Pair) -> Pair {
-        pair.sort_by_key(|links| self.query.rank(links));
-        for path in 0..2 {
-            if let Ok(Some(cheaper)) = self.avoiding(Wanted::Cheapest, &self.risks(&pair[1 - path])) {
-                pair[path] = cheaper;
-            }
+        let may_swap = self.stops.is_empty();
+        if may_swap {
+            pair.sort_by_key(|links| self.query.rank(links));
         }
-        pair.sort_by_key(|links| self.query.graph.totals(links, self.query.ask.two_way).delay);
+        if let Ok(Some(cheaper)) = self.working_avoiding(Wanted::Cheapest, &self.risks(&pair[1])) {
+            pair[0] = cheaper;
+        }
+        if let Ok(Some(cheaper)) = self.avoiding(Wanted::Cheapest, &self.risks(&pair[0])) {
+            pair[1] = cheaper;
+        }
+        if may_swap {
+            pair.sort_by_key(|links| self.query.graph.totals(links, self.query.ask.two_way).delay);
+        }
         pair
+    }
+
+    fn working_avoiding(
+        &mut self,
+        wanted: Wanted,
+        risks: &[Risk],
+    ) -> Result<Option<Vec<LinkId>>, Option<Miss>> {
+        let stops = self.stops;
+        self.avoiding(if stops.is_empty() { wanted } else { Wanted::Through(stops) }, risks)
     }
 
     fn risks(&self, path: &[LinkId]) -> Vec<Risk> {

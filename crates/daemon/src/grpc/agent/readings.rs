@@ -7,11 +7,12 @@ use crm_topology::Name;
 use crate::agents::{Enforcement, EnforcementState, PolicerCounters, QueueReading};
 use crate::grpc::Handles;
 
-/// The reservation, with how it is enforced. Agents report to the leader, so a standby cannot tell.
+/// The reservation, with whether it keeps apart from its peers, and how it is enforced. Agents report to the leader, so a standby cannot tell.
 pub(in crate::grpc) fn reservation(handles: &Handles, reservation: &Reservation) -> v1::Reservation {
     let found = handles.agents.enforcement(reservation, handles.config.policy.classes.list());
     let found = found.filter(|_| handles.status.leadership.is_leader());
-    v1::Reservation { enforcement: found.map(enforcement), ..reservation.into() }
+    let separations = handles.view.separations(reservation).iter().map(Into::into).collect();
+    v1::Reservation { enforcement: found.map(enforcement), separations, ..reservation.into() }
 }
 
 /// Those of the direction of a link that leaves `from`.

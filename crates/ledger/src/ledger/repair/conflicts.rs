@@ -104,7 +104,7 @@ impl Ledger {
             self.healing.set_retry(&present, Retry::Never);
             self.timers.add_moves(&present);
         }
-        if present.lacks_backup() {
+        if present.lacks_backup() || present.is_off_waypoints() {
             repair.push(present, Task::Protect);
         }
         Ok(())

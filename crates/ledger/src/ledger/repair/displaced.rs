@@ -16,7 +16,7 @@ use crate::ledger::routers::route_as_reported;
 use crate::plan::{Goal, Outcome, Placement, ResolvedRequest, Retry, Unplaced, lasts_until, refit};
 use crate::rules::Prior;
 use crate::trouble::Trouble;
-use crate::{Cause, Change, Deferred, Fault, Ledger, LinkState, Plan, Reservation};
+use crate::{Cause, Change, Deferred, Fault, Flags, Ledger, LinkState, Plan, Reservation};
 
 /// The most reservations that are settled together after a failure or a change of topology.
 const MAX_TOGETHER: usize = 64;
@@ -94,7 +94,10 @@ impl Ledger {
                 }
                 Ok(Err((trouble, retry))) => drop(self.take_down(&old, trouble, retry, cause)),
                 Err(())
-                    if !self.is_overdue(&old) && self.is_displaced(&old) && self.books.has_room_for(&old) =>
+                    if !self.is_overdue(&old)
+                        && self.is_displaced(&old)
+                        && self.books.has_room_for(&old)
+                        && self.is_clear_of_peers(&old) =>
                 {
                     self.insert(old.clone());
                     repair.push(old, Task::RerouteOrDown(cause));
@@ -282,6 +285,7 @@ impl Ledger {
         cause: Option<Cause>,
     ) -> Removed {
         self.remove_all(&placement.victims);
+        self.move_peers(&placement.companions, Flags::default());
         let wanted = placement.is_temporary.then(|| self.resolve_reservation(old).ok()).flatten();
         let until =
             wanted.and_then(|wanted| lasts_until(&self.books, &wanted.during(old.life()), &placement));
@@ -341,7 +345,7 @@ fn surviving_routes(
         return (route_as_reported(books, router, request, route.links.clone()).ok(), None);
     }
     let Some(wanted) = wanted else { return (None, None) };
-    let prior = Prior::Booked { reservation, preempted };
+    let prior = Prior::Booked { reservation, preempted, is_voluntary: false };
     let [working, backup] = [&reservation.working, &reservation.backup]
         .map(|route| refit(books, router, &wanted, (route.as_ref()?, prior), false));
     let is_apart = |backup: &Route| match (request.protection(), &working) {

@@ -47,6 +47,7 @@ impl Healing {
     pub(crate) fn add(&mut self, reservation: &Arc<Reservation>) {
         if (reservation.working.is_none() && !reservation.is_pinned())
             || reservation.lacks_backup()
+            || reservation.is_off_waypoints()
             || reservation.conflict.is_some()
         {
             let waiting = Waiting {

@@ -61,9 +61,9 @@ impl Ledger {
         Ok(Some(self.commit(switched, Change::Switched, Some(Cause::Drain))))
     }
 
-    /// Gives a reservation that lacks one a backup.
+    /// Gives a reservation that lacks one a backup, and brings one whose backup has taken over back to its waypoints.
     pub(super) fn protect(&mut self, old: &Arc<Reservation>, plan: Option<&Plan>) -> Result<(), Deferred> {
-        if old.lacks_backup() && old.working.is_some() {
+        if old.lacks_backup() && old.working.is_some() || old.is_off_waypoints() {
             match self.plan_move(old, Goal::Protect, plan)? {
                 Ok(placement) => self.move_to(old, placement, None),
                 // It goes on waiting for any room, for the sake of its move.

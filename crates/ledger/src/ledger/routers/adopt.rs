@@ -7,7 +7,7 @@ use crm_topology::units::{Bandwidth, Time};
 use crm_topology::{LinkId, Name};
 
 use crate::books::Books;
-use crate::plan::{Avoidance, Method, Placement, ResolvedRequest, metric, refit};
+use crate::plan::{Method, Placement, ResolvedRequest, metric, refit};
 use crate::rules::{Booking, Prior, judge};
 use crate::trouble::Trouble;
 use crate::window::Window;
@@ -135,8 +135,9 @@ impl Ledger {
         let topology = network.topology();
         let ends = [topology.find_node(source)?, topology.find_node(destination)?];
         let is_alive = |link| network.state(link) != LinkState::Down;
-        let route =
-            self.planner().lightest_of_any_room(ends, false, &is_alive, &|link| metric(topology, link))?;
+        let route = self
+            .planner()
+            .lightest_of_any_room((ends, &[]), false, &is_alive, &|link| metric(topology, link))?;
         Some(route.links)
     }
 
@@ -172,7 +173,7 @@ impl Ledger {
     ) -> Result<Placement, Trouble> {
         let in_place = reported
             .and_then(|route| refit(&self.books, &self.router, wanted, (route, Prior::Delegated), true));
-        let (network, avoidance) = (self.network().clone(), Avoidance::of(&self.books, wanted.request));
+        let (network, avoidance) = (self.network().clone(), wanted.avoidance(&self.books));
         let shortfall = |route: &Route| avoidance.shortfall(network.topology(), &route.links);
         let mut planner = self.planner();
         let Some(route) = in_place else {
@@ -195,7 +196,7 @@ impl Ledger {
         (request.origin, request.priority) = (Origin::Reported, Priority::IMMOVABLE);
         request.sla.bounds = Bounds::default();
         let groups = request.diversity().iter().filter(|term| !self.books.diversity.is_full(&request, term));
-        let diversity = groups.take(Diversity::MAX_GROUPS).cloned().collect();
+        let diversity = groups.take(Diversity::MAX_NAMES).cloned().collect();
         let kept = Constraints { diversity, two_way: request.is_two_way(), ..Constraints::default() };
         request.constraints = (kept != Constraints::default()).then(|| kept.into());
         request

@@ -7,28 +7,17 @@ use crm_routing::Route;
 use crm_topology::units::Time;
 
 use crate::plan::Avoidance;
+use crate::window::Window;
 use crate::{Cause, Change, Key, Ledger, Origin, Request, Reservation};
 
 /// The most LSPs that are moved together for one.
 const MAX_PEERS: usize = 3;
 
-/// The same request, insisting on its diversity; or on just that of links.
-fn insisting(request: &Request, only_links: bool) -> Request {
-    let mut request = request.clone();
-    for term in request.constraints.iter_mut().flat_map(|rules| &mut Arc::make_mut(rules).diversity) {
-        if only_links && !term.is_strict {
-            (term.by_nodes, term.by_srlgs) = (false, false);
-        }
-        term.is_strict = true;
-    }
-    request
-}
-
 impl Ledger {
     /// The members of a request's groups that are up, and that the ledger may move.
     fn movable_peers(&self, request: &Request) -> Vec<Arc<Reservation>> {
-        let peers = request.diversity().iter().flat_map(|term| self.books.diversity.peers(request, term));
-        let keys: BTreeSet<&Key> = peers.map(|peer| &peer.key).collect();
+        let peers = self.books.diversity.peers(request).into_iter();
+        let keys: BTreeSet<&Key> = peers.map(|peer| peer.reservation.key()).collect();
         let is_movable = |peer: &&Arc<Reservation>| {
             peer.terms.present().origin == Origin::Delegated
                 && peer.working.is_some()
@@ -46,7 +35,8 @@ impl Ledger {
         now: Time,
     ) -> Option<Route> {
         let peers = self.movable_peers(request);
-        let (topology, avoidance) = (self.network().topology().clone(), Avoidance::of(&self.books, request));
+        let (topology, avoidance) =
+            (self.network().topology().clone(), Avoidance::of(&self.books, request, Window::FROM_NOW_ON));
         if !(1..=MAX_PEERS).contains(&peers.len())
             || alone.is_some_and(|route| avoidance.shortfall(&topology, &route.links) == 0.0)
         {
@@ -62,7 +52,7 @@ impl Ledger {
         });
         let mut routes = [false].into_iter().chain(shares_link.then_some(true)).find_map(|only_links| {
             let all = peers.iter().map(|peer| peer.terms.present()).chain([request]);
-            let requests: Vec<_> = all.map(|request| insisting(request, only_links)).collect();
+            let requests: Vec<_> = all.map(|request| request.insisting(&[], only_links)).collect();
             self.search_together(&requests, &[], now).ok()
         })?;
         let own = routes.pop();
@@ -71,7 +61,7 @@ impl Ledger {
         moves.iter().for_each(|(peer, _)| self.remove(peer));
         for (peer, route) in moves {
             let moved = self.network().renumber(peer).on(Some(route), None);
-            self.commit(moved, Change::Moved, Some(Cause::Reoptimization));
+            self.commit(moved, Change::Moved, Some(Cause::Diversity));
         }
         own
     }

@@ -140,7 +140,7 @@ impl OwnedState {
         }
         if is_kept(Term::Diversity) {
             new.diversity
-                .extend(old.diversity.into_iter().filter(|term| !term.group.starts_with(TUNNEL_GROUP)));
+                .extend(old.diversity.into_iter().filter(|term| !term.name.starts_with(TUNNEL_GROUP)));
         }
         if is_kept(Term::Bounds) {
             request.sla.bounds = request.sla.bounds.or(earlier.bounds);
