@@ -308,7 +308,7 @@ fn restart_as_is(rig: &mut Rig, world: &World) {
         println!("at {:?}, {was:?} became {:?}", rig.now, Stored::from(&*event.reservation));
     }
     assert_eq!(Vec::from_iter(rig.ledger.events().iter().map(|event| event.change)), []);
-    assert!(state(rig) == before);
+    assert_eq!(state(rig), before);
     // After the clock has stepped back, a restart sets a timer again for a move that has been tried already.
     assert!(rig.ledger.next_timer() == timer || rig.now < world.latest);
 }
