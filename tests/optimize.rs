@@ -38,3 +38,22 @@ fn the_plan_of_a_dry_run_is_what_then_happens() {
     daemon.run("reoptimize --target 70").assert_says(2, &["70%"]);
     daemon.run("reoptimize nobody --dry-run").assert_says(1, &["nobody"]);
 }
+
+#[test]
+fn a_refusal_offers_to_make_room_and_the_request_can_ask_for_that() {
+    let daemon = Daemon::start(TWO_WAYS, "");
+    crowd(&daemon);
+    let request = "request A B --name new --bandwidth 5G --max-hops 1";
+    daemon.run(request).assert_says(3, &["--make-room, which moves 1 LSP"]);
+    assert_eq!(column(&daemon.json(&format!("{request} --make-room"))["moved"], "name"), json!(["middle"]));
+    assert_eq!(daemon.json(request)["nodes"], json!(["A", "B"]));
+    daemon.run("resize new --bandwidth 6G").assert_says(3, &["--make-room"]);
+    assert_eq!(
+        column(&daemon.json("resize new --bandwidth 6G --make-room")["moved"], "name"),
+        json!(["small"])
+    );
+    assert_eq!(
+        column(&daemon.json("amend new --bandwidth 10G --make-room")["moved"], "name"),
+        json!(["large"])
+    );
+}

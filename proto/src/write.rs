@@ -117,6 +117,7 @@ impl From<&Reservation> for v1::Reservation {
             down_reason: terms.trouble.as_deref().unwrap_or_default().to_owned(),
             origin: request.origin.number(),
             enforcement: None,
+            demand_set: terms.demand_set.as_deref().unwrap_or_default().to_owned(),
             revision: terms.revision,
             conflict: reservation.conflict.as_ref().map(|conflict| v1::Conflict {
                 time: Some(timestamp(conflict.at)),
@@ -174,6 +175,7 @@ impl From<&Refusal> for v1::Refusal {
                 calls: offer.calls,
                 latency: offer.latency.map(duration),
                 start_time: offer.start.map(timestamp),
+                moves: offer.moves,
             });
         Self {
             reason: refusal.reason.number(),

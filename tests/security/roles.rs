@@ -34,6 +34,7 @@ const CALLS: &[(&str, &str)] = &[
     ("crm.v1.ReservationService/Resize", NO_VIEWER),
     ("crm.v1.ReservationService/Amend", NO_VIEWER),
     ("crm.v1.ReservationService/GetAvailability", ANY_ROLE),
+    ("crm.v1.ReservationService/Apply", NO_VIEWER),
     ("crm.v1.ReservationService/Bulk", NO_VIEWER),
     ("crm.v1.ReservationService/Rehearse", ANY_ROLE),
     ("crm.v1.ReservationService/GetReservation", ANY_ROLE),

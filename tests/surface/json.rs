@@ -65,6 +65,11 @@ const STEPS: &[(&str, &str, i32)] = &[
     ("show", "strong", 0),
     ("maintenance remove", "works", 0),
     ("apply", "demands.csv", 1),
+    ("request", "A B --bandwidth 9999M --max-hops 1", 3),
+    ("apply", "split.csv --dry-run", 3),
+    ("apply", "split.csv --split 2 --set x", 0),
+    ("show", "big", 0),
+    ("apply", "less.csv --set x --prune", 0),
     ("what-if link", "B-D", 0),
     ("what-if link", "A-B", 0),
     ("what-if node", "D", 0),
@@ -135,6 +140,8 @@ fn add_printed(fields: &mut Fields, daemon: &Daemon, steps: &[(&str, &str, i32)]
 fn add_watched_steps(fields: &mut Fields) {
     let daemon = Daemon::start(NETWORK, "audit_log = 'audit.log'");
     daemon.site.write("demands.csv", DEMANDS);
+    daemon.site.write("split.csv", "name,from,to,bandwidth\nbig,A,B,12G\n");
+    daemon.site.write("less.csv", "name,from,to,bandwidth\nfits,A,B,1M\n");
     daemon.site.write("claim.toml", CLAIM);
     let mut command = daemon.command("--json watch");
     let mut watch = Program(command.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap());

@@ -20,7 +20,7 @@ const LEADER_KEY: &str = "crm-leader";
 /// When an RPC may be sent again.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum RetryPolicy {
-    /// Unary, and a repeat leaves the same state.
+    /// Its requests and responses are each read whole, and a repeat leaves the same state.
     Idempotent,
     /// Unary, and only a standby's refusal is tried again.
     Once,
@@ -34,8 +34,10 @@ fn retry_policy(path: &str) -> RetryPolicy {
     match path.rsplit('/').next().unwrap_or_default() {
         "Attach" | "Bulk" | "Rehearse" => RetryPolicy::ClientStream,
         "Watch" | "Backup" => RetryPolicy::ServerStream,
-        "Reserve" | "ReserveTogether" | "Release" | "Renew" | "Resize" | "SetState" | "ReloadTopology"
-        | "Reoptimize" | "AddMaintenance" | "WhatIf" | "RankFailures" => RetryPolicy::Idempotent,
+        "Apply" | "Reserve" | "ReserveTogether" | "Release" | "Renew" | "Resize" | "SetState"
+        | "ReloadTopology" | "Reoptimize" | "AddMaintenance" | "WhatIf" | "RankFailures" => {
+            RetryPolicy::Idempotent
+        }
         method if method.starts_with("Get") || method.starts_with("List") => RetryPolicy::Idempotent,
         _ => RetryPolicy::Once,
     }

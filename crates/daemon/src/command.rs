@@ -3,7 +3,8 @@
 use std::sync::Arc;
 
 use crm_ledger::{
-    Actor, Amendment, Deferred, Denial, Fault, Flags, Granted, Key, Ledger, Plan, Request, Reservation,
+    Actor, Amendment, Applied, Deferred, Denial, Fault, Flags, Granted, Key, Ledger, Plan, Request,
+    Reservation, Step,
 };
 use crm_routing::Traffic;
 use crm_topology::named_variants;
@@ -31,15 +32,25 @@ pub(crate) enum Command {
     Renew(Key, Option<Span>),
     Resize(Key, Traffic, Flags),
     Amend(Key, Amendment, Flags),
+    /// A request, resize or amendment that may move other LSPs.
+    MakingRoom(Box<Self>),
+    /// Steps of a set of demands that the caller may book, all or nothing.
+    Apply(Vec<Step>),
 }
 
 pub(crate) enum Answer {
     Decided(Operation, Result<Granted, Denial>),
     DecidedTogether(Result<Vec<Granted>, Denial>),
+    /// For each step.
+    Applied(Result<Vec<Vec<Applied>>, Denial>),
     Released(Result<Option<Arc<Reservation>>, Fault>),
 }
 
 impl Command {
+    pub(crate) fn making_room(self, is_allowed: bool) -> Self {
+        if is_allowed { Self::MakingRoom(self.into()) } else { self }
+    }
+
     pub(crate) fn is_dry_run(&self) -> bool {
         match self {
             Self::Reserve(_, flags)
@@ -47,7 +58,8 @@ impl Command {
             | Self::Resize(_, _, flags)
             | Self::Amend(_, _, flags) => flags.dry_run,
             Self::Alternatives(..) => true,
-            Self::Release(_) | Self::Renew(..) => false,
+            Self::MakingRoom(command) => command.is_dry_run(),
+            Self::Release(_) | Self::Renew(..) | Self::Apply(_) => false,
         }
     }
 
@@ -80,6 +92,22 @@ impl Command {
             Self::Amend(key, amendment, flags) => {
                 Answer::Decided(Operation::Amend, ledger.try_amend(key, amendment, *flags, by, plan, now)?)
             }
+            Self::MakingRoom(command) => {
+                let (operation, key) = match &**command {
+                    Self::Reserve(request, _) | Self::Alternatives(request, ..) => {
+                        (Operation::Reserve, &request.key)
+                    }
+                    Self::Resize(key, ..) => (Operation::Resize, key),
+                    Self::Amend(key, ..) => (Operation::Amend, key),
+                    other => return other.attempt(ledger, by, plan, now),
+                };
+                let decide = |ledger: &mut Ledger| match command.attempt(ledger, by, plan, now)? {
+                    Answer::Decided(_, decided) => Ok(decided),
+                    _ => unreachable!("those commands are answered with a decision"),
+                };
+                Answer::Decided(operation, ledger.making_room(key, decide)?)
+            }
+            Self::Apply(steps) => Answer::Applied(ledger.try_apply(steps, by, plan, now)?),
             Self::Release(key) => Answer::Released(ledger.release(key, now)),
         })
     }

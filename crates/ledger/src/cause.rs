@@ -20,9 +20,12 @@ pub enum Cause {
     Maintenance,
     /// A reservation that it must keep apart from needed its path.
     Diversity,
+    /// It took another path, so that another reservation could have its room.
+    MakingRoom,
 }
 
 named_variants!(Cause, "cause", {
     Failure => "failure", Preemption => "preemption", Drain => "drain", Reoptimization => "reoptimization",
     Topology => "topology", Maintenance => "maintenance", Diversity => "diversity",
+    MakingRoom => "making_room",
 });

@@ -69,6 +69,8 @@ pub struct Offer {
     pub latency: Option<Span>,
     /// The earliest start, for the same duration.
     pub start: Option<Time>,
+    /// How many other LSPs would move, if it [let them](crate::Ledger::making_room).
+    pub moves: Option<u32>,
 }
 
 /// Why the network cannot carry a request. It is put into words only when it is printed.

@@ -5,7 +5,7 @@
 //! Each line imports only from those above it.
 //!
 //! - `key`, `cause`, `tenant`, `fault`, `classifier`, `path_terms`, `constraints`, `request`, `signaling`, `window`, `reservation`,
-//!   `risks`, `event`, `maintenance`, `denial`, `trouble`, `grant`, `planned_move`: what goes in and comes out.
+//!   `risks`, `event`, `maintenance`, `denial`, `trouble`, `grant`, `planned_move`, `demand_set`: what goes in and comes out.
 //! - `classes`, `policy`, `network`: the operator's settings, and the links under them.
 //! - `books`, `index`, `ended`: what each link has booked, and the reservations by key.
 //! - `rules`: whether a request is sound, and whether a route may be booked.
@@ -20,6 +20,7 @@ mod cause;
 mod classes;
 mod classifier;
 mod constraints;
+mod demand_set;
 mod denial;
 mod ended;
 mod event;
@@ -50,6 +51,7 @@ pub use cause::Cause;
 pub use classes::{Class, ClassModel, Classes, MAX_CLASSES};
 pub use classifier::{Classifier, PortRange, Prefix};
 pub use constraints::Constraints;
+pub use demand_set::{Applied, Demand, DemandPlan, DemandSet, Step};
 pub use denial::{Denial, Offer, Reason, Refusal};
 pub use ended::Ended;
 pub use event::{Change, Event};

@@ -58,6 +58,8 @@ pub struct Terms {
     pub booked_until: Option<Time>,
     /// Whether it has left its path for a maintenance window, and is to be reoptimised afterwards.
     pub is_avoiding_maintenance: bool,
+    /// The name of the [set of demands](crate::DemandSet) that has last asked for it.
+    pub demand_set: Option<Arc<str>>,
     /// Starts at 1, and rises with each renewal, resize and amendment.
     pub revision: u64,
     /// Once set, this stays set, whatever the clock does.
@@ -85,6 +87,7 @@ impl Terms {
             end: Time::NEVER,
             booked_until: None,
             is_avoiding_maintenance: false,
+            demand_set: None,
             revision: 1,
             has_started: true,
             trouble: None,

@@ -101,6 +101,7 @@ pub(crate) fn live(record: &[u8]) -> Decoded<Stored> {
     terms.booked_until = fields.optional_number(32)?.map(Time::from_nanos);
     terms.is_avoiding_maintenance = fields.flag(33)?;
     terms.revision = fields.number::<u64>(34)?.saturating_add(1);
+    terms.demand_set = fields.optional_text(40)?.map(Into::into);
     terms.trouble = fields.optional_text(25)?.map(Into::into);
     terms.trouble_kind = match (fields.optional_text(53)?, &terms.trouble) {
         (Some(kind), _) => kind.parse()?,

@@ -129,6 +129,7 @@ messages! {
         is_avoiding_maintenance: bool = [bool, tag = "33"],
         changes_of_terms: u64 = [uint64, tag = "34"],
         start_delay: Option<u64> = [uint64, optional, tag = "35"],
+        demand_set: Option<String> = [string, optional, tag = "40"],
         trouble_kind: Option<String> = [string, optional, tag = "53"],
     }
 

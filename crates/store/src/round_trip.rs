@@ -136,6 +136,7 @@ prop_compose! {
         }
         (terms.end, terms.policer_bytes, terms.has_started) = (Time::from_nanos(end), policer_bytes, has_started);
         (terms.revision, terms.last_bandwidth) = (serial.max(1), Bandwidth::from_bps(policer_bytes));
+        terms.demand_set = (serial % 3 == 0).then(|| "/srv/demands.csv".into());
         (terms.booked_until, terms.is_avoiding_maintenance) = (has_started.then_some(terms.created), serial % 2 == 1);
         terms.trouble_kind = trouble.as_ref().map_or(TroubleKind::Other, |_| trouble_kind);
         (terms.trouble, terms.signaling) = (trouble.map(Into::into), signaling.map(Arc::new));

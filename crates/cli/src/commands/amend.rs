@@ -57,6 +57,9 @@ pub(super) async fn renew(args: Renew, client: &Client, global: &Global) -> Outc
 pub(crate) struct Resize {
     #[command(flatten)]
     target: Target,
+    /// If it lacks room, move a few other LSPs to make that, each make-before-break
+    #[arg(long)]
+    make_room: bool,
     /// Show the answer, and change nothing
     #[arg(long)]
     dry_run: bool,
@@ -67,7 +70,14 @@ pub(crate) struct Resize {
 pub(super) async fn resize(args: Resize, client: &Client, global: &Global) -> Outcome {
     let ((name, owner), old) = (args.target.name_and_owner(), lookup::get(&args.target, client).await?);
     let traffic = Some(args.traffic.message(old.traffic.unwrap_or_default()));
-    let request = v1::ResizeRequest { name, owner, traffic, dry_run: args.dry_run, counter_offer: true };
+    let request = v1::ResizeRequest {
+        name,
+        owner,
+        traffic,
+        dry_run: args.dry_run,
+        counter_offer: true,
+        make_room: args.make_room,
+    };
     let response = client.reservations().resize(request).await?.into_inner();
     match response.outcome.context("the daemon gave an empty answer")? {
         resize_response::Outcome::Reservation(lsp) => {
@@ -129,6 +139,7 @@ pub(super) async fn amend(args: Amend, client: &Client, global: &Global) -> Outc
         bounds: Some(Default::default()),
         constraints: Some(Default::default()),
         dry_run: is_dry_run,
+        make_room: terms.make_room,
         counter_offer: true,
         ..Default::default()
     };

@@ -34,7 +34,7 @@ pub(crate) struct Args {
     #[command(flatten)]
     terms: TermFlags,
     /// Also book this LSP, with the same terms and diverse from the others, all or nothing. It may be repeated
-    #[arg(long, value_name = "NAME[,FROM,TO]", help_heading = "Diversity", conflicts_with = "alternatives")]
+    #[arg(long, value_name = "NAME[,FROM,TO]", help_heading = "Diversity", conflicts_with_all = ["alternatives", "make_room"])]
     with_diverse: Vec<FurtherLsp>,
 }
 
@@ -60,6 +60,9 @@ pub(super) struct TermFlags {
     /// other keys are sport and dscp. It may be repeated
     #[arg(long = "match", value_name = "FIELDS")]
     classifiers: Vec<Classifier>,
+    /// If it lacks room, move a few other LSPs to make that, each make-before-break
+    #[arg(long)]
+    make_room: bool,
     /// Show the answer, and book nothing
     #[arg(long)]
     dry_run: bool,
@@ -192,6 +195,7 @@ impl TermFlags {
             constraints: Some(constraints),
             dry_run: self.dry_run,
             counter_offer: true,
+            make_room: self.make_room,
             ..Default::default()
         }
     }

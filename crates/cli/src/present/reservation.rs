@@ -83,7 +83,7 @@ pub(crate) fn json(lsp: &Reservation) -> Value {
         "shared_backup": constraints.shared_backup, "backup": lsp.backup.as_ref().map(path_json),
         "origin": word::<Origin>(lsp.origin), "signaling": lsp.signaling.as_ref().map(signaling_json),
         "classifiers": enforcement::classifiers(lsp), "enforcement": lsp.enforcement.as_ref().map(enforcement::json),
-        "down_reason": non_empty(&lsp.down_reason), "revision": lsp.revision,
+        "down_reason": non_empty(&lsp.down_reason), "revision": lsp.revision, "set": non_empty(&lsp.demand_set),
         "conflict": lsp.conflict.as_ref().map(|conflict| json!({ "time": rfc3339(conflict.time), "reason": conflict.reason })),
     })
 }
@@ -301,7 +301,7 @@ impl<'a> Grant<'a> {
 
 pub(crate) fn refusal_json(refusal: &Refusal) -> Value {
     let offer = refusal.counter_offer.map(|offer| {
-        json!({ "bandwidth_bps": offer.bandwidth_bps, "calls": offer.calls, "latency_seconds": seconds(offer.latency), "start": rfc3339(offer.start_time) })
+        json!({ "bandwidth_bps": offer.bandwidth_bps, "calls": offer.calls, "latency_seconds": seconds(offer.latency), "start": rfc3339(offer.start_time), "moves": offer.moves })
     });
     let link = non_empty(&refusal.link);
     json!({ "reason": word::<Reason>(refusal.reason), "message": refusal.message, "link": link, "counter_offer": offer })
@@ -316,6 +316,7 @@ pub(crate) fn refused(global: &Global, refusal: &Refusal) -> Outcome {
             offer.calls.map(|most| format!("--calls {most}")),
             span(offer.latency).map(|least| format!("--latency {least}")),
             rfc3339(offer.start_time).map(|earliest| format!("--start {earliest}")),
+            offer.moves.map(|moves| format!("--make-room, which moves {}", counted(moves as usize, "LSP"))),
         ];
         let flags = Some(flags.into_iter().flatten().collect::<Vec<_>>().join(", or with "))
             .filter(|flags| !flags.is_empty());

@@ -26,6 +26,10 @@ impl Permits {
     pub(crate) fn take(&self) -> Result<OwnedSemaphorePermit, Denied> {
         self.0.clone().try_acquire_owned().map_err(|_| self.1.clone())
     }
+
+    pub(crate) async fn wait(&self) -> OwnedSemaphorePermit {
+        self.0.clone().acquire_owned().await.expect("the semaphore is never closed")
+    }
 }
 
 /// What one client is using.
@@ -38,6 +42,8 @@ pub(crate) struct Account {
     pub(crate) waiting: Permits,
     pub(crate) streams: Permits,
     pub(crate) copies: Permits,
+    /// Its sets of demands and its re-optimisations take turns, so that it keeps other clients waiting for only one.
+    pub(crate) plans: Permits,
     pub(crate) backlog: Arc<Semaphore>,
     pub(super) rate: Option<u64>,
     rate_limit: Option<RateLimit>,
@@ -52,6 +58,7 @@ impl Account {
             waiting: Permits::new(Limit::Calls, limits.calls_per_client),
             streams: Permits::new(Limit::Streams, limits.streams_per_client),
             copies: Permits::new(Limit::Copies, copies),
+            plans: Permits::new(Limit::Copies, 1),
             backlog: Semaphore::new(BACKLOG).into(),
             rate,
             rate_limit: rate.map(RateLimit::new),

@@ -137,6 +137,9 @@ impl Caller {
             Command::Reserve(request, _) | Command::Alternatives(request, ..) => {
                 self.confine_request(request)
             }
+            Command::MakingRoom(command) => self.confine(command),
+            // Its demands were confined when they were read.
+            Command::Apply(_) => Ok(()),
             Command::ReserveTogether(requests, _) => {
                 requests.iter_mut().try_for_each(|request| self.confine_request(request))
             }
@@ -174,8 +177,12 @@ impl Caller {
     #[inline]
     pub(crate) fn screen(&self, mut answer: Answer) -> Result<Answer, Denied> {
         match &mut answer {
-            Answer::Decided(_, Ok(granted)) => granted.preempted.retain(|victim| self.may_see(victim.key())),
+            Answer::Decided(_, Ok(granted)) => {
+                granted.preempted.retain(|victim| self.may_see(victim.key()));
+                granted.moved.retain(|other| self.may_see(other.key()));
+            }
             Answer::Decided(_, Err(Denial::Fault(Fault::OverLimit(limit))))
+            | Answer::Applied(Err(Denial::Fault(Fault::OverLimit(limit))))
             | Answer::DecidedTogether(Err(Denial::Fault(Fault::OverLimit(limit)))) => {
                 return Err((*limit).into());
             }

@@ -13,13 +13,15 @@ pub(super) fn command(asked: Asked) -> Result<Command, Fault> {
     Ok(match asked {
         Asked::Reserve(message) => {
             let flags = Flags { dry_run: message.dry_run, offer: message.counter_offer };
-            match message.alternatives {
+            let make_room = message.make_room;
+            let command = match message.alternatives {
                 0 => Command::Reserve(named_request(message)?, flags),
                 count if flags.dry_run => {
                     Command::Alternatives(named_request(message)?, count as usize, flags)
                 }
                 _ => return Err(Fault::invalid("alternatives", "are listed only in a dry run")),
-            }
+            };
+            command.making_room(make_room)
         }
         Asked::Release(message) => Command::Release(read::key(&message.owner, &message.name)?),
         Asked::Renew(message) => {
@@ -33,6 +35,7 @@ pub(super) fn command(asked: Asked) -> Result<Command, Fault> {
         Asked::Resize(message) => {
             let flags = Flags { dry_run: message.dry_run, offer: message.counter_offer };
             Command::Resize(read::key(&message.owner, &message.name)?, read::traffic(message.traffic)?, flags)
+                .making_room(message.make_room)
         }
     })
 }
@@ -92,7 +95,7 @@ pub(super) fn answer(answer: Answer) -> Result<Answered, Fault> {
             }));
         }
         Answer::Decided(operation, decided) => (operation, Decision::of(decided)?),
-        Answer::DecidedTogether(_) => unreachable!("a stream takes no set of requests"),
+        Answer::DecidedTogether(_) | Answer::Applied(_) => unreachable!("a stream takes no set of requests"),
     };
     Ok(match operation {
         Operation::Reserve => Answered::Reserve(v1::ReserveResponse {
@@ -118,8 +121,9 @@ pub(super) fn answer(answer: Answer) -> Result<Answered, Fault> {
 pub(super) fn amendment(message: v1::AmendRequest) -> Result<Command, Fault> {
     let asks = |flag: fn(&v1::ReserveRequest) -> bool| message.terms.as_ref().is_some_and(flag);
     let flags = Flags { dry_run: asks(|terms| terms.dry_run), offer: asks(|terms| terms.counter_offer) };
+    let make_room = asks(|terms| terms.make_room);
     let (key, amendment) = crm_proto::amendment(message)?;
-    Ok(Command::Amend(key, amendment, flags))
+    Ok(Command::Amend(key, amendment, flags).making_room(make_room))
 }
 
 /// The answer to a command that [`amendment`] made.

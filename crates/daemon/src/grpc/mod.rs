@@ -1,6 +1,7 @@
 //! The gRPC listener. Protobuf types stop here.
 
 mod agent;
+mod apply;
 mod bulk;
 mod calendar;
 mod commands;
@@ -57,6 +58,8 @@ const MAX_PROBE_BYTES: usize = 1 << 10;
 const MAX_STREAMS: usize = 1_024;
 /// A what-if or a rehearsal takes a copy of the ledger, and a core of its own.
 const MAX_COPIES: usize = 2;
+/// So does a set of demands. Further ones wait.
+const MAX_APPLIES: usize = 2;
 /// A backup is held in memory until it is sent.
 const MAX_BACKUPS: usize = 2;
 const UPKEEP_INTERVAL: Duration = Duration::from_millis(250);
@@ -129,6 +132,7 @@ struct Api {
     handles: Arc<Handles>,
     streams: Pool,
     copies: Pool,
+    applies: Pool,
     backups: Pool,
 }
 
@@ -151,6 +155,10 @@ impl Pool {
 
     fn take(&self) -> Result<OwnedSemaphorePermit, Failure> {
         self.free.clone().try_acquire_owned().map_err(|_| Failure::Busy(self.size, self.things))
+    }
+
+    async fn wait(&self) -> OwnedSemaphorePermit {
+        self.free.clone().acquire_owned().await.expect("the semaphore is never closed")
     }
 }
 
@@ -189,6 +197,7 @@ pub(crate) async fn serve(listener: TcpListener, handles: Arc<Handles>, server: 
         handles: handles.clone(),
         streams: Pool::new(MAX_STREAMS, "open streams"),
         copies: Pool::new(MAX_COPIES, "what-ifs or rehearsals"),
+        applies: Pool::new(MAX_APPLIES, "sets of demands under way"),
         backups: Pool::new(MAX_BACKUPS, "backups under way"),
     };
     let (reporter, probes) = tonic_health::server::health_reporter();

@@ -27,6 +27,8 @@ impl Api {
         let (optimizer, limits) = (&self.handles.optimizer, limits(&request)?);
         let is_for_one = !(request.name.is_empty() && request.owner.is_empty());
         let key = is_for_one.then(|| read::key(&request.owner, &request.name)).transpose()?;
+        let _turn =
+            if key.is_none() || request.dry_run { Some(caller.account().plans.wait().await) } else { None };
         let report = match key {
             Some(_) if limits.target.is_some() => {
                 return Err(Fault::invalid(

@@ -51,6 +51,7 @@ macro_rules! unary {
 
 #[tonic::async_trait]
 impl ReservationService for Api {
+    type ApplyStream = BoxStream<'static, Result<v1::ApplyResponse, Status>>;
     type BulkStream = BoxStream<'static, Result<v1::BulkResponse, Status>>;
     type RehearseStream = BoxStream<'static, Result<v1::RehearseResponse, Status>>;
     type WatchStream = BoxStream<'static, Result<v1::WatchResponse, Status>>;
@@ -95,6 +96,10 @@ impl ReservationService for Api {
         let caller = caller(&request);
         let places = self.stream_places(&caller)?;
         Ok(Response::new(bulk::serve(self.handles.clone(), caller, request.into_inner(), places)))
+    }
+
+    async fn apply(&self, request: Request<Streaming<v1::ApplyRequest>>) -> Reply<Self::ApplyStream> {
+        self.apply_for(&caller(&request), request.into_inner()).await.map(Response::new)
     }
 
     async fn rehearse(

@@ -62,7 +62,7 @@ fn rule_of_call(path: &str) -> Rule {
         // A viewer gets as far as a dry run.
         (
             "crm.v1.ReservationService",
-            "Reserve" | "ReserveTogether" | "Resize" | "Amend" | "GetAvailability" | "Rehearse",
+            "Reserve" | "ReserveTogether" | "Resize" | "Amend" | "GetAvailability" | "Rehearse" | "Apply",
         ) => Rule::Leader(ALL),
         ("crm.v1.ReservationService", "Release" | "Renew" | "Bulk") => Rule::Leader(&[Tenant, Operator]),
         ("crm.v1.NetworkService", "WhatIf" | "RankFailures" | "Reoptimize")

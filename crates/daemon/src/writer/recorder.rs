@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use crm_ledger::{Denial, Ledger, LinkState, Network, Origin, Outages, Reservation};
+use crm_ledger::{Applied, Denial, Ledger, LinkState, Network, Origin, Outages, Reservation};
 use crm_topology::units::Time;
 use crm_traffic::trace::{Entry, Operation};
 
@@ -27,6 +27,20 @@ impl Recorder {
     pub(super) fn command(&mut self, command: &Command, answer: &Answer, ledger: &Ledger, now: Time) {
         let operation = match (command, answer) {
             _ if command.is_dry_run() => return,
+            (Command::MakingRoom(command), _) => return self.command(command, answer, ledger, now),
+            (_, Answer::Applied(Ok(steps))) => {
+                self.note_outages(ledger, now);
+                return self
+                    .entries
+                    .extend(steps.iter().flatten().filter_map(applied).map(|done| entry(done, now)));
+            }
+            (_, Answer::Applied(Err(Denial::Refused(refusal)))) => match &refusal.request {
+                request if ledger.get(&request.key).is_some() => {
+                    Operation::Resize(request.key.clone(), request.sla.traffic)
+                }
+                request => Operation::Reserve(request.clone()),
+            },
+            (Command::Apply(_), _) => return,
             (Command::Reserve(..), Answer::Decided(_, Err(Denial::Fault(_)))) => return,
             (Command::Reserve(..), Answer::Decided(_, Ok(granted))) if granted.is_repeat => return,
             (Command::Reserve(request, _), _) => Operation::Reserve(request.clone()),
@@ -75,6 +89,17 @@ impl Recorder {
 
 fn entry(operation: Operation, now: Time) -> Entry {
     Entry { at: now - Time::ZERO, operation }
+}
+
+fn applied(applied: &Applied) -> Option<Operation> {
+    match applied {
+        Applied::Admitted(granted) => Some(Operation::Reserve(granted.reservation.terms.request.clone())),
+        Applied::Resized(granted) => {
+            Some(Operation::Resize(granted.reservation.key().clone(), granted.reservation.terms.traffic))
+        }
+        Applied::Released(key) => Some(Operation::Release(key.clone())),
+        _ => None,
+    }
 }
 
 fn changes<'a>(before: &'a Outages, after: &'a Outages) -> impl Iterator<Item = Operation> {

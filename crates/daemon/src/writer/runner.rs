@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use crm_ledger::{Deferred, Plan};
+use crm_ledger::{Applied, Deferred, Plan};
 use crm_topology::units::Time;
 
 use super::Core;
@@ -73,7 +73,16 @@ impl Runner {
             Ok(Answer::DecidedTogether(Ok(all))) => {
                 all.iter().for_each(|one| count(Operation::Reserve, &Ok(one.clone())))
             }
-            Ok(Answer::DecidedTogether(Err(denial))) => count(Operation::Reserve, &Err(denial.clone())),
+            Ok(Answer::Applied(Ok(steps))) => steps.iter().flatten().for_each(|applied| match applied {
+                Applied::Admitted(granted) | Applied::Unchanged(granted) => {
+                    count(Operation::Reserve, &Ok(granted.clone()))
+                }
+                Applied::Resized(granted) => count(Operation::Resize, &Ok(granted.clone())),
+                _ => {}
+            }),
+            Ok(Answer::DecidedTogether(Err(denial)) | Answer::Applied(Err(denial))) => {
+                count(Operation::Reserve, &Err(denial.clone()))
+            }
             Ok(Answer::Released(_)) | Err(_) => {}
         }
         if let (Some(recorder), Ok(answer)) = (&mut self.recorder, &answer) {

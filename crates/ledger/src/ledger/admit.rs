@@ -58,7 +58,7 @@ impl Ledger {
     }
 
     #[inline]
-    fn admit(
+    pub(super) fn admit(
         &mut self,
         mut request: Cow<'_, Request>,
         (flags, listed): (Flags, Option<usize>),
@@ -75,16 +75,17 @@ impl Ledger {
         }
         let was_used = self.check_not_late(&request, now)?;
         let (end, class) = self.check(&request, now)?;
-        check_named(&request, |key| self.get(key).is_some())?;
+        check_named(&request, |key| self.step_terms.has_known_peers || self.get(key).is_some())?;
         let signaling = self.first_signaling(&request)?;
         let window = Window { start: request.start.filter(|&start| start > now).unwrap_or(Time::ZERO), end };
         let mut wanted = self.resolve_request(&request, request.sla, class.index, window)?;
         wanted.entitlement = self.entitlement((&request.key, class.index), None, by);
+        wanted.may_move_others = self.room_making.is_allowed;
         wanted.check_entitlement().map_err(Fault::from)?;
         let goal = listed.map_or(Goal::Admit(now, flags), |count| Goal::Alternatives(now, flags, count - 1));
         let problem = Problem { wanted: &wanted, goal, replaced: None };
         let Placement { working, backup, victims, companions, alternatives, .. } =
-            self.plan(&problem, plan)??;
+            self.plan_for_client(&problem, plan)?;
         let policer_bytes = wanted.ask.need.policer_bytes();
         let first = Terms::new(request.into_owned(), self.next_serial, now);
         let terms = Terms { policer_bytes, end, has_started: !window.is_future(), signaling, ..first };
@@ -99,6 +100,8 @@ impl Ledger {
         if !flags.dry_run {
             self.next_serial += 1;
             if was_used {
+                let ended = self.ended.get(reservation.key());
+                self.undo_log.iter_mut().for_each(|log| log.forgotten.extend(ended.cloned()));
                 self.ended.forget(reservation.key());
             }
         }

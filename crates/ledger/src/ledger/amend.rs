@@ -147,6 +147,17 @@ impl Ledger {
         self.attempt(|ledger| ledger.revise(key, Revise::Amend(amendment), (flags, by), plan, now))
     }
 
+    /// [`Self::resize`] for a caller who may be an operator.
+    pub(super) fn resize_as(
+        &mut self,
+        key: &Key,
+        traffic: Traffic,
+        how: (Flags, Actor),
+        now: Time,
+    ) -> Result<Granted, Denial> {
+        self.revise(key, Revise::Resize(traffic), how, None, now).map_err(NotApplied::into_denial)
+    }
+
     fn revise_at_once(
         &mut self,
         key: &Key,
@@ -182,12 +193,12 @@ impl Ledger {
             return Ok(self.grant(new, Vec::new(), change, flags));
         }
         let mut wanted = self.resolve_reservation(&new)?;
-        wanted.entitlement = entitlement;
+        (wanted.entitlement, wanted.may_move_others) = (entitlement, self.room_making.is_allowed);
         if change != Change::Renewed {
             wanted.check_entitlement().map_err(Fault::from)?;
         }
         let problem = Problem { wanted: &wanted, goal: Goal::Amend(renumbered, flags), replaced: Some(&old) };
-        let Placement { working, backup, victims, companions, .. } = self.plan(&problem, plan)??;
+        let Placement { working, backup, victims, companions, .. } = self.plan_for_client(&problem, plan)?;
         if !flags.dry_run {
             self.remove(&old);
         }

@@ -24,6 +24,7 @@ impl Ledger {
         withheld: &Withheld,
     ) -> Self {
         let mut ledger = Self::on(network, policy);
+        ledger.room_making.never_waits = true;
         for reservation in reservations {
             ledger.next_serial = ledger.next_serial.max(reservation.terms.serial + 1);
             ledger.insert(reservation);

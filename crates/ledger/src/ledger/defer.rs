@@ -46,6 +46,8 @@ pub enum Wait {
     Rebooking,
     /// It would take room from a search whose plans have been outdated again and again.
     Headroom,
+    /// LSPs have moved to make its room, and their routers have yet to confirm that.
+    Removal,
 }
 
 /// The room that other placements must leave on every link, for as long as a search or its plan lives.
@@ -75,6 +77,7 @@ pub struct Search {
     class: usize,
     window: Window,
     entitlement: Option<Entitlement>,
+    may_move_others: bool,
     books: Books,
     router: Router,
     policy: Arc<Policy>,
@@ -90,11 +93,23 @@ pub struct Plan {
 impl Search {
     /// Plans the command, within the policy's `search_limit`.
     pub fn run(self) -> Plan {
-        let Self { basis, goal, request, sla, class, window, entitlement, books, mut router, policy } = self;
+        let Self {
+            basis,
+            goal,
+            request,
+            sla,
+            class,
+            window,
+            entitlement,
+            may_move_others,
+            books,
+            mut router,
+            policy,
+        } = self;
         let wanted =
             ResolvedRequest::new(&request, sla, (class, window), (books.network(), &policy), &mut router);
         let mut wanted = wanted.expect("its ends were found before, in the same network");
-        wanted.entitlement = entitlement;
+        (wanted.entitlement, wanted.may_move_others) = (entitlement, may_move_others);
         wanted.replaces = basis.replaced.as_ref().map(|replaced| replaced.terms.serial);
         let outcome = Planner::new(&books, &mut router, &policy, goal.mode(), None).solve(&wanted, &goal);
         Plan { basis, outcome, effort: router.effort() }
@@ -108,6 +123,17 @@ impl std::fmt::Debug for Search {
 }
 
 impl Plan {
+    /// A placement that was found by other means than a search. It is checked as a search's is.
+    pub(super) fn given(
+        goal: &Goal,
+        replaced: Option<Arc<Reservation>>,
+        network: Arc<Network>,
+        placement: Placement,
+    ) -> Self {
+        let basis = Basis { goal: discriminant(goal), replaced, network, earlier_plans: 0, headroom: None };
+        Self { basis, outcome: Ok(placement), effort: Effort::default() }
+    }
+
     /// The work of the search, which [`Ledger::effort`] leaves out.
     pub fn effort(&self) -> Effort {
         self.effort
@@ -197,6 +223,7 @@ impl Ledger {
             Wait::Timers => !self.timers.is_behind,
             Wait::Calendar => !self.books.is_calendar_opening(),
             Wait::Rebooking => !self.rebooking.is_under_way(),
+            Wait::Removal => self.has_awaited_room(),
             Wait::Headroom => self.headroom.strong_count() == 0,
         }
     }
@@ -337,6 +364,7 @@ impl Ledger {
             class: wanted.class,
             window: wanted.window,
             entitlement: wanted.entitlement,
+            may_move_others: wanted.may_move_others,
             books: self.books.without(replaced.map_or(&[], std::slice::from_ref), |books| books.clone()),
             router: self.router.fork(),
             policy: self.policy.clone(),

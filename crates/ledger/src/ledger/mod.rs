@@ -4,6 +4,8 @@
 //! - `defer`: planning within a budget, and on other threads.
 //! - `together`, `peers`: several requests at once, and the reservations that keep apart from each other.
 //! - `outage`, `maintenance`, `topology_change`, `repair`: changes to the network, and the moves that follow from them.
+//! - `apply`, `undo`: a set of demands, and commands that take effect together or not at all.
+//! - `make_room`: commands that may move other LSPs.
 //! - `optimize`, `planned_moves`: the moves that lower the peak utilisation, and making them.
 //! - `routers`: what routers have of our LSPs, their own LSPs, and load that has no booking.
 //! - `recover`, `walk`: from stored records, and back to them.
@@ -11,10 +13,12 @@
 
 pub(crate) mod admit;
 pub(crate) mod amend;
+mod apply;
 pub(crate) mod availability;
 pub(crate) mod copy;
 pub(crate) mod defer;
 pub(crate) mod maintenance;
+mod make_room;
 pub(crate) mod optimize;
 mod outage;
 mod peers;
@@ -25,6 +29,7 @@ pub(crate) mod routers;
 mod timers;
 pub(crate) mod together;
 pub(crate) mod topology_change;
+mod undo;
 pub(crate) mod walk;
 pub(crate) mod what_if;
 
@@ -34,11 +39,14 @@ use crm_routing::{Effort, Mode, Router, Sla};
 use crm_topology::Topology;
 use crm_topology::units::{Bandwidth, Span, Time};
 
+use self::apply::StepTerms;
 use self::defer::Headroom;
+use self::make_room::RoomMaking;
 use self::repair::Healing;
 use self::routers::{ColorsInUse, RouterLimits};
 use self::timers::Timers;
 use self::topology_change::{Rebooking, Renumbering};
+use self::undo::UndoLog;
 use crate::books::Books;
 use crate::ended::RecentEnds;
 use crate::index::Index;
@@ -80,6 +88,10 @@ pub struct Ledger {
     /// The steps that the present command has left, if it is one that can be deferred.
     allowance: Option<u64>,
     headroom: Weak<Headroom>,
+    room_making: RoomMaking,
+    step_terms: StepTerms,
+    /// Set during a transaction.
+    undo_log: Option<UndoLog>,
     /// What is left to do for the victims of such commands.
     for_victims: Repair,
     rebooking: Rebooking,
@@ -112,6 +124,9 @@ impl Ledger {
             events: Vec::new(),
             allowance: None,
             headroom: Weak::new(),
+            room_making: RoomMaking::default(),
+            step_terms: StepTerms::default(),
+            undo_log: None,
             for_victims: Repair::default(),
             rebooking: Rebooking::default(),
             renumbering: Renumbering::default(),
@@ -228,6 +243,9 @@ impl Ledger {
         change: Change,
         cause: Option<Cause>,
     ) -> Arc<Reservation> {
+        if change == Change::Admitted {
+            reservation.terms.demand_set = self.step_terms.set.clone();
+        }
         reservation.conflict = self.conflict_of(&reservation);
         reservation.terms.is_avoiding_maintenance |=
             cause == Some(Cause::Maintenance) && matches!(change, Change::Moved | Change::Switched);
@@ -265,6 +283,9 @@ impl Ledger {
         let terms = &reservation.terms;
         if terms.has_started && terms.present().sla.bounds.latency.is_some() {
             self.router.released(terms.serial);
+        }
+        if let Some(log) = &mut self.undo_log {
+            log.removed.entry(terms.serial).or_insert_with(|| self.reservations[reservation.key()].clone());
         }
         let slots = self.reservations.remove(reservation);
         self.books.unbook(reservation, slots);

@@ -2,7 +2,7 @@
 //!
 //! It takes seconds, so a daemon runs it on a [copy](Ledger::copy), and then [makes](Ledger::make_move) the moves.
 
-use std::cell::RefCell;
+use std::cmp::Reverse;
 use std::sync::Arc;
 
 use crm_routing::{Cost, Route};
@@ -15,6 +15,9 @@ use crate::{Cause, Ledger, Move, Reservation};
 /// The steps of the search for the lower bound, and of all searches for a lower peak. A step is about 10 ns.
 const BOUND_STEPS: u64 = 100_000_000;
 const SEARCH_STEPS: u64 = 400_000_000;
+/// The router's steps for all searches for cheaper paths, and what each counts for beside them.
+const DETOUR_STEPS: u64 = 200_000_000;
+const STEPS_PER_DETOUR: u64 = 200;
 /// The most searches for a lower peak. One more follows only if some moves of the last could be put in no order.
 const MAX_SEARCHES: usize = 8;
 /// With no limit on the moves, fewer than this share of the LSPs move, in percent; but this many always may.
@@ -104,8 +107,14 @@ impl Ledger {
     /// Moves those whose cheapest path fits under `peak`. Costs follow the load, so the moves would be many and of
     /// little use; unless `takes_any` is set, that path must therefore also have fewer hops, and be no fuller.
     fn leave_detours(&mut self, (peak, takes_any): (f64, bool), moves: &mut Vec<Move>, most: usize) {
-        let by_metric = self.policy.routing.cost == Cost::Metric;
-        for old in self.of_clients() {
+        let (by_metric, mut steps) = (self.policy.routing.cost == Cost::Metric, 0);
+        let mut longest_first = self.of_clients();
+        longest_first.sort_by_cached_key(|one| Reverse(one.working.as_ref().map(|route| route.links.len())));
+        for old in longest_first {
+            steps += self.router.steps() + STEPS_PER_DETOUR;
+            if steps > DETOUR_STEPS {
+                break;
+            }
             let rules = old.terms.present().constraints.as_deref();
             let takes_any = takes_any || by_metric || rules.is_some_and(|rules| rules.bear_on_whole_path());
             let hops = old.working.as_ref().map_or(0, |route| route.links.len());
@@ -153,10 +162,8 @@ impl Ledger {
         for search in 0..MAX_SEARCHES {
             let mut router = self.router.fork();
             let rules = RouteRules {
-                books: &self.books,
-                router: RefCell::new(&mut router),
-                policy: &self.policy,
                 needs_free_room: search > 0,
+                ..RouteRules::new(&self.books, &mut router, &self.policy)
             };
             let mut balancer = Balancer::new(self.loads(), rules, steps_left);
             balancer

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use crm_topology::text::quoted;
 
 use crate::plan::{Avoidance, Companion};
-use crate::{Cause, Flags, Key, Ledger, Request, Reservation, Separation};
+use crate::{Flags, Key, Ledger, Request, Reservation, Separation};
 
 impl Ledger {
     /// Whether a reservation keeps apart from each of its peers, as in
@@ -68,7 +68,7 @@ impl Ledger {
             if flags.dry_run {
                 return new.into();
             }
-            self.replace_routes(old, new, Cause::Diversity).after
+            self.replace_routes(old, new, companion.cause).after
         };
         companions.iter().filter(|companion| companion.is_booked()).map(moved).collect()
     }

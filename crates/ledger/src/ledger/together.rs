@@ -151,7 +151,7 @@ impl Ledger {
     }
 
     /// A sound request as a reservation that has no routes yet.
-    fn draft(&mut self, mut request: Request, now: Time) -> Result<Reservation, Fault> {
+    pub(super) fn draft(&mut self, mut request: Request, now: Time) -> Result<Reservation, Fault> {
         request.start = request.start.or(request.start_delay.map(|delay| now + delay));
         let (end, class) = self.check(&request, now)?;
         let has_started = request.start.is_none_or(|start| start <= now);

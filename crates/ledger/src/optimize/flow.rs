@@ -75,7 +75,11 @@ pub(crate) struct RouteRules<'a> {
     pub(crate) needs_free_room: bool,
 }
 
-impl RouteRules<'_> {
+impl<'a> RouteRules<'a> {
+    pub(crate) fn new(books: &'a Books, router: &'a mut Router, policy: &'a Policy) -> Self {
+        Self { books, router: RefCell::new(router), policy, needs_free_room: false }
+    }
+
     /// The route along `proposal` if it keeps the flow's terms, or else the lightest that does.
     ///
     /// `added` is what flows have brought to each link since it was booked. Future bookings and class limits are not in

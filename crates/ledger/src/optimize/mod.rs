@@ -8,15 +8,18 @@
 //! - `relief`: reroutes flows until no link is over its limit.
 //! - `bound`: a peak utilisation that no routing can go under.
 //! - `descent`: lowers the limits step by step, for as few moves as it can.
+//! - `packing`: fits more demands in beside those that are not yet booked.
 
 mod bound;
 mod descent;
 mod flow;
 mod loads;
+mod packing;
 mod relief;
 mod shortest_paths;
 
 pub(crate) use bound::Bound;
 pub(crate) use flow::{Flow, RouteRules};
 pub(crate) use loads::Loads;
+pub(crate) use packing::Packer;
 pub(crate) use relief::Balancer;

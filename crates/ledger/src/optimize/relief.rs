@@ -5,6 +5,7 @@
 //! with room (Morris, "The Breakout Method for Escaping from Local Minima").
 
 use std::collections::BinaryHeap;
+use std::sync::Arc;
 
 use crm_routing::Route;
 use crm_topology::LinkId;
@@ -13,8 +14,9 @@ use rand::seq::IndexedRandom;
 use rand_pcg::Pcg64Mcg;
 
 use super::shortest_paths::ShortestPaths;
-use super::{Loads, RouteRules};
-use crate::LinkState;
+use super::{Flow, Loads, RouteRules};
+use crate::plan::ResolvedRequest;
+use crate::{LinkState, Reservation};
 
 /// What asking the router counts for, beside its own steps.
 const STEPS_PER_CHECK: u64 = 100;
@@ -196,6 +198,19 @@ impl<'a> Balancer<'a> {
             })
         };
         flow.booked().filter(is_apart).cloned()
+    }
+
+    /// Takes a flow for a reservation that has no routes, and gives its number.
+    pub(crate) fn add_unplaced(&mut self, draft: Arc<Reservation>) -> Option<usize> {
+        let rules = (&**self.rules.books.network(), self.rules.policy);
+        let wanted = ResolvedRequest::of(&draft, rules, self.rules.router.get_mut()).ok()?;
+        Some(self.loads.add(Flow::new(draft.clone(), &wanted, None, false)))
+    }
+
+    /// Puts a flow that is not placed where it adds the least excess. Gives false if no route keeps its terms.
+    pub(crate) fn place(&mut self, flow: usize) -> bool {
+        let unit = self.loads.flows[flow].least / self.loads.capacity.iter().copied().fold(1.0, f64::max);
+        self.lightest(flow, unit, f64::INFINITY).map(|route| self.loads.set_route(flow, route)).is_some()
     }
 
     /// Tries the flows of the links that are over their limits, those that could gain most first.

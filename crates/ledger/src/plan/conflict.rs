@@ -52,7 +52,8 @@ impl Planner<'_> {
     pub(super) fn reroute_for_now(&mut self, wanted: &ResolvedRequest<'_>) -> Result<Placement, Miss> {
         let mut best = self.reroute(&wanted.during(Window::PRESENT), Self::place_or_preempt)?;
         for _ in 0..MAX_TRIES {
-            let Some(until) = lasts_until(self.books, wanted, &best).filter(|_| best.victims.is_empty())
+            let Some(until) = lasts_until(self.books, wanted, &best)
+                .filter(|_| best.victims.is_empty() && best.companions.is_empty())
             else {
                 break;
             };

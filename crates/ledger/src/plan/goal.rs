@@ -106,8 +106,11 @@ impl Planner<'_> {
             }
             Goal::AdmitTogether(drafts, _) => self.admit_together(drafts, wanted),
             Goal::Amend(old, flags) => self.amend(wanted, old).map_err(|(miss, note)| {
-                let unplaced =
-                    self.refuse(wanted, miss, *flags, |planner| planner.offer_for_amendment(wanted, old));
+                let unplaced = self.refuse(wanted, miss.clone(), *flags, |planner| {
+                    let (offer, method) =
+                        (planner.offer_for_amendment(wanted, old), Method::amending(old, wanted.request));
+                    Offer { moves: planner.moves_needed((wanted, method), Some(old), &miss), ..offer }
+                });
                 unplaced.with_note(self.note_drain(wanted, old)).with_note(note)
             }),
             Goal::Reroute if self.books.is_timeless() || wanted.window.is_future() => self
@@ -173,10 +176,11 @@ impl Planner<'_> {
         let unplaced = self.refuse(wanted, miss.clone(), flags, |planner| {
             let mut offer = planner.offer_for_request(wanted, now);
             if may_fit_later && has_calendar {
-                offer.start = planner.earliest_start(wanted, (miss, now), |planner, later| {
+                offer.start = planner.earliest_start(wanted, (miss.clone(), now), |planner, later| {
                     planner.place_within_quota(later, Method::Scheme(now, Mode::Trial)).map(drop)
                 });
             }
+            offer.moves = planner.moves_needed((wanted, Method::Exact), None, &miss);
             offer
         });
         Unplaced { needs_calendar: may_fit_later && !has_calendar, ..unplaced }
@@ -215,7 +219,9 @@ impl Planner<'_> {
                     .filter(|new| shortfall(new) < shortfall(&kept))
                     .unwrap_or(kept))
             }
-            None => self.place_or_preempt(wanted, method),
+            None => self
+                .place_or_make_room((wanted, method), Some(old))
+                .or_else(|miss| self.or_preempt(wanted, method, miss)),
         };
         self.or_with_peers_moved((wanted, method), alone)
     }

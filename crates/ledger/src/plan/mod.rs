@@ -7,7 +7,7 @@
 //! - `together`, `peers`: routes for several reservations at once, and moves of those that trap a request.
 //! - `alternatives`: the next best routes.
 //! - `sid_depth`: routes whose segment lists are short enough. `detour`: routes that avoid paths which have failed.
-//! - `other_route`: a route for a reservation that moves for the sake of others.
+//! - `make_room`, `other_route`: which LSPs must move for a request to fit, and where to.
 //! - `preempt`, `shortage`, `victims`: a path through what weaker reservations hold, and which of them must leave.
 //! - `conflict`: routes that have room only for a time, and routes that last in their place.
 //! - `refusal`, `broken_constraints`, `offer`, `earliest`: why there is no path, and what would have one.
@@ -21,6 +21,7 @@ mod conflict;
 mod detour;
 mod earliest;
 mod goal;
+mod make_room;
 mod offer;
 mod other_route;
 mod peers;
@@ -42,7 +43,7 @@ use crm_routing::{Budget, Mode, Route, Router};
 use crm_topology::units::Time;
 
 use crate::books::Books;
-use crate::{Denial, Network, OverLimit, Policy, Refusal, Request, Reservation};
+use crate::{Cause, Denial, Network, OverLimit, Policy, Refusal, Request, Reservation};
 pub(crate) use avoidance::Avoidance;
 pub(crate) use conflict::lasts_until;
 pub(crate) use goal::Goal;
@@ -95,11 +96,13 @@ pub(crate) struct Companion {
     pub(crate) reservation: Arc<Reservation>,
     working: Route,
     backup: Option<Route>,
+    /// Why it moves, if it is booked.
+    pub(crate) cause: Cause,
 }
 
 impl Companion {
     fn new(reservation: Arc<Reservation>, Placement { working, backup, .. }: Placement) -> Self {
-        Self { reservation, working, backup }
+        Self { reservation, working, backup, cause: Cause::Diversity }
     }
 
     pub(crate) fn is_booked(&self) -> bool {

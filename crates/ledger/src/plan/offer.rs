@@ -79,7 +79,7 @@ fn offer(traffic: Traffic, (amount, latency): Fitting) -> Offer {
         bandwidth: amount.filter(|_| !is_calls).map(Bandwidth::from_bps),
         calls: amount.filter(|_| is_calls).map(|calls| calls as u32),
         latency,
-        start: None,
+        ..Offer::default()
     }
 }
 

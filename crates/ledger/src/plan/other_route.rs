@@ -8,7 +8,7 @@ use super::{Planner, ResolvedRequest};
 use crate::LinkState;
 
 /// The room of each link, and the path of the reservation's other route with what the two must not share.
-pub(crate) type Leeway<'a> = (&'a dyn Fn(LinkId) -> Bandwidth, Option<(Disjoint, &'a [LinkId])>);
+pub(crate) type RouteLimits<'a> = (&'a dyn Fn(LinkId) -> Bandwidth, Option<(Disjoint, &'a [LinkId])>);
 
 impl Planner<'_> {
     /// A route that keeps all the request's terms, and keeps off as much as `old` of what it would rather avoid.
@@ -17,7 +17,7 @@ impl Planner<'_> {
     pub(crate) fn route_in_place_of(
         &mut self,
         (wanted, old): (&ResolvedRequest<'_>, Option<&Route>),
-        (room, apart): Leeway<'_>,
+        (room, apart): RouteLimits<'_>,
         proposal: Vec<LinkId>,
         weight: &dyn Fn(LinkId) -> f64,
     ) -> Option<Route> {

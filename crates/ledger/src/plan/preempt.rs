@@ -27,24 +27,28 @@ struct Choice {
 }
 
 impl Planner<'_> {
-    /// Routes in the room that is free or, failing that, in what weaker reservations hold.
+    /// Routes in the room that is free or can be made or, failing that, in what weaker reservations hold.
     #[inline]
     pub(crate) fn place_or_preempt(
         &mut self,
         wanted: &ResolvedRequest<'_>,
         method: Method,
     ) -> Result<Placement, Miss> {
-        self.place(wanted, method).or_else(|miss| {
-            let lacks_room =
-                matches!(miss, Miss::Bandwidth { .. } | Miss::Declined(_) | Miss::NoDisjointPair(_));
-            if lacks_room
-                && wanted.may_preempt()
-                && self.books.has_weaker_than(wanted.request.priority.setup())
-            {
-                return self.preempt_within_sid_depth(wanted, method).ok_or(miss);
-            }
-            Err(miss)
-        })
+        self.place_or_make_room((wanted, method), None).or_else(|miss| self.or_preempt(wanted, method, miss))
+    }
+
+    /// `miss` is why the free room would not do.
+    pub(super) fn or_preempt(
+        &mut self,
+        wanted: &ResolvedRequest<'_>,
+        method: Method,
+        miss: Miss,
+    ) -> Result<Placement, Miss> {
+        let lacks_room = matches!(miss, Miss::Bandwidth { .. } | Miss::Declined(_) | Miss::NoDisjointPair(_));
+        if lacks_room && wanted.may_preempt() && self.books.has_weaker_than(wanted.request.priority.setup()) {
+            return self.preempt_within_sid_depth(wanted, method).ok_or(miss);
+        }
+        Err(miss)
     }
 
     fn preempt_within_sid_depth(

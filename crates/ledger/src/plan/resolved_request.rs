@@ -38,6 +38,8 @@ pub(crate) struct ResolvedRequest<'a> {
     pub(crate) entitlement: Option<Entitlement>,
     /// The most that a route may need, if the search must keep within the entitlement.
     pub(super) cap: Option<Bandwidth>,
+    /// Whether other LSPs may move to make its room.
+    pub(crate) may_move_others: bool,
     /// Whether every open link counts as empty, to see if room is what the request lacks.
     pub(super) ignores_bookings: bool,
     /// What the present case of a search keeps it off.
@@ -75,6 +77,7 @@ impl<'a> ResolvedRequest<'a> {
             replaces: None,
             entitlement: None,
             cap: None,
+            may_move_others: false,
             may_compress,
             ignores_bookings: false,
             bans: &[],
@@ -174,6 +177,15 @@ impl<'a> ResolvedRequest<'a> {
     ) -> impl Iterator<Item = LinkId> + use<'b> {
         let back = route.links.iter().take(if self.ask.two_way { usize::MAX } else { 0 });
         route.links.iter().copied().chain(back.filter_map(|&link| topology.link(link).reverse))
+    }
+
+    /// The same, each with the bandwidth that it would book there.
+    pub(crate) fn holds_of<'b>(
+        &self,
+        topology: &'b Topology,
+        route: &'b Route,
+    ) -> impl Iterator<Item = (LinkId, Bandwidth)> + use<'b> {
+        self.links_of(topology, route).map(|link| (link, route.bandwidth))
     }
 
     /// Runs `search` over what the open links can give this request.

@@ -2,6 +2,7 @@
 #![cfg(test)]
 
 mod amend;
+mod apply;
 mod availability;
 mod brute_force;
 mod calendar;
@@ -12,6 +13,7 @@ mod diversity;
 mod failures;
 mod interleaved;
 mod life;
+mod make_room;
 mod optimize;
 mod preemption;
 mod promises;

@@ -56,6 +56,7 @@ impl Ledger {
 
     /// Begins to find routes for booked reservations, some of whose links have failed or changed.
     pub(crate) fn begin_rerouting(&mut self, booked: Vec<Arc<Reservation>>, cause: Cause) -> Repair {
+        self.room_making.try_afresh();
         if !Self::reroutes_together(&booked) {
             // A switch to a backup needs no search, so it comes before every reroute.
             let task = |old: &Reservation| match old.shared_backup() {
@@ -275,10 +276,13 @@ impl Ledger {
         plan: impl FnOnce(&mut Self, &ResolvedRequest<'_>) -> Result<Outcome, E>,
     ) -> Result<Result<Placement, (Trouble, Retry)>, E> {
         let pinned = || Fault::invalid("path", "it has failed, and only the router can choose another");
-        let wanted = match if old.is_pinned() { Err(pinned()) } else { self.resolve_reservation(old) } {
+        let mut wanted = match if old.is_pinned() { Err(pinned()) } else { self.resolve_reservation(old) } {
             Ok(wanted) => wanted.during(old.life()),
             Err(fault) => return Ok(Err((Trouble::of(Some(fault.into())), Retry::Never))),
         };
+        // One that has been searched for in vain comes back only to free room, or each release would set others moving.
+        let is_first_search = old.working.is_some() || old.terms.trouble.as_deref() == Some(SEARCH_PENDING);
+        wanted.may_move_others = is_first_search && self.room_making.is_worth_trying();
         let explain = |unplaced: Unplaced| {
             let retry = unplaced.retry.clone();
             (Trouble::of(unplaced.denial()), retry)
@@ -295,7 +299,9 @@ impl Ledger {
         cause: Option<Cause>,
     ) -> Removed {
         self.remove_all(&placement.victims);
-        self.move_peers(&placement.companions, Flags::default());
+        if !self.move_peers(&placement.companions, Flags::default()).is_empty() {
+            self.room_making.try_afresh();
+        }
         let wanted = placement.is_temporary.then(|| self.resolve_reservation(old).ok()).flatten();
         let until =
             wanted.and_then(|wanted| lasts_until(&self.books, &wanted.during(old.life()), &placement));
@@ -314,6 +320,7 @@ impl Ledger {
     ) -> Arc<Reservation> {
         let mut down = self.network().renumber(old).on(None, None);
         trouble.record_in(&mut down.terms);
+        self.room_making.note_failure();
         let down = self.commit(down, Change::Down, Some(cause));
         self.healing.set_retry(&down, retry);
         down
