@@ -20,12 +20,7 @@ pub fn is_standard_stream(path: &Path) -> bool {
 
 /// Gives the bytes of a file to `parse`, and names the file in each fault. `-` is standard input, and gzip is unpacked.
 pub fn read<T>(path: &Path, parse: impl FnOnce(&[u8]) -> Result<T, Faults>) -> Result<T, Faults> {
-    let parsed = || {
-        let bytes =
-            load(path).map_err(|error| Fault::whole(format_args!("cannot read the file: {error}")))?;
-        parse(&gunzip(&bytes, MAX_FILE_BYTES)?)
-    };
-    parsed().map_err(|faults| in_file(faults, path))
+    parse(&fetch(path)?).map_err(|faults| in_file(faults, path))
 }
 
 /// Names the file in each fault.
@@ -38,27 +33,36 @@ pub type Fetch<'a> = &'a mut dyn FnMut(&Path) -> Result<Vec<u8>, Faults>;
 
 /// The bytes of a file, as [`read`] finds them.
 pub fn fetch(path: &Path) -> Result<Vec<u8>, Faults> {
-    read(path, |bytes| Ok(bytes.to_vec()))
+    let unpacked = || {
+        let bytes =
+            load(path).map_err(|error| Fault::whole(format_args!("cannot read the file: {error}")))?;
+        if let Cow::Owned(unpacked) = gunzip(&bytes, MAX_FILE_BYTES)? {
+            return Ok(unpacked);
+        }
+        Ok(bytes.into_owned())
+    };
+    unpacked().map_err(|fault: Fault| in_file(fault.into(), path))
 }
 
 fn load(path: &Path) -> io::Result<Cow<'static, [u8]>> {
     /// Kept, since a daemon reads its files again at each reload and election, and a pipe gives its bytes only once.
     static STANDARD_INPUT: OnceLock<Result<Vec<u8>, String>> = OnceLock::new();
     // A pipe has no length, so it is cut off just past the limit, and then refused.
-    let to_limit = |source: &mut dyn Read| {
-        let mut bytes = Vec::new();
+    let to_limit = |source: &mut dyn Read, length: u64| {
+        let mut bytes = Vec::with_capacity(length as usize);
         source.take(MAX_FILE_BYTES as u64 + 1).read_to_end(&mut bytes).map(|_| bytes)
     };
     if is_standard_stream(path) {
         let bytes =
-            STANDARD_INPUT.get_or_init(|| to_limit(&mut io::stdin()).map_err(|error| error.to_string()));
+            STANDARD_INPUT.get_or_init(|| to_limit(&mut io::stdin(), 0).map_err(|error| error.to_string()));
         return bytes.as_deref().map(Cow::from).map_err(|error| io::Error::other(error.clone()));
     }
     let mut file = File::open(path)?;
-    if file.metadata()?.len() > MAX_FILE_BYTES as u64 {
+    let length = file.metadata()?.len();
+    if length > MAX_FILE_BYTES as u64 {
         return Err(io::Error::other(format!("it is over the limit of {} MiB", MAX_FILE_BYTES >> 20)));
     }
-    to_limit(&mut file).map(Cow::from)
+    to_limit(&mut file, length).map(Cow::from)
 }
 
 /// This machine's time and time zones, for reading a [`When`](crm_topology::units::When).

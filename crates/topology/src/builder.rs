@@ -78,9 +78,16 @@ impl Builder {
         self.topology.node(id)
     }
 
-    /// Makes room at once for this many more directed links, so that growing never copies them.
-    pub(crate) fn reserve_links(&mut self, count: usize) {
-        self.topology.graph.reserve_exact_edges(count.min(MAX_LINKS));
+    /// Makes room at once for this many more nodes, so that growing never copies them.
+    pub(crate) fn reserve_nodes(&mut self, count: usize) {
+        self.topology.graph.reserve_exact_nodes(count);
+        self.topology.node_ids.reserve(count);
+    }
+
+    /// The same for links.
+    pub(crate) fn reserve_links(&mut self, names: usize, directions: usize) {
+        self.topology.graph.reserve_exact_edges(directions.min(MAX_LINKS));
+        self.topology.link_ids.reserve(names);
     }
 
     /// Adds both directions of a link. The interface is that of the first; the second has only its addresses and

@@ -2,6 +2,8 @@
 
 use std::net::IpAddr;
 
+use compact_str::CompactString;
+
 use crate::learned::NodeDetails;
 use crate::text::Fault;
 use crate::units::{Bandwidth, Span};
@@ -45,6 +47,7 @@ pub(super) struct DraftNode {
     pub(super) is_out_of_service: bool,
 }
 
+#[derive(Clone)]
 pub(super) struct DraftEdge {
     pub(super) source: String,
     pub(super) target: String,
@@ -73,6 +76,16 @@ pub(super) struct DraftEdge {
     /// The interface and the adjacency SID at the target, which only an undirected edge may have.
     pub(super) reverse_interface: Option<Name>,
     pub(super) reverse_adjacency_sid: Option<u32>,
+}
+
+/// As much of an edge as it takes to find its ends and to name it. It is a quarter of the size.
+pub(super) struct Outline {
+    pub(super) source: CompactString,
+    pub(super) target: CompactString,
+    pub(super) line: usize,
+    pub(super) is_directed: bool,
+    pub(super) name: Option<Name>,
+    pub(super) port: Option<Box<str>>,
 }
 
 impl DraftNode {
@@ -107,6 +120,17 @@ impl DraftEdge {
         }
     }
 
+    pub(super) fn outline(&self) -> Outline {
+        Outline {
+            source: self.source.as_str().into(),
+            target: self.target.as_str().into(),
+            line: self.line,
+            is_directed: self.is_directed,
+            name: self.name.clone(),
+            port: self.port.as_deref().map(Into::into),
+        }
+    }
+
     /// The interface at the end whose id sorts first, which is the same whichever way round the file has the link.
     pub(super) fn first_interface(&self) -> Option<String> {
         let name = if self.source <= self.target {
@@ -136,10 +160,17 @@ impl Draft {
     }
 
     pub(super) fn add_edge(&mut self, edge: DraftEdge) -> Result<(), Fault> {
-        if self.edges.len() == MAX_LINKS {
-            return Err(Fault::at(edge.line, format!("the file has more than {MAX_LINKS} links")));
-        }
+        check_link_count(self.edges.len(), edge.line)?;
         self.edges.push(edge);
         Ok(())
+    }
+}
+
+/// Refuses the link on `line` if the `count` before it is the limit.
+pub(super) fn check_link_count(count: usize, line: usize) -> Result<(), Fault> {
+    if count < MAX_LINKS {
+        Ok(())
+    } else {
+        Err(Fault::at(line, format!("the file has more than {MAX_LINKS} links")))
     }
 }

@@ -4,7 +4,7 @@
 use foldhash::HashMap;
 
 use super::assumed::Assumed;
-use super::draft::{Draft, DraftEdge, DraftNode};
+use super::draft::{Draft, DraftEdge, DraftNode, Outline};
 use super::naming::{self, Ends};
 use super::speed_label;
 use crate::text::{Fault, Faults, counted, did_you_mean, quoted};
@@ -30,25 +30,46 @@ pub(super) fn finish(
     format: &'static str,
     default: Option<Bandwidth>,
 ) -> Result<Import, Faults> {
+    let edges = std::mem::take(&mut draft.edges);
+    draft.may_be_degrees &= could_be_degrees(&draft.nodes);
+    if draft.may_be_degrees && edges.iter().any(|edge| edge.delay.is_none() && edge.kilometres.is_none()) {
+        draft.warnings.push("positions were taken as longitude and latitude".to_owned());
+    }
+    let outlines = edges.iter().map(DraftEdge::outline).collect();
+    finish_from_outlines(draft, outlines, shrinking(edges), format, default)
+}
+
+/// For a draft that has no edges. `edges` gives one for each outline, so they need never be in memory together.
+pub(super) fn finish_from_outlines(
+    mut draft: Draft,
+    outlines: Vec<Outline>,
+    edges: impl Iterator<Item = DraftEdge>,
+    format: &'static str,
+    default: Option<Bandwidth>,
+) -> Result<Import, Faults> {
     let format = draft.format.unwrap_or(format);
     if draft.implies_nodes {
-        imply_nodes(&mut draft)?;
+        imply_nodes(&mut draft, &outlines)?;
     }
     if draft.nodes.is_empty() {
         return Err(Fault::whole(format!("this {format} file has no nodes or links")).into());
     }
-    let repeated = repeated_limits(&mut draft);
-    draft.warnings.extend(repeated);
     let mut import = Importer {
         builder: Builder::default(),
         assumed: Assumed::default(),
         warnings: std::mem::take(&mut draft.warnings),
         faults: Faults::default(),
     };
-    let doubled = listed_both_ways(&draft);
+    let doubled = draft.is_list_of_links.then(|| listed_both_ways(&outlines)).flatten();
     let nodes = import.add_nodes(&draft);
     import.faults = import.faults.or(Faults::default())?;
-    import.add_links(&mut draft, &nodes, default);
+    let ends = import.find_ends(&draft, &outlines, &nodes);
+    draft.nodes = Vec::new();
+    let names = import.name_links(&draft, &outlines, &ends);
+    let directions = outlines.iter().map(|edge| if edge.is_directed { 1 } else { 2 }).sum();
+    drop(outlines);
+    import.builder.reserve_links(names.len(), directions);
+    import.add_links(edges.zip(ends), names, default);
     let Importer { builder, assumed, mut warnings, faults } = import;
     let topology = faults.or(builder)?.build();
     if topology.node_count() == 0 {
@@ -68,25 +89,10 @@ pub(super) fn finish(
     Ok(Import { topology, format, warnings, assumed })
 }
 
-/// Drops each limit on a class that its link has limited already, and warns of them.
-fn repeated_limits(draft: &mut Draft) -> Option<String> {
-    let edges = draft.edges.iter_mut();
-    let mut repeats = edges.filter_map(|edge| Some((edge.line, edge.properties.drop_repeated_limits()?)));
-    let (line, class) = repeats.next()?;
-    Some(format!(
-        "a class is limited twice, as {} is on line {line}, so only the first limit counts: {}",
-        quoted(&class),
-        counted(1 + repeats.count(), "link"),
-    ))
-}
-
 /// Warns if a list of circuits has one from both of its ends, which would double its capacity.
-fn listed_both_ways(draft: &Draft) -> Option<String> {
-    if !draft.is_list_of_links {
-        return None;
-    }
+fn listed_both_ways(edges: &[Outline]) -> Option<String> {
     let mut seen = foldhash::HashSet::default();
-    let mut second_rows = draft.edges.iter().filter(|edge| {
+    let mut second_rows = edges.iter().filter(|edge| {
         let (source, target) = (&edge.source, &edge.target);
         !edge.is_directed
             && edge.port.is_none()
@@ -104,15 +110,13 @@ fn listed_both_ways(draft: &Draft) -> Option<String> {
     ))
 }
 
-fn imply_nodes(draft: &mut Draft) -> Result<(), Fault> {
+fn imply_nodes(draft: &mut Draft, edges: &[Outline]) -> Result<(), Fault> {
     let mut seen = foldhash::HashSet::default();
-    let edges = std::mem::take(&mut draft.edges);
     for (end, line) in edges.iter().flat_map(|edge| [(&edge.source, edge.line), (&edge.target, edge.line)]) {
         if seen.insert(end) {
-            draft.add_node(DraftNode::new(end, line))?;
+            draft.add_node(DraftNode::new(end.as_str(), line))?;
         }
     }
-    draft.edges = edges;
     Ok(())
 }
 
@@ -127,10 +131,7 @@ impl Importer {
     /// Gives the place of each node in the topology, or `None` for one that is left out.
     fn add_nodes(&mut self, draft: &Draft) -> Vec<Option<NodeId>> {
         let names = naming::node_names(&draft.nodes, &mut self.warnings);
-        let in_degrees = draft.may_be_degrees && could_be_degrees(&draft.nodes);
-        if in_degrees && draft.edges.iter().any(|edge| edge.delay.is_none() && edge.kilometres.is_none()) {
-            self.warnings.push("positions were taken as longitude and latitude".to_owned());
-        }
+        self.builder.reserve_nodes(draft.nodes.len());
         let mut lines: HashMap<&str, usize> = HashMap::default();
         let mut places = Vec::with_capacity(draft.nodes.len());
         for (node, name) in draft.nodes.iter().zip(names) {
@@ -146,7 +147,7 @@ impl Importer {
             }
             let position = match (node.latitude.zip(node.longitude), node.x.zip(node.y)) {
                 (Some((latitude, longitude)), _) => Some(Position::Globe { latitude, longitude }),
-                (_, Some((longitude, latitude))) if in_degrees => {
+                (_, Some((longitude, latitude))) if draft.may_be_degrees => {
                     Some(Position::Globe { latitude, longitude })
                 }
                 (_, plane) => plane.map(|(x, y)| Position::Plane { x, y }),
@@ -173,17 +174,22 @@ impl Importer {
         places
     }
 
-    fn add_links(&mut self, draft: &mut Draft, nodes: &[Option<NodeId>], default: Option<Bandwidth>) {
-        let ends = self.find_ends(draft, nodes);
-        let kept =
-            draft.edges.iter().zip(&ends).filter_map(|(edge, &ends)| ends.map(|[from, to]| (edge, from, to)));
-        let names = self.name_links(draft, &kept.collect::<Vec<_>>());
-        draft.nodes = Vec::new();
-        self.builder.reserve_links(draft.edges.iter().map(|edge| if edge.is_directed { 1 } else { 2 }).sum());
-        let edges = shrinking(std::mem::take(&mut draft.edges)).zip(ends);
-        let edges = edges.filter_map(|(edge, ends)| Some((edge, ends?)));
-        let mut lacking = Vec::new();
-        for ((edge, [from, to]), name) in edges.zip(names).filter(|((edge, _), _)| !edge.is_out_of_service) {
+    /// `names` has one for each edge that has ends.
+    fn add_links(
+        &mut self,
+        edges: impl Iterator<Item = (DraftEdge, Option<[NodeId; 2]>)>,
+        names: Vec<Name>,
+        default: Option<Bandwidth>,
+    ) {
+        let (mut names, mut lacking, mut limited_twice) = (names.into_iter(), Vec::new(), Vec::new());
+        for (mut edge, ends) in edges {
+            if let Some(capacity) = stated_capacity(&edge) {
+                self.assumed.stated_capacities += 1;
+                self.assumed.stated_capacity_sum = self.assumed.stated_capacity_sum.saturating_add(capacity);
+            }
+            limited_twice.extend(edge.properties.drop_repeated_limits().map(|class| (edge.line, class)));
+            let named = ends.and_then(|ends| Some((ends, names.next()?)));
+            let Some(([from, to], name)) = named.filter(|_| !edge.is_out_of_service) else { continue };
             let edge = &edge;
             let Some(capacity) = self.capacity_of(edge, default) else {
                 lacking.push((edge.line, name));
@@ -200,6 +206,13 @@ impl Importer {
             let added = self.add_directions(edge, name, [from, to], properties);
             self.faults.keep(added);
         }
+        if let Some((line, class)) = limited_twice.first() {
+            self.warnings.push(format!(
+                "a class is limited twice, as {} is on line {line}, so only the first limit counts: {}",
+                quoted(class),
+                counted(limited_twice.len(), "link"),
+            ));
+        }
         if let Some((line, name)) = lacking.first() {
             let others = if lacking.len() > 1 {
                 format!(", and nor have {} more", lacking.len() - 1)
@@ -212,9 +225,11 @@ impl Importer {
         }
     }
 
-    fn name_links(&mut self, draft: &Draft, edges: &[(&DraftEdge, NodeId, NodeId)]) -> Vec<Name> {
+    fn name_links(&mut self, draft: &Draft, outlines: &[Outline], ends: &[Option<[NodeId; 2]>]) -> Vec<Name> {
+        let edges: Vec<_> =
+            outlines.iter().zip(ends).filter_map(|(edge, &ends)| Some((edge, ends?))).collect();
         let name_of = |id: NodeId| (id, &self.builder.node_at(id).name);
-        let ends = edges.iter().map(|&(edge, from, to)| Ends {
+        let ends = edges.iter().map(|&(edge, [from, to])| Ends {
             name: edge.name.as_ref(),
             port: edge.port.as_deref(),
             from: name_of(from),
@@ -263,15 +278,16 @@ impl Importer {
     }
 
     /// The ends of each edge, or `None` for a self-loop and for one whose node is left out.
-    fn find_ends(&mut self, draft: &Draft, nodes: &[Option<NodeId>]) -> Vec<Option<[NodeId; 2]>> {
+    fn find_ends(
+        &mut self,
+        draft: &Draft,
+        outlines: &[Outline],
+        nodes: &[Option<NodeId>],
+    ) -> Vec<Option<[NodeId; 2]>> {
         let ids: HashMap<&str, Option<NodeId>> =
             draft.nodes.iter().map(|node| &*node.id).zip(nodes.iter().copied()).collect();
-        let mut edges = Vec::with_capacity(draft.edges.len());
-        for edge in &draft.edges {
-            if let Some(capacity) = stated_capacity(edge) {
-                self.assumed.stated_capacities += 1;
-                self.assumed.stated_capacity_sum = self.assumed.stated_capacity_sum.saturating_add(capacity);
-            }
+        let mut edges = Vec::with_capacity(outlines.len());
+        for edge in outlines {
             let find = |id: &str| {
                 ids.get(id).copied().ok_or_else(|| {
                     let link = edge
@@ -295,7 +311,7 @@ impl Importer {
     fn report_parallel<'a>(
         &mut self,
         draft: &Draft,
-        numbered: impl Iterator<Item = (&'a DraftEdge, &'a Name)>,
+        numbered: impl Iterator<Item = (&'a Outline, &'a Name)>,
     ) {
         let mut numbered = numbered.peekable();
         if draft.is_native {

@@ -61,9 +61,11 @@ enum Reader {
     WithOptions(&'static [&'static str], fn(&str, &ReadOptions) -> Result<Draft, Faults>),
     /// Its options name columns, so it checks them itself.
     Spreadsheet,
+    /// It needs its text until the topology is built.
+    Native,
 }
 
-use Reader::{Plain, Spreadsheet, WithOptions};
+use Reader::{Native, Plain, Spreadsheet, WithOptions};
 
 /// A name, whether a text has the format, and its reader.
 type Format = (&'static str, fn(&str) -> bool, Reader);
@@ -83,7 +85,7 @@ const FORMATS: &[Format] = &[
     ("Junos TE database", junos::recognises, Plain(junos::read)),
     ("IOS XR TE database", ios_xr::recognises, Plain(ios_xr::read)),
     ("containerlab", containerlab::recognises, WithOptions(&["ignore"], containerlab::read)),
-    ("TOML", native::recognises, Plain(native::read)),
+    ("TOML", native::recognises, Native),
     ("CSV", link_list::recognises, Spreadsheet),
     ("edge list", edge_list::recognises, Plain(edge_list::read)),
     ("Rocketfuel", rocketfuel::recognises, WithOptions(&["value"], rocketfuel::read)),
@@ -91,19 +93,17 @@ const FORMATS: &[Format] = &[
 
 /// Reads a topology in any format, which is told from the content. It may be gzipped.
 pub fn read(bytes: &[u8], options: &ReadOptions) -> Result<Import, Faults> {
-    let ((format, mut draft), of_decoding) =
-        tables::open(bytes, options.encoding, |content| match content {
-            Content::Text(text) => read_text(text, options),
-            Content::Workbook(tables) => Ok(("workbook", link_list::read_tables(tables, options)?)),
-        })?;
-    draft.warnings.extend(of_decoding);
-    if draft.may_lack_bandwidths && options.capacity.is_none() {
-        frr::drop_links_without_bandwidth(&mut draft);
-    }
-    import::finish(draft, format, options.capacity)
+    let (mut import, of_decoding) = tables::open(bytes, options.encoding, |content| match content {
+        Content::Text(text) => read_text(text, options),
+        Content::Workbook(tables) => {
+            import::finish(link_list::read_tables(tables, options)?, "workbook", options.capacity)
+        }
+    })?;
+    import.warnings.splice(..0, of_decoding);
+    Ok(import)
 }
 
-fn read_text(text: &str, options: &ReadOptions) -> Result<(&'static str, Draft), Faults> {
+fn read_text(text: &str, options: &ReadOptions) -> Result<Import, Faults> {
     if let Some(what) = other_kind(text) {
         return Err(Fault::whole(format!("this is {what}, and no topology")).into());
     }
@@ -118,12 +118,18 @@ fn read_text(text: &str, options: &ReadOptions) -> Result<(&'static str, Draft),
             );
         }
     };
-    let draft = match reader {
+    let mut draft = match reader {
         Plain(read) => options.allow_only(name, &[]).map(|()| read(text))?,
         WithOptions(keys, read) => options.allow_only(name, keys).map(|()| read(text, options))?,
         Spreadsheet => link_list::read(text, options),
-    };
-    Ok((name, draft?))
+        Native => {
+            return options.allow_only(name, &[]).map(|()| native::read(text, name, options.capacity))?;
+        }
+    }?;
+    if draft.may_lack_bandwidths && options.capacity.is_none() {
+        frr::drop_links_without_bandwidth(&mut draft);
+    }
+    import::finish(draft, name, options.capacity)
 }
 
 /// Names what is often given by mistake, and would otherwise be blamed for its syntax.

@@ -4,37 +4,51 @@ use toml_edit::{Table, Value};
 
 use super::attributes::{self, AttributeValue};
 use super::content_lines;
-use super::draft::{Draft, DraftEdge, DraftNode};
+use super::draft::{Draft, DraftEdge, DraftNode, check_link_count};
+use super::import::{self, Import};
 use crate::learned::NodeDetails;
-use crate::text::{Document, Faults, Fields, toml_pieces};
-use crate::units::Real;
+use crate::text::{Document, Faults, Fields, TomlPiece, toml_pieces};
+use crate::units::{Bandwidth, Real};
 use crate::{Interface, Name, Topology};
 
 pub(super) fn recognises(text: &str) -> bool {
     content_lines(text).take(100).any(|(_, line)| {
-        let line = line.replace(' ', "");
+        let line = line[..line.floor_char_boundary(100)].replace([' ', '\t', '"', '\''], "");
         ["[[", "[links]", "[nodes]", "links=[", "nodes=["].iter().any(|start| line.starts_with(start))
     })
 }
 
-pub(super) fn read(text: &str) -> Result<Draft, Faults> {
+/// The links are read twice: first for their faults, ends and names, and then straight into the topology. Drafts of
+/// them all would take nearly as much memory again as the topology does.
+pub(super) fn read(text: &str, format: &'static str, capacity: Option<Bandwidth>) -> Result<Import, Faults> {
     const PIECE_BYTES: usize = 64 << 10;
     let (mut draft, mut found) = (Draft { is_native: true, ..Draft::default() }, Default::default());
-    for (lines_before, piece) in toml_pieces(text, PIECE_BYTES) {
-        let document = Document::parse_piece(&piece, lines_before, found)?;
+    let (mut outlines, mut pieces_with_links) = (Vec::new(), Vec::new());
+    for piece in toml_pieces(text, PIECE_BYTES) {
+        let text = piece.text();
+        let document = Document::parse_piece(&text, piece.lines_before, found)?;
         let mut root = document.root();
         for node in root.tables("nodes").filter_map(read_node) {
             draft.add_node(node)?;
         }
         for edge in root.tables("links").filter_map(read_link) {
-            draft.add_edge(edge)?;
+            check_link_count(outlines.len(), edge.line)?;
+            outlines.push(edge.outline());
         }
+        pieces_with_links.extend(root.has("links").then_some(piece));
         drop(root);
         found = document.into_found();
     }
     let (faults, remarks) = found;
     (draft.implies_nodes, draft.warnings) = (draft.nodes.is_empty(), remarks.warnings());
-    faults.or(draft)
+    let edges = pieces_with_links.into_iter().flat_map(links_in);
+    import::finish_from_outlines(faults.or(draft)?, outlines, edges, format, capacity)
+}
+
+fn links_in(piece: TomlPiece<'_>) -> Vec<DraftEdge> {
+    let text = piece.text();
+    let document = Document::parse_piece(&text, piece.lines_before, Default::default());
+    document.expect("it was parsed before").root().tables("links").filter_map(read_link).collect()
 }
 
 fn read_node(mut fields: Fields<'_>) -> Option<DraftNode> {

@@ -74,7 +74,7 @@ fn decode_unpacked(bytes: &[u8], stated: Option<Encoding>) -> Result<Decoded<'_>
     let encoding = known.unwrap_or(WINDOWS_1252);
     let (mut text, is_malformed) = encoding.decode_without_bom_handling(body);
     if text.contains('\r') {
-        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n").into();
+        text = with_plain_line_ends(&text).into();
     }
     if let Some(body) = text.strip_suffix('\u{1a}') {
         text = body.to_owned().into();
@@ -98,6 +98,16 @@ fn decode_unpacked(bytes: &[u8], stated: Option<Encoding>) -> Result<Decoded<'_>
         )
     });
     Ok(Decoded { text, warning })
+}
+
+/// Turns CR CR LF, CR LF and CR into LF, with one copy of the text.
+fn with_plain_line_ends(mut text: &str) -> String {
+    let mut plain = String::with_capacity(text.len());
+    while let Some((line, rest)) = text.split_once('\r') {
+        plain.extend([line, "\n"]);
+        text = rest.strip_prefix("\r\n").or(rest.strip_prefix('\n')).unwrap_or(rest);
+    }
+    plain + text
 }
 
 fn refuse_other_kinds(bytes: &[u8]) -> Result<(), Fault> {

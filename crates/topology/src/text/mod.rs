@@ -22,4 +22,4 @@ pub(crate) use fault::Lines;
 pub(crate) use heading::{Heading, with_unit};
 pub(crate) use remarks::{Remarks, listed};
 pub(crate) use sheet::{Table, parse_flag};
-pub(crate) use toml_pieces::toml_pieces;
+pub(crate) use toml_pieces::{TomlPiece, toml_pieces};

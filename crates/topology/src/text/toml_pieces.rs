@@ -4,6 +4,7 @@
 
 use std::borrow::Cow;
 
+use foldhash::HashSet;
 use toml_parser::Source;
 use toml_parser::lexer::TokenKind;
 
@@ -15,27 +16,50 @@ struct Cut<'a> {
     inline_array: Option<&'a str>,
 }
 
-/// Pieces of about `size` bytes, each with the count of lines before it.
-pub(crate) fn toml_pieces(text: &str, size: usize) -> impl Iterator<Item = (usize, Cow<'_, str>)> {
+/// A run of whole tables.
+#[derive(Clone, Copy)]
+pub(crate) struct TomlPiece<'a> {
+    pub(crate) lines_before: usize,
+    body: &'a str,
+    /// The key of the inline array in which it begins.
+    begins_in: Option<&'a str>,
+    ends_in_array: bool,
+}
+
+impl<'a> TomlPiece<'a> {
+    /// Its text as a document, with the brackets that the cuts took away.
+    pub(crate) fn text(&self) -> Cow<'a, str> {
+        match (self.begins_in.map(|key| format!("{key} = [")), self.ends_in_array) {
+            (None, false) => self.body.into(),
+            (opening, is_open) => {
+                (opening.unwrap_or_default() + self.body + if is_open { "]" } else { "" }).into()
+            }
+        }
+    }
+}
+
+/// Pieces of about `size` bytes.
+pub(crate) fn toml_pieces(text: &str, size: usize) -> impl Iterator<Item = TomlPiece<'_>> {
     let ends = cuts(text, size).unwrap_or_default().into_iter();
-    let (mut start, mut lines) = (Cut { offset: 0, inline_array: None }, 0);
+    let (mut start, mut lines_before) = (Cut { offset: 0, inline_array: None }, 0);
     ends.chain([Cut { offset: text.len(), inline_array: None }]).map(move |end| {
         let body = &text[start.offset..end.offset];
-        let opening = start.inline_array.map(|key| format!("{key} = ["));
-        let piece = match (opening, end.inline_array) {
-            (None, None) => body.into(),
-            (opening, open) => (opening.unwrap_or_default() + body + open.map_or("", |_| "]")).into(),
+        let piece = TomlPiece {
+            lines_before,
+            body,
+            begins_in: start.inline_array,
+            ends_in_array: end.inline_array.is_some(),
         };
-        let before = lines;
-        (start, lines) = (end, lines + body.matches('\n').count());
-        (before, piece)
+        (start, lines_before) = (end, lines_before + body.matches('\n').count());
+        piece
     })
 }
 
 /// `None` if some header, such as `[links.class_limits]` after `[[nodes]]`, could refer back across a cut.
 fn cuts(text: &str, size: usize) -> Option<Vec<Cut<'_>>> {
-    let (mut cuts, mut last_cut) = (Vec::new(), 0);
-    let (mut depth, mut starts_line, mut key, mut array) = (0usize, true, None, None);
+    const BLANKS: [char; 2] = [' ', '\t'];
+    let (mut cuts, mut last_cut, mut earlier) = (Vec::new(), 0, HashSet::default());
+    let (mut depth, mut starts_line, mut key, mut table) = (0usize, true, None, None);
     for token in Source::new(text).lex().filter(|token| token.kind() != TokenKind::Whitespace) {
         let (start, end) = (token.span().start(), token.span().end());
         let mut cut = |offset: usize, inline_array| {
@@ -46,18 +70,22 @@ fn cuts(text: &str, size: usize) -> Option<Vec<Cut<'_>>> {
         };
         match token.kind() {
             TokenKind::LeftSquareBracket if starts_line && depth == 0 => {
-                let header = text[start..].trim_start_matches(['[', ' ']);
-                let (name, rest) = header.split_at(header.find(['.', ']', ' ', '\n'])?);
-                if text[start..].starts_with("[[") && rest.trim_start_matches(' ').starts_with("]]") {
-                    array = Some(name);
+                let header = text[start..].trim_start_matches(['[', ' ', '\t']);
+                let (name, rest) = header.split_at(header.find(['.', ']', ' ', '\t', '\n'])?);
+                let name = name.trim_matches(['"', '\'']);
+                let is_new = earlier.insert(name);
+                if text[start..].starts_with("[[") && rest.trim_start_matches(BLANKS).starts_with("]]") {
                     cut(start, None);
-                } else if array != Some(name) {
+                } else if table != Some(name) && !is_new {
                     return None;
                 }
+                table = Some(name);
             }
-            TokenKind::Comma if depth == 1 && array.is_none() && key.is_some() => cut(end, key),
-            TokenKind::Atom if starts_line && depth == 0 => {
-                let value = text[end..].trim_start_matches([' ', '=']);
+            TokenKind::Comma if depth == 1 && table.is_none() && key.is_some() => cut(end, key),
+            TokenKind::Atom | TokenKind::BasicString | TokenKind::LiteralString
+                if starts_line && depth == 0 =>
+            {
+                let value = text[end..].trim_start_matches([' ', '\t', '=']);
                 key = value.starts_with('[').then_some(&text[start..end]);
             }
             _ if starts_line && depth == 0 => key = None,
@@ -78,7 +106,7 @@ mod tests {
     use super::*;
 
     fn pieces(text: &str) -> Vec<(usize, String)> {
-        toml_pieces(text, 1).map(|(lines, piece)| (lines, piece.into_owned())).collect()
+        toml_pieces(text, 1).map(|piece| (piece.lines_before, piece.text().into_owned())).collect()
     }
 
     #[test]
@@ -89,6 +117,13 @@ mod tests {
             pieces("a = [{ x = 1, y = 2 },\n{ x = 3 }]"),
             [(0, "a = [{ x = 1, y = 2 },]".into()), (0, "a = [\n{ x = 3 }]".into())]
         );
+    }
+
+    #[test]
+    fn quotes_tabs_and_stray_tables_do_not_prevent_a_cut() {
+        for text in ["'a'\t=\t[{}, {}]", "[[\t\"a\"\t]]\n[a.limits]\n[[a]]", "[b]\n[[a]]"] {
+            assert_eq!(pieces(text).len(), 2, "{text}");
+        }
     }
 
     #[test]
