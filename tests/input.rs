@@ -68,6 +68,21 @@ fn a_doubtful_number_in_a_flag_or_the_config_is_questioned() {
 }
 
 #[test]
+fn doubtful_classes_and_their_quotas_are_questioned() {
+    let site = Site::new();
+    site.write("net.csv", ONE_LINK);
+    let tenant = format!("name = 't'\nrole = 'tenant'\ntoken_sha256 = '{}'", "0".repeat(64));
+    site.write("access.toml", format!("[[clients]]\n{tenant}\nclass_quotas = {{ EF = 500, ef = '1G' }}\n"));
+    let classes = "[[classes]]\nname = 'EF'\n[[classes]]\nname = 'E-F'\ndscp = 1\nmpls_tc = 1\n";
+    site.write("crm.toml", format!("topology = 'net.csv'\naccess = 'access.toml'\n{classes}"));
+    let log = Daemon::serve(site, "--config crm.toml").site.read("log");
+    assert!(
+        ["two classes", "did you mean 500M", "two quotas"].iter().all(|part| log.contains(part)),
+        "{log}"
+    );
+}
+
+#[test]
 fn a_local_time_is_in_the_zone_of_the_client() {
     let daemon = Daemon::start(ONE_LINK, "");
     let request = |start: &str| {

@@ -98,6 +98,9 @@ impl Policy {
             fields.within("writer_steps", Count(1)..=Count(100_000_000), Count(self.writer_steps)).0;
         let model = fields.get("class_model").unwrap_or_default();
         let listed: Vec<Class> = fields.tables("classes").filter_map(read_class).collect();
+        if let Some(warning) = Name::lookalikes("classes", listed.iter().map(|class| &class.name)) {
+            fields.warn("classes", warning);
+        }
         match Classes::new(model, if listed.is_empty() { Classes::standard() } else { listed }) {
             Ok(classes) => self.classes = classes,
             Err(problem) => fields.fault("classes", problem),

@@ -208,7 +208,10 @@ pub(crate) fn check(link: &Properties) -> Result<(), String> {
         return Err(format!("has a delay or jitter over {MAX_DELAY}"));
     }
     if link.loss >= Ratio::ONE {
-        return Err(format!("has a loss of {}; it must be under 100%", link.loss));
+        return Err(format!(
+            "has a loss of {}; it must be under 100%, and a number with no % sign is a fraction of 1",
+            link.loss
+        ));
     }
     if let Some((class, limit)) = link.class_limits.iter().find(|(_, limit)| *limit > Ratio::ONE) {
         return Err(format!("limits class {} to {limit}; a limit is at most 100%", quoted(class)));

@@ -12,7 +12,7 @@ use base64::prelude::{BASE64_URL_SAFE_NO_PAD, Engine};
 use crm_ledger::{Classes, Key, TenantLimits, Tenants};
 use crm_topology::Name;
 use crm_topology::text::{Document, Faults, Fields, decode, quoted};
-use crm_topology::units::Count;
+use crm_topology::units::{Count, doubt};
 use ring::digest::{SHA256, digest};
 use ring::rand::{SystemRandom, generate};
 
@@ -155,8 +155,16 @@ fn rights(fields: &mut Fields<'_>, classes: &Classes) -> Option<Rights> {
     let mut by_class = fields.table("class_quotas");
     for class in by_class.keys() {
         let quota = by_class.get(class);
+        if let Some(warning) = quota.and_then(|_| doubt("quota", &by_class.get::<String>(class)?)) {
+            by_class.warn(class, warning);
+        }
         match classes.require(class) {
-            Ok(class) => limits.class_quotas[class.index] = quota,
+            Ok(known) => {
+                if std::mem::replace(&mut limits.class_quotas[known.index], quota).is_some() {
+                    by_class
+                        .warn(class, format_args!("class {} has two quotas; the last was taken", known.name));
+                }
+            }
             Err(unknown) => by_class.fault(class, unknown),
         }
     }

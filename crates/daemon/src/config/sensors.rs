@@ -71,4 +71,8 @@ fn read_link_options(fields: &mut Fields<'_>, options: &mut LearnOptions) {
             (Ok(_), None) => {}
         }
     }
+    let lookalikes = Name::lookalikes("affinities", options.affinities.values());
+    if let Some(warning) = lookalikes.filter(|_| !affinities.keys().is_empty()) {
+        affinities.warn("affinities", warning);
+    }
 }

@@ -8,7 +8,7 @@ use foldhash::{HashMap, HashSet};
 use super::draft::{Draft, DraftEdge};
 use crate::Name;
 use crate::text::{Remarks, quoted};
-use crate::units::{Bandwidth, Ratio};
+use crate::units::Bandwidth;
 
 /// A TE database as it was printed: a router may be there once for each area, and a LAN is a node.
 #[derive(Default)]
@@ -33,6 +33,10 @@ impl Advertised {
                 remarks.note("unknown end", edge.line, message);
                 incomplete.extend([edge.source.clone(), edge.target.clone()]);
                 return false;
+            }
+            if edge.reservable_rate == Some(Bandwidth::ZERO) {
+                let message = "a link advertises no reservable bandwidth, as one without RSVP does, so none can be booked";
+                remarks.note("nothing reservable", edge.line, message);
             }
             let interface = &edge.properties.interface;
             let addresses = interface.local_address.zip(interface.remote_address);
@@ -112,23 +116,23 @@ pub(super) fn known_address(text: &str) -> Option<IpAddr> {
     text.trim().parse().ok().filter(|address: &IpAddr| !address.is_unspecified())
 }
 
-/// Sets the share that may be booked from a rate, once the capacity is known.
-pub(super) fn set_reservable(edge: &mut DraftEdge, most: Bandwidth) {
-    edge.properties.reservable =
-        edge.capacity.and_then(|capacity| Ratio::from_f64(most.fraction_of(capacity)));
-}
-
 /// The name of an administrative group that has only its number, as in FRR's database.
 pub(super) fn group_name(bit: u64) -> Name {
     Name::numbered(&Name::literal("group-"), bit)
 }
 
-pub(super) fn groups_in(mask: u32) -> Vec<Name> {
-    (0..32).filter(|bit| mask & (1 << bit) != 0).map(group_name).collect()
+/// The groups of a mask such as `0x20`, or `00:00:00:20` as YANG writes it. An extended one is longer (RFC 8776).
+pub(super) fn groups_in(mask: &str) -> Result<Vec<Name>, String> {
+    const MAX_DIGITS: usize = 256;
+    let digits = mask.trim_start_matches("0x").chars().filter(|&c| c != ':').rev().map(|c| c.to_digit(16));
+    let digits = digits.collect::<Option<Vec<u32>>>().filter(|digits| digits.len() <= MAX_DIGITS);
+    let digits = digits.ok_or_else(|| format!("{} is no mask of administrative groups", quoted(mask)))?;
+    let bits = (0..4 * digits.len()).filter(|bit| digits[bit / 4] & (1 << (bit % 4)) != 0);
+    Ok(bits.map(|bit| group_name(bit as u64)).collect())
 }
 
-/// A mask such as `0x20`, or `00:00:00:20` as YANG writes it.
-pub(super) fn hexadecimal_mask(text: &str) -> Result<u32, String> {
-    u32::from_str_radix(&text.trim_start_matches("0x").replace(':', ""), 16)
-        .map_err(|_| format!("{} is no mask of 32 administrative groups", quoted(text)))
+/// Whether a line of a terminal's log is a prompt, such as `RP/0/RP0/CPU0:r1#show version` or `admin@r1> show route`.
+/// What follows it is the output of another command, which may have the same keys.
+pub(super) fn is_prompt(line: &str) -> bool {
+    line.split(' ').next().is_some_and(|word| word.contains(['#', '>']))
 }

@@ -9,7 +9,7 @@ use super::attributes::{EDGE_KEYS, EdgeKey, is_absent, list, parse};
 use super::draft::{DraftEdge, DraftNode};
 use super::options::ReadOptions;
 use super::service::Service;
-use crate::text::{Fault, Heading, Remarks, printable, quoted, with_unit};
+use crate::text::{Fault, Heading, Remarks, parse_flag, printable, quoted, with_unit};
 use crate::units::Real;
 
 /// A name and its value, as a file has them.
@@ -32,32 +32,41 @@ pub(super) enum Meaning {
     /// Shared-risk groups under another title, such as `Duct` or `SRLG 2`. An edge may have several such.
     RiskGroups,
     Service(Service),
+    /// Whether it has both directions, as `bidirectional` or `duplex` says.
+    TwoWay,
 }
 
 impl Meaning {
     pub(super) fn of(heading: &Heading) -> Option<Self> {
-        const RISKS: [&str; 9] = [
-            "srlg",
-            "srg",
-            "sharedrisk",
-            "sharedriskgroup",
-            "sharedrisklinkgroup",
-            "riskgroup",
-            "duct",
-            "conduit",
-            "trench",
-        ];
-        const ENDINGS: [&str; 9] = ["", "s", "id", "ids", "name", "names", "value", "values", "list"];
+        const RISKS: &str = "srlg srg sharedrisk sharedrisklink riskgroup riskdomain failuredomain fatesharing \
+                             sharedfate duct sharedduct conduit sharedconduit trench";
+        const ENDINGS: [&str; 10] =
+            ["", "s", "id", "ids", "name", "names", "value", "values", "list", "number"];
         let unnumbered = heading.key.trim_end_matches(|c: char| c.is_ascii_digit());
-        let is_risk = |risk| unnumbered.strip_prefix(risk).is_some_and(|ending| ENDINGS.contains(&ending));
+        let is_risk = |risk| {
+            unnumbered
+                .strip_prefix(risk)
+                .is_some_and(|rest| ENDINGS.contains(&rest.trim_start_matches("group")))
+        };
+        let is_of_directions = heading.is_one_of(&["bidirectional", "twoway", "direction", "duplex"]);
         (edge_key(&heading.key).map(Self::Key))
-            .or(RISKS.into_iter().any(is_risk).then_some(Self::RiskGroups))
+            .or(RISKS.split(' ').any(is_risk).then_some(Self::RiskGroups))
+            .or(is_of_directions.then_some(Self::TwoWay))
             .or(Service::of(heading).map(Self::Service))
     }
 }
 
 fn edge_key(key: &str) -> Option<EdgeKey> {
     EDGE_KEYS.iter().find(|(_, names)| names.contains(&key)).map(|&(key, _)| key)
+}
+
+/// `None` if the value does not say. A `duplex` of `no` may mean half duplex, which has both directions.
+fn is_two_way(heading: &Heading, value: &str) -> Option<bool> {
+    match Heading::parse(value).key.as_str() {
+        "both" | "bi" | "bidirectional" | "twoway" | "duplex" | "full" | "fullduplex" => Some(true),
+        "uni" | "unidirectional" | "oneway" | "simplex" => Some(false),
+        _ => parse_flag(value).ok().filter(|_| heading.is_one_of(&["bidirectional", "twoway"])),
+    }
 }
 
 /// What is worked out once for each name.
@@ -82,6 +91,13 @@ impl<'o> AttributeReader<'o> {
         Self { remarks: Remarks::default(), options, names: HashMap::default(), graph_units: Vec::new() }
     }
 
+    /// Lists `name` among the `things` that were not read, unless the user has said to ignore it.
+    pub(super) fn unread(&mut self, things: &'static str, name: &str) {
+        if !self.options.ignores(name) {
+            self.remarks.unread(things, name);
+        }
+    }
+
     /// Takes an attribute of the whole graph, before the edges to which it applies.
     pub(super) fn graph(&mut self, name: &str, value: &str) {
         let known = self.known(name);
@@ -100,7 +116,8 @@ impl<'o> AttributeReader<'o> {
             let (known, value) = (self.known(name), value.trim());
             match known.meaning {
                 _ if known.is_ignored || value.is_empty() => {}
-                Some(Meaning::Service(service)) if service != Service::State => {
+                // In a list of sites, `OK` under `State` is Oklahoma.
+                Some(Meaning::Service(service)) if known.heading.key != "state" => {
                     let is_out =
                         service.rules_out("node", (name, value, *line), self.options, &mut self.remarks);
                     node.is_out_of_service |= is_out.map_err(|problem| attribute.fault(problem))?;
@@ -156,7 +173,20 @@ impl<'o> AttributeReader<'o> {
                 return Ok(());
             }
             Meaning::RiskGroups => return self.take_risk_groups(edge, (title, value, line)),
+            Meaning::TwoWay => {
+                match is_two_way(heading, value) {
+                    Some(is_two_way) => edge.is_directed |= !is_two_way,
+                    None => self.remarks.unread("directions of links", title),
+                }
+                return Ok(());
+            }
         };
+        let bracketed = heading.unit.as_deref().unwrap_or_default().to_lowercase();
+        if key == EdgeKey::Delay && ["rtt", "round"].iter().any(|sign| bracketed.contains(sign)) {
+            let message =
+                format_args!("{} was taken as the delay one way; if it is not, halve it", quoted(title));
+            self.remarks.note("round trip", line, message);
+        }
         match key {
             EdgeKey::Weight => edge.weight = self.rounded_metric((title, value, line)),
             EdgeKey::IgpMetric => edge.properties.igp_metric = self.rounded_metric((title, value, line)),

@@ -22,6 +22,7 @@ pub(super) enum EdgeKey {
     Weight,
     Distance,
     Reservable,
+    ReservableRate,
     Affinities,
     Srlgs,
     ClassLimits,
@@ -50,6 +51,10 @@ pub(super) const EDGE_KEYS: &[(EdgeKey, &[&str])] = &[
     (EdgeKey::Weight, &["weight", "cost"]),
     (EdgeKey::Distance, &["dist", "distance", "length", "km"]),
     (EdgeKey::Reservable, &["reservable"]),
+    (
+        EdgeKey::ReservableRate,
+        &["reservablebandwidth", "reservablebw", "maxreservablebandwidth", "maxreservablebw"],
+    ),
     (EdgeKey::Affinities, &["affinities", "affinity"]),
     (EdgeKey::Srlgs, &["srlgs", "srlg"]),
     (EdgeKey::ClassLimits, &["classlimits"]),
@@ -151,7 +156,13 @@ impl DraftEdge {
                 self.kilometres = Some(kilometres(&measured)?);
                 self.length_lacked_unit = lacks_unit && heading.key != "km";
             }
-            EdgeKey::Reservable => self.properties.reservable = Some(parse(&measured)?),
+            EdgeKey::Reservable | EdgeKey::ReservableRate => match measured.parse::<Bandwidth>() {
+                Ok(rate) if !lacks_unit => self.reservable_rate = Some(rate),
+                Ok(rate) if key == EdgeKey::ReservableRate && rate != Bandwidth::ZERO => {
+                    return Err(format!("{} has no unit; write it like 8G or 80%", quoted(value)));
+                }
+                _ => self.properties.reservable = Some(parse(&measured)?),
+            },
             EdgeKey::ClassLimits => {
                 self.properties.class_limits = list(value).map(class_limit).collect::<Result<_, _>>()?;
             }
@@ -274,13 +285,15 @@ fn class_limit(text: &str) -> Result<(Name, Ratio), String> {
     Ok((parse(class.trim())?, parse(limit)?))
 }
 
-fn kilometres(text: &str) -> Result<f64, String> {
+pub(super) fn kilometres(text: &str) -> Result<f64, String> {
     let number = text.trim_end_matches(char::is_alphabetic);
     let factor = match text[number.len()..].to_lowercase().as_str() {
-        "" | "km" | "kilometres" | "kilometers" => 1.0,
+        "" | "km" | "kms" | "kilometres" | "kilometers" => 1.0,
         "m" | "metres" | "meters" => 0.001,
         "cm" | "centimetres" | "centimeters" => 0.000_01,
         "mi" | "mile" | "miles" => 1.609_344,
+        "nmi" => 1.852,
+        "yd" | "yards" => 0.000_914_4,
         "ft" | "feet" => 0.000_304_8,
         "in" | "inches" => 0.000_025_4,
         _ => return Err(format!("{} is not a distance; write it like 450 km", quoted(text))),

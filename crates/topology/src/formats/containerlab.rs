@@ -1,4 +1,4 @@
-//! A containerlab topology, `*.clab.yml`. It has no speeds, so `vars` and `labels` are read as attributes.
+//! A containerlab topology, `*.clab.yml`. Only `netem` gives speeds, so `vars` and `labels` are read as attributes.
 
 use std::net::IpAddr;
 
@@ -18,17 +18,28 @@ pub(super) fn recognises(text: &str) -> bool {
 }
 
 pub(super) fn read(text: &str, options: &ReadOptions) -> Result<Draft, Faults> {
-    let is_template = |line: &str| line.trim_start().starts_with("{{");
-    if let Some(place) = text.lines().position(is_template) {
+    let is_template = |line: &str| {
+        let value = line.split_once(": ").map_or("", |(_, value)| value);
+        [line.trim_start_matches([' ', '-']), value.trim_start()].iter().any(|text| text.starts_with("{{"))
+    };
+    // A block of text, such as a startup configuration, may be a template in a file that is none.
+    let parsed = Yaml::parse(text);
+    let is_suspect = parsed.as_ref().map_or(true, Yaml::has_mapping_as_key);
+    if let Some(place) = text.lines().position(is_template).filter(|_| is_suspect) {
         return Err(Fault::at(
             place + 1,
             "this is a template; give the topology that containerlab makes of it",
         )
         .into());
     }
-    let file = Yaml::parse(text)?;
+    let file = parsed?;
     let part = |key| file.get("topology")?.get(key);
     let (mut draft, mut reader) = (Draft::default(), AttributeReader::new(options));
+    for (key, _) in file.get("topology").into_iter().flat_map(Yaml::members) {
+        if !["nodes", "links"].contains(&key) {
+            reader.unread("parts of the topology", key);
+        }
+    }
     for (name, settings) in part("nodes").into_iter().flat_map(Yaml::members) {
         let mut node = DraftNode::new(name, settings.line);
         let attributes = attributes(settings, &[], "attributes of nodes", &mut reader);
@@ -40,12 +51,43 @@ pub(super) fn read(text: &str, options: &ReadOptions) -> Result<Draft, Faults> {
             reader.remarks.note("outside", link.line, "a link is left out, since it leads out of the lab");
             continue;
         };
-        let attributes = attributes(link, &["endpoints", "type", "ipv4"], "attributes of links", &mut reader);
+        let read = ["endpoints", "type", "ipv4", "netem"];
+        let attributes = attributes(link, &read, "attributes of links", &mut reader);
         reader.edge(&mut edge, &attributes)?;
-        draft.add_edge(edge)?;
+        let ends = link.get("endpoints").map(Yaml::items).unwrap_or_default();
+        let keys = ends.iter().flat_map(Yaml::members).map(|(key, _)| key);
+        for key in keys.filter(|key| !["node", "interface", "ipv4", "netem"].contains(key)) {
+            reader.unread("attributes of endpoints", key);
+        }
+        let netems =
+            [0, 1].map(|end| ends.get(end)?.get("netem").or_else(|| link.get("netem")?.items().get(end)));
+        if netems.iter().all(Option::is_none) {
+            draft.add_edge(edge)?;
+            continue;
+        }
+        for (mut direction, netem) in edge.into_directions().into_iter().zip(netems) {
+            netem.map_or(Ok(()), |netem| impair(&mut direction, netem, &mut reader))?;
+            draft.add_edge(direction)?;
+        }
     }
     draft.warnings = reader.remarks.warnings();
     Ok(draft)
+}
+
+/// Applies the impairments of the packets that one endpoint sends.
+fn impair(direction: &mut DraftEdge, netem: &Yaml, reader: &mut AttributeReader<'_>) -> Result<(), Fault> {
+    let attribute = |(key, value): (_, &Yaml)| {
+        let (text, line) = (value.text().unwrap_or_default(), value.line);
+        let value = match key {
+            // A rate of 0 is no limit.
+            "rate" if text == "0" => String::new(),
+            "rate" => format!("{text} kbit/s"),
+            "loss" => format!("{text}%"),
+            _ => text.to_owned(),
+        };
+        Attribute { name: key, value: value.into(), line }
+    };
+    reader.edge(direction, &netem.members().map(attribute).collect::<Vec<_>>())
 }
 
 struct Endpoint<'a> {
@@ -94,7 +136,7 @@ fn attributes<'a>(
     let mut attributes = Vec::new();
     for (key, group) in settings.members().filter(|(key, _)| !read.contains(key)) {
         if !["vars", "labels"].contains(&key) || !matches!(group.kind, Kind::Mapping(_)) {
-            reader.remarks.unread(things, key);
+            reader.unread(things, key);
             continue;
         }
         for (name, value) in group.members() {
@@ -102,7 +144,7 @@ fn attributes<'a>(
             let joined = items.filter(|items| !items.is_empty()).map(|items| items.join(",").into());
             match value.text().map(Into::into).or(joined) {
                 Some(text) => attributes.push(Attribute { name, value: text, line: value.line }),
-                None => reader.remarks.unread(things, name),
+                None => reader.unread(things, name),
             }
         }
     }

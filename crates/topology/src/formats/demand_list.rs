@@ -19,10 +19,22 @@ const FIELDS: [(&[&str], &[&str]); 19] = [
     (&["hops", "maxhops"], &["hoplimit"]),
     (&["class"], &["trafficclass", "serviceclass", "classofservice", "cos"]),
     (&["priority"], &["setuppriority"]),
-    (&["start"], &["starttime", "startdate", "startsat", "begin", "begins", "validfrom", "date"]),
+    (&["start"], &["starttime", "startdate", "startsat", "begin", "begins", "validfrom", "golive", "date"]),
     (
         &["end"],
-        &["endtime", "enddate", "endsat", "ends", "until", "validuntil", "validto", "expires", "expiry"],
+        &[
+            "endtime",
+            "enddate",
+            "endsat",
+            "ends",
+            "until",
+            "validuntil",
+            "validto",
+            "expires",
+            "expiry",
+            "stop",
+            "finish",
+        ],
     ),
     (&["duration"], &["holding", "holdingtime", "lifetime"]),
     (&["protection"], &["protect", "protected", "protectiontype", "backup"]),
@@ -38,7 +50,9 @@ const FIELDS: [(&[&str], &[&str]); 19] = [
 /// Titles of terms that would change what is booked, and that a file cannot give.
 const UNSUPPORTED: &str = "path pathnodes pathlinks route explicitpath exclude avoid excludenodes excludelinks \
                            excludesrlgs excludeany includeany includeall affinity affinities srlg srlgs \
-                           holdpriority sla calls burst time starttime startdate endtime enddate date";
+                           holdpriority sla calls burst time starttime startdate endtime enddate date \
+                           colour colours color colors resilience redundancy minutes hours days weeks months \
+                           repeat recurrence schedule";
 
 pub(crate) fn header(options: &ReadOptions) -> Header<'_> {
     let others = FIELDS.map(|(names, other_names)| Field::new(names, other_names));
@@ -53,18 +67,25 @@ pub(crate) fn read(
 ) -> Result<Vec<Demand>, Faults> {
     let columns = sheet.find_columns(std::array::from_fn(|place| header.fields[place].names))?;
     let others = || sheet.columns().filter(|&column| !columns.contains(&Some(column)));
-    let is_status = |&column: &Column| Service::of(sheet.heading(column)) == Some(Service::Status);
+    let status = |column: Column| {
+        let service = Service::of(sheet.heading(column))?;
+        matches!(service, Service::Status | Service::State).then_some((column, service))
+    };
+    let zone = others().find(|&column| sheet.heading(column).is_one_of(&["timezone", "tz", "utcoffset"]));
     let is_unsupported =
         |&column: &Column| UNSUPPORTED.split(' ').any(|key| key == sheet.heading(column).key);
     let mut reader = Reader {
         sheet,
         options: header.options,
         columns,
-        statuses: others().filter(is_status).collect(),
+        statuses: others().filter_map(status).collect(),
+        zone,
+        unread: others().filter(|&column| !header.ignores(sheet, column)).collect(),
         unsupported: others().filter(is_unsupported).collect(),
         remarks: Remarks::default(),
     };
-    let used: Vec<_> = reader.statuses.iter().copied().map(Some).chain(columns).collect();
+    let used: Vec<_> =
+        reader.statuses.iter().map(|&(column, _)| Some(column)).chain(columns).chain([zone]).collect();
     warnings.extend(header.warnings(sheet, &used));
     let mut faults = Faults::default();
     let rows = sheet.rows().map(|row| reader.read_row(&row?));
@@ -83,7 +104,10 @@ struct Reader<'a> {
     options: &'a ReadOptions,
     /// The two ends, and then those of [`FIELDS`].
     columns: [Option<Column>; 2 + FIELDS.len()],
-    statuses: Vec<Column>,
+    statuses: Vec<(Column, Service)>,
+    zone: Option<Column>,
+    /// Those that are none of [`Self::columns`], and that the user has not said to ignore.
+    unread: Vec<Column>,
     unsupported: Vec<Column>,
     remarks: Remarks,
 }
@@ -134,7 +158,40 @@ impl Reader<'_> {
             duration,
             ..self.routing_terms(row, routing, bandwidth)?
         };
+        if start.is_none() && duration.is_none() {
+            self.refuse_unread_date(row)?;
+        }
         Ok(Some(Demand { line: row.line(), name: row.word(name)?, ends, bandwidth, terms }))
+    }
+
+    /// A date to come, in a row that would be booked at once and for good, is likely to be its start or its end.
+    fn refuse_unread_date(&self, row: &Row<'_>) -> Result<(), Fault> {
+        let Some(clock) = &self.options.clock else { return Ok(()) };
+        let is_to_come = |&&column: &&Column| {
+            let text = row.text(Some(column)).filter(|text| text.contains(['-', '/', '.', ' ']));
+            text.is_some_and(
+                |text| matches!(When::parse(text, Some(clock)), Ok(When::At(at)) if at > clock.now()),
+            )
+        };
+        let Some(&column) = self.unread.iter().find(is_to_come) else { return Ok(()) };
+        let [start, end, ignore] =
+            ["start", "end", "ignore"].map(|key| quoted(&format!(":{key}={}", self.sheet.title(column))));
+        Err(row.fault(
+            column,
+            format_args!("this date is not read; add {start}, {end} or {ignore} to the file's name"),
+        ))
+    }
+
+    /// The time zone that the row gives, or else the title, as in `Start (UTC)` but not `Start (dd/mm/yyyy)`.
+    fn zone_of<'r>(&'r self, row: &'r Row<'_>, column: Column) -> Option<&'r str> {
+        let is_zone = |text: &&str| {
+            let is_abbreviation = text.ends_with('T') && text.bytes().all(|byte| byte.is_ascii_uppercase());
+            let lower = text.to_lowercase();
+            is_abbreviation
+                || ["utc", "gmt", "+", "-"].iter().any(|start| lower.starts_with(start))
+                || text.contains('/') && !lower.contains("yy")
+        };
+        row.text(self.zone).or(self.sheet.heading(column).unit.as_deref().filter(is_zone))
     }
 
     fn rate(&mut self, row: &Row<'_>, column: Option<Column>) -> Result<Option<Bandwidth>, Fault> {
@@ -188,10 +245,10 @@ impl Reader<'_> {
     }
 
     fn is_ruled_out(&mut self, row: &Row<'_>) -> Result<bool, Fault> {
-        for &column in &self.statuses {
+        for &(column, service) in &self.statuses {
             let Some(value) = row.value(Some(column))? else { continue };
             let status = (self.sheet.title(column), value, row.line());
-            let is_out = Service::Status.rules_out("demand", status, self.options, &mut self.remarks);
+            let is_out = service.rules_out("demand", status, self.options, &mut self.remarks);
             if is_out.map_err(|problem| row.fault(column, problem))? {
                 return Ok(true);
             }
@@ -209,15 +266,17 @@ impl Reader<'_> {
             columns.map(|column| column.filter(|_| !row.text(column).is_some_and(is_absent)));
         let clock = self.options.clock.as_ref();
         let when = |column: Option<Column>| {
-            let parse =
-                |(column, text)| When::parse(text, clock).map_err(|problem| row.fault(column, problem));
+            let parse = |(column, text)| {
+                When::parse_in(text, self.zone_of(row, column), clock)
+                    .map_err(|problem| row.fault(column, problem))
+            };
             column.zip(row.value(column)?).map(parse).transpose()
         };
-        let (begins, lasts) = (when(start)?, row.quantity(duration)?);
+        let (begins, ends, lasts) = (when(start)?, when(end)?, row.quantity(duration)?);
         if let Some(doubt) = clock.zip(begins).and_then(|(clock, start)| clock.doubt_of_start(start)) {
             self.remarks.note("start", row.line(), doubt);
         }
-        let Some((end, ends)) = end.zip(when(end)?) else { return Ok((begins, lasts)) };
+        let Some((end, ends)) = end.zip(ends) else { return Ok((begins, lasts)) };
         let between = match (begins.unwrap_or(When::After(Span::ZERO)), ends) {
             (When::At(start), When::At(end)) => end - start,
             (When::After(start), When::After(end)) => end.checked_sub(start).unwrap_or_default(),

@@ -7,7 +7,7 @@ use compact_str::CompactString;
 use crate::learned::NodeDetails;
 use crate::text::Fault;
 use crate::units::{Bandwidth, Span};
-use crate::{MAX_LINKS, MAX_NODES, Name, Properties};
+use crate::{Interface, MAX_LINKS, MAX_NODES, Name, Properties};
 
 #[derive(Default)]
 pub(crate) struct Draft {
@@ -59,6 +59,8 @@ pub(super) struct DraftEdge {
     /// It is left out, but counts when parallel links are numbered, so that the others keep their names.
     pub(super) is_out_of_service: bool,
     pub(super) capacity: Option<Bandwidth>,
+    /// The most that may be booked, which becomes a share once the capacity is known.
+    pub(super) reservable_rate: Option<Bandwidth>,
     /// Free text that may hold a speed.
     pub(super) label: Option<String>,
     /// The Topology Zoo's `LinkSpeed` and `LinkSpeedUnits`.
@@ -105,6 +107,7 @@ impl DraftEdge {
             port: None,
             is_out_of_service: false,
             capacity: None,
+            reservable_rate: None,
             label: None,
             zoo_speed: (None, None),
             delay: None,
@@ -118,6 +121,15 @@ impl DraftEdge {
             reverse_interface: None,
             reverse_adjacency_sid: None,
         }
+    }
+
+    pub(super) fn stated_capacity(&self) -> Option<Bandwidth> {
+        self.capacity.or_else(|| {
+            let (speed, unit) = (self.zoo_speed.0.as_ref()?, self.zoo_speed.1.as_deref().unwrap_or_default());
+            let speed = format!("{speed} {unit}");
+            let has_unit = speed.trim_end().ends_with(char::is_alphabetic);
+            speed.parse().ok().filter(|&parsed| parsed > Bandwidth::ZERO && has_unit)
+        })
     }
 
     pub(super) fn outline(&self) -> Outline {
@@ -139,6 +151,24 @@ impl DraftEdge {
             &self.reverse_interface
         };
         name.as_ref().map(String::from)
+    }
+
+    /// An undirected edge as two directed ones, whose properties may then differ.
+    pub(super) fn into_directions(mut self) -> [Self; 2] {
+        let interface = self.interface_back();
+        (self.is_directed, self.reverse_interface, self.reverse_adjacency_sid) = (true, None, None);
+        let mut back = Self { source: self.target.clone(), target: self.source.clone(), ..self.clone() };
+        back.properties.interface = interface;
+        [self, back]
+    }
+
+    /// The interface of the way back, at the target.
+    pub(super) fn interface_back(&self) -> Interface {
+        Interface {
+            name: self.reverse_interface.clone(),
+            adjacency_sid: self.reverse_adjacency_sid,
+            ..self.properties.interface.mirrored()
+        }
     }
 
     /// Sets the direction from the arrowheads of a yEd drawing, since yEd marks every graph as directed.

@@ -26,6 +26,9 @@ const Z_SIDES: &[&str] = &[
     "dst",
     "target",
     "remote",
+    "neighbor",
+    "neighbour",
+    "peer",
     "end",
     "tail",
     "2",
@@ -74,6 +77,7 @@ impl Field {
         self.other_names.iter().position(|&name| match self.sides {
             [] => key == name,
             sides => {
+                let key = key.strip_suffix("name").filter(|_| name != "hostname").unwrap_or(key);
                 key.strip_prefix(name).or(key.strip_suffix(name)).is_some_and(|side| sides.contains(&side))
             }
         })
@@ -123,13 +127,22 @@ impl Header<'_> {
 
     /// Warnings about what was guessed, and about the columns that are not among `used`.
     pub(crate) fn warnings(&self, sheet: &Sheet<'_>, used: &[Option<Column>]) -> Vec<String> {
-        let ignored = sheet.columns().filter(|&column| sheet.heading(column).key == IGNORED);
+        let ignored = sheet.columns().filter(|&column| self.ignores(sheet, column));
         let accounted: Vec<_> = used.iter().copied().chain(ignored.map(Some)).collect();
         let guessed = self.fields[2..].iter().filter_map(|field| {
             let title = sheet.title(self.guessed_column(sheet, field)?);
             Some(format!("the column {} was read as {}", quoted(title), field.names[0]))
         });
-        guessed.chain(sheet.unused(&accounted)).chain(sheet.skipped_row()).collect()
+        guessed
+            .chain(sheet.unused(&accounted))
+            .chain(sheet.skipped_row())
+            .chain(sheet.doubtful_point())
+            .collect()
+    }
+
+    /// Whether the option `ignore` lists the column.
+    pub(crate) fn ignores(&self, sheet: &Sheet<'_>, column: Column) -> bool {
+        sheet.heading(column).key == IGNORED
     }
 
     /// The field's column, if it has neither a usual title nor one that the user gave.

@@ -6,8 +6,8 @@
 use serde_json::Value;
 use serde_json::value::RawValue;
 
-use super::advertised::{Advertised, groups_in, hexadecimal_mask, known_address, set_reservable};
-use super::attributes::{identifier, metric, parse};
+use super::advertised::{Advertised, groups_in, known_address};
+use super::attributes::{identifier, kilometres, metric, parse};
 use super::draft::{Draft, DraftEdge, DraftNode};
 use super::json::{self, Json, Members, plain};
 use super::options::ReadOptions;
@@ -28,6 +28,13 @@ pub(super) fn recognises(text: &str) -> bool {
     json::recognises(text)
         && (text.contains("\"network-id\"") || text.contains("\"topology-id\""))
         && Json::parse(text).is_ok_and(is_of_model)
+}
+
+/// Whether an XML document is of these models.
+pub(super) fn is_in_xml(text: &str) -> bool {
+    let head = &text[..text.floor_char_boundary(1_024)];
+    ["yang:ietf-network", "yang:network-topology"].iter().any(|namespace| head.contains(namespace))
+        && !head.contains("<graphml")
 }
 
 /// A name without its module (RFC 7951, section 4).
@@ -167,7 +174,7 @@ impl Reader<'_> {
 
     fn link(&mut self, value: &Value, line: usize) -> Result<(), String> {
         let mut edge = DraftEdge { is_directed: true, ..DraftEdge::new("", "", line) };
-        let (mut ports, mut reservable) = ([None, None], None);
+        let mut ports = [None, None];
         leaves(value, &mut Vec::new(), &mut |path, text| {
             let link = &mut edge.properties;
             match path {
@@ -188,7 +195,7 @@ impl Reader<'_> {
                     edge.capacity = Some(rate?).filter(|&rate| rate > Bandwidth::ZERO)
                 }
                 _ if let Some(rate) = rate_at("max-resv-link-bandwidth", path, text) => {
-                    reservable = Some(rate?)
+                    edge.reservable_rate = Some(rate?)
                 }
                 // OpenDaylight writes 0 for a TE metric that is not set.
                 [.., "te-default-metric"] => edge.metric = Some(metric(text)?).filter(|&metric| metric > 0),
@@ -197,13 +204,13 @@ impl Reader<'_> {
                 }
                 [.., "te-delay-metric"] => edge.delay = Some(parse(&format!("{text}us"))?),
                 [.., "te-srlgs", "value"] | [.., "srlg-value"] => link.srlgs.push(parse(text)?),
-                [.., "administrative-group"] => link.affinities = groups_in(hexadecimal_mask(text)?),
-                [.., "ted", "color"] => link.affinities = groups_in(identifier(text)?),
+                [.., "administrative-group"] => link.affinities = groups_in(text)?,
+                [.., "ted", "color"] => link.affinities = groups_in(&format!("{:x}", identifier(text)?))?,
+                _ if take_openroadm_leaf(&mut edge, path, text)? => {}
                 _ => edge.is_out_of_service |= self.other_leaf("link", path, text, line)?,
             }
             Ok(())
         })?;
-        reservable.into_iter().for_each(|most| set_reservable(&mut edge, most));
         set_ports(&mut edge, ports);
         self.database.draft.add_edge(edge).map_err(|fault| fault.message)
     }
@@ -231,6 +238,26 @@ impl Reader<'_> {
             }
         }
     }
+}
+
+/// Takes a leaf that OpenROADM adds to a link, as TransportPCE writes it. Gives whether it is one.
+fn take_openroadm_leaf(edge: &mut DraftEdge, path: &[&str], text: &str) -> Result<bool, String> {
+    match path {
+        ["TE-metric"] => edge.metric = Some(metric(text)?),
+        ["link-latency"] => edge.delay = Some(parse(&format!("{text}ms"))?),
+        // An OTN link states what is free and what is taken, in Mbit/s.
+        ["available-bandwidth" | "used-bandwidth"] => {
+            let sum = edge.capacity.unwrap_or_default().saturating_add(parse(&format!("{text}M"))?);
+            edge.capacity = Some(sum).filter(|&rate| rate > Bandwidth::ZERO);
+        }
+        // A link runs through one or more stretches of fibre, each with its risk group and its length in metres.
+        [.., "link-concatenation", "SRLG-Id"] => edge.properties.srlgs.push(parse(text)?),
+        [.., "link-concatenation", "SRLG-length"] => {
+            *edge.kilometres.get_or_insert(0.0) += kilometres(&format!("{text}m"))?
+        }
+        _ => return Ok(false),
+    }
+    Ok(true)
 }
 
 /// The value of `key` in an id such as `bgpls://IsisLevel2:1/type=tp&ipv4=192.0.2.1`.

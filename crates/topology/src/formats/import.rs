@@ -8,8 +8,8 @@ use super::draft::{Draft, DraftEdge, DraftNode, Outline};
 use super::naming::{self, Ends};
 use super::speed_label;
 use crate::text::{Fault, Faults, counted, did_you_mean, quoted};
-use crate::units::{Bandwidth, Span};
-use crate::{Builder, Interface, Name, Node, NodeId, Position, Properties, Topology};
+use crate::units::{Bandwidth, Ratio, Span};
+use crate::{Builder, Name, Node, NodeId, Position, Properties, Topology};
 
 /// A topology as it was read.
 #[derive(Debug, Clone)]
@@ -183,7 +183,7 @@ impl Importer {
     ) {
         let (mut names, mut lacking, mut limited_twice) = (names.into_iter(), Vec::new(), Vec::new());
         for (mut edge, ends) in edges {
-            if let Some(capacity) = stated_capacity(&edge) {
+            if let Some(capacity) = edge.stated_capacity() {
                 self.assumed.stated_capacities += 1;
                 self.assumed.stated_capacity_sum = self.assumed.stated_capacity_sum.saturating_add(capacity);
             }
@@ -199,6 +199,10 @@ impl Importer {
             let metric = edge.metric.or(edge.weight).or(edge.properties.igp_metric).unwrap_or(1);
             let properties = Properties {
                 capacity,
+                reservable: (edge
+                    .reservable_rate
+                    .and_then(|most| Ratio::from_f64(most.fraction_of(capacity))))
+                .or(edge.properties.reservable),
                 delay: self.delay_of(edge, from, to),
                 metric,
                 ..edge.properties.clone()
@@ -267,12 +271,7 @@ impl Importer {
             }
             return self.builder.one_way(name, from, to, forward).map_err(fault);
         }
-        let interface = Interface {
-            name: edge.reverse_interface.clone(),
-            adjacency_sid: edge.reverse_adjacency_sid,
-            ..forward.interface.mirrored()
-        };
-        let backward = Properties { interface, ..forward.clone() };
+        let backward = Properties { interface: edge.interface_back(), ..forward.clone() };
         self.builder.one_way(name.clone(), from, to, forward).map_err(fault)?;
         self.builder.one_way(name, to, from, backward).map_err(fault)
     }
@@ -333,7 +332,7 @@ impl Importer {
     }
 
     fn capacity_of(&mut self, edge: &DraftEdge, default: Option<Bandwidth>) -> Option<Bandwidth> {
-        if let Some(capacity) = stated_capacity(edge) {
+        if let Some(capacity) = edge.stated_capacity() {
             if edge.capacity_lacked_unit {
                 self.assumed.unitless_capacities += 1;
                 self.assumed.unitless_capacity_line.get_or_insert(edge.line);
@@ -371,17 +370,6 @@ fn shrinking<T>(mut items: Vec<T>) -> impl Iterator<Item = T> {
             items.shrink_to_fit();
         }
         items.pop()
-    })
-}
-
-fn stated_capacity(edge: &DraftEdge) -> Option<Bandwidth> {
-    edge.capacity.or_else(|| {
-        let (speed, unit) = (edge.zoo_speed.0.as_ref()?, edge.zoo_speed.1.as_deref().unwrap_or_default());
-        let speed = format!("{speed} {unit}");
-        speed
-            .parse()
-            .ok()
-            .filter(|&parsed| parsed > Bandwidth::ZERO && speed.trim_end().ends_with(char::is_alphabetic))
     })
 }
 

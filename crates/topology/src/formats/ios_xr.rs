@@ -1,6 +1,6 @@
 //! The output of `show mpls traffic-eng topology` on IOS XR, and on IOS, whose keys differ in case and spacing.
 
-use super::advertised::{Advertised, groups_in, hexadecimal_mask, known_address, set_reservable};
+use super::advertised::{Advertised, groups_in, is_prompt, known_address};
 use super::attributes::{metric, parse};
 use super::content_lines;
 use super::draft::{Draft, DraftEdge, DraftNode};
@@ -35,6 +35,9 @@ struct Reader {
 
 impl Reader {
     fn take(&mut self, line: usize, content: &str) -> Result<(), String> {
+        if is_prompt(content) {
+            (self.node, self.is_in_link) = (None, false);
+        }
         let (first_key, rest) = content
             .split_once(':')
             .map_or((String::new(), content), |(key, rest)| (Heading::parse(key).key, rest));
@@ -99,9 +102,9 @@ fn take_of_link(edge: &mut DraftEdge, key: &str, value: &str) -> Result<bool, St
         "nbrintfid" => link.interface.remote_id = identifier(),
         "temetric" => edge.metric = Some(metric(value)?),
         "igpmetric" => link.igp_metric = metric(value).ok(),
-        "attributeflags" => link.affinities = groups_in(hexadecimal_mask(value)?),
+        "attributeflags" => link.affinities = groups_in(value)?,
         "physicalbw" => edge.capacity = Some(rate()?).filter(|&rate| rate > Bandwidth::ZERO),
-        "maxreservablebwglobal" | "maxreservablebw" => set_reservable(edge, rate()?),
+        "maxreservablebwglobal" | "maxreservablebw" => edge.reservable_rate = Some(rate()?),
         // The advertisement's fragment, and the table of what is booked now.
         "fragid" | "bw" => {}
         _ => return Ok(value.is_empty()),

@@ -1,6 +1,6 @@
 //! The output of `show ted database extensive` on Junos. Times are in microseconds.
 
-use super::advertised::{Advertised, group_name, groups_in, hexadecimal_mask, known_address, set_reservable};
+use super::advertised::{Advertised, group_name, groups_in, is_prompt, known_address};
 use super::attributes::{identifier, metric, parse};
 use super::content_lines;
 use super::draft::{Draft, DraftEdge, DraftNode};
@@ -22,6 +22,7 @@ enum Section {
     Link,
     /// A prefix, and whether it is the router ID.
     Prefix(bool),
+    OtherCommand,
 }
 
 #[derive(Default)]
@@ -59,6 +60,9 @@ impl Reader {
         }
         let Some(node) = self.database.draft.nodes.last_mut() else { return Ok(()) };
         match key {
+            _ if is_prompt(content) || self.section == Section::OtherCommand => {
+                self.section = Section::OtherCommand
+            }
             "Type" if value.contains("Age:") => {
                 self.database.lans.extend(value.starts_with("Net").then(|| node.id.clone()));
                 self.links_due = field(content, "LinkOut").map_or(Ok(0), identifier)?;
@@ -107,7 +111,7 @@ impl Reader {
             "Metric" => edge.metric = Some(metric(value)?),
             "IGP metric" => edge.properties.igp_metric = Some(metric(value)?),
             "Static BW" => edge.capacity = Some(parse(value)?).filter(|&rate| rate > Bandwidth::ZERO),
-            "Reservable BW" => set_reservable(edge, parse(value)?),
+            "Reservable BW" => edge.reservable_rate = Some(parse(value)?),
             "Average delay" => edge.delay = Some(microseconds()?),
             "Delay variation" => edge.properties.jitter = microseconds()?,
             "Color" => {
@@ -115,7 +119,7 @@ impl Reader {
                 let name = |word: &str| word.parse().map(group_name).or_else(|_| parse(word));
                 edge.properties.affinities = match names.trim() {
                     _ if mask.is_empty() => Vec::new(),
-                    "" | "<none>" => groups_in(hexadecimal_mask(mask)?),
+                    "" | "<none>" => groups_in(mask)?,
                     names => names.split_whitespace().map(name).collect::<Result<_, _>>()?,
                 };
             }

@@ -153,11 +153,18 @@ fn read_row(
     Ok(edge)
 }
 
-/// The groups in a cell, with commas between them. `n/a` is none, and `101 102` is two.
+/// The groups in a cell, with commas between them. `n/a` is none, and `101 102` is two. pandas writes `['a', 'b']`.
 fn groups(cell: &str) -> String {
     let is_numbers = |item: &str| item.chars().all(|c| c.is_ascii_digit() || c.is_whitespace());
     let split = |item: &str| {
         if is_numbers(item) { item.split_whitespace().collect::<Vec<_>>().join(",") } else { item.to_owned() }
     };
-    list(cell).filter(|item| !is_absent(item)).map(split).collect::<Vec<_>>().join(",")
+    let items = cell.strip_prefix('[').and_then(|rest| rest.strip_suffix(']'));
+    let unquoted = |item| if items.is_some() { str::trim_matches(item, ['\'', '"']) } else { item };
+    list(items.unwrap_or(cell))
+        .map(unquoted)
+        .filter(|item| !is_absent(item))
+        .map(split)
+        .collect::<Vec<_>>()
+        .join(",")
 }

@@ -107,6 +107,10 @@ fn read_text(text: &str, options: &ReadOptions) -> Result<Import, Faults> {
     if let Some(what) = other_kind(text) {
         return Err(Fault::whole(format!("this is {what}, and no topology")).into());
     }
+    if xml::recognises(text) && ietf::is_in_xml(text) {
+        let advice = "ask the server for JSON, with \"Accept: application/yang-data+json\"";
+        return Err(Fault::whole(format!("this is an RFC 8345 topology in XML; {advice}")).into());
+    }
     let (name, reader) = match FORMATS.iter().find(|(_, recognises, _)| recognises(text)) {
         Some((name, _, reader)) => (*name, reader),
         // Its options may say which column is which. If not, the reader says what the header lacks.
@@ -139,6 +143,11 @@ fn other_kind(text: &str) -> Option<&'static str> {
     match head {
         _ if head.starts_with("<!doctype html") || head.starts_with("<html") => Some("a web page"),
         _ if head.starts_with("version https://git-lfs") => Some("a Git LFS pointer"),
+        _ if head.starts_with("digraph")
+            || head.starts_with("graph") && head.lines().next()?.contains('{') =>
+        {
+            Some("a drawing in DOT")
+        }
         _ if repetita::recognises_demands(text) => Some("a REPETITA file of demands"),
         _ if json::is_array(text) => Some("valid JSON, but a list where node-link JSON has an object"),
         _ => None,

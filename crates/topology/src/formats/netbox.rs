@@ -88,12 +88,20 @@ impl Export {
         if ends.iter().any(|&end| row.text(end).is_none_or(is_absent)) {
             return Some("one end has no device or site");
         }
-        let kinds =
-            row.columns().filter(|&c| sheet.heading(c).is_one_of(&["type", "sideatype", "sidebtype"]));
+        if !self.format.ends_with("cables") {
+            return None;
+        }
+        // NetBox joins the devices at one end of a breakout cable with commas, and no space.
+        let is_several = |cell: &str| cell.contains(',') && !cell.contains(", ");
+        if ends.iter().any(|&end| row.text(end).is_some_and(is_several)) {
+            return Some("one end is on several devices");
+        }
+        let titles = ["type", "sideatype", "sidebtype"];
+        let kinds = row.columns().filter(|&column| sheet.heading(column).is_one_of(&titles));
         let mut kinds = kinds.filter_map(|column| row.text(Some(column))).map(str::to_lowercase);
-        (self.format.ends_with("cables")
-            && kinds.any(|kind| kind.contains("power") || kind.contains("console")))
-        .then_some("it is a power or console cable")
+        kinds
+            .any(|kind| kind.contains("power") || kind.contains("console"))
+            .then_some("it is a power or console cable")
     }
 }
 

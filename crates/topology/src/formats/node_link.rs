@@ -1,5 +1,7 @@
 //! NetworkX node-link JSON, which TopoHub uses too.
 
+use std::borrow::Cow;
+
 use serde_json::value::RawValue;
 use serde_json::{Map, Value};
 
@@ -76,29 +78,43 @@ fn take(object: &mut Object, key: &str, line: usize) -> Result<String, Fault> {
     }
 }
 
-/// The members that have plain values. Of those with objects in them, only class limits are read.
+/// The members that have plain values, and those of an object that only wraps more attributes.
 fn attributes<'a>(
     object: &'a Object,
     line: usize,
     things: &'static str,
     reader: &mut AttributeReader<'_>,
 ) -> Vec<Attribute<'a>> {
+    const WRAPPERS: [&str; 6] = ["attrs", "attributes", "data", "metadata", "properties", "props"];
+    let wrapped =
+        |(name, value): (&String, &'a Value)| value.as_object().filter(|_| WRAPPERS.contains(&&**name));
+    let inner = object.iter().filter_map(wrapped).flatten();
     let attribute = |(name, value): (&'a String, &'a Value)| {
-        let value = match value {
-            Value::Object(limits) if Heading::parse(name).key == "classlimits" => limits
+        let value = as_text(name, value);
+        if value.is_none() {
+            reader.unread(things, name);
+        }
+        Some(Attribute { name, value: value?, line })
+    };
+    inner.chain(object.iter().filter(|&member| wrapped(member).is_none())).filter_map(attribute).collect()
+}
+
+/// Of objects, only class limits are read, and a `value` with its `unit` or its `label`.
+fn as_text<'a>(name: &str, value: &'a Value) -> Option<Cow<'a, str>> {
+    match value {
+        Value::Object(limits) if Heading::parse(name).key == "classlimits" => Some(
+            limits
                 .iter()
                 .map(|(class, limit)| format!("{class}={},", plain(limit)))
                 .collect::<String>()
                 .into(),
-            _ if value.is_object()
-                || value.as_array().is_some_and(|items| items.iter().any(Value::is_object)) =>
-            {
-                reader.remarks.unread(things, name);
-                return None;
-            }
-            _ => plain(value),
-        };
-        Some(Attribute { name, value, line })
-    };
-    object.iter().filter_map(attribute).collect()
+        ),
+        Value::Object(parts) if parts.keys().all(|key| ["value", "unit", "label"].contains(&&**key)) => {
+            let unit = parts.get("unit").map(plain).unwrap_or_default();
+            Some(format!("{} {unit}", plain(parts.get("value").filter(|value| !value.is_object())?)).into())
+        }
+        Value::Object(_) => None,
+        Value::Array(items) if items.iter().any(Value::is_object) => None,
+        _ => Some(plain(value)),
+    }
 }

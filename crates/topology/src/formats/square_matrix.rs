@@ -114,6 +114,7 @@ pub(crate) fn read(
                 .keep(cells.take(row.line(), from, to, &text).map_err(|problem| row.fault(*column, problem)));
         }
     }
+    warnings.extend(sheet.doubtful_point());
     let used: Vec<_> =
         sheet.columns().filter(|&c| c == corner || !sheet.title(c).is_empty()).map(Some).collect();
     warnings.extend(

@@ -61,6 +61,17 @@ impl Yaml {
         Err(Fault::whole("the file has no YAML document"))
     }
 
+    /// Whether some key is a mapping, which is how `{{ .name }}` of a template parses.
+    pub(super) fn has_mapping_as_key(&self) -> bool {
+        match &self.kind {
+            Kind::Mapping(items) => {
+                items.iter().step_by(2).any(|key| matches!(key.kind, Kind::Mapping(_)))
+                    || items.iter().any(Self::has_mapping_as_key)
+            }
+            _ => self.items().iter().any(Self::has_mapping_as_key),
+        }
+    }
+
     pub(super) fn text(&self) -> Option<&str> {
         if let Kind::Scalar(text) = &self.kind { Some(text) } else { None }
     }

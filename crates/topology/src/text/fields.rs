@@ -132,6 +132,11 @@ impl<'a> Fields<'a> {
         self.report(self.line_of(key), format_args!("{key}: {problem}"));
     }
 
+    /// Adds a warning about the value of `key` to those of the document.
+    pub fn warn(&self, key: &str, message: impl Display) {
+        self.document.remarks.borrow_mut().note(key, self.line_of(key), message);
+    }
+
     /// The value of `key`; `None` if it is absent or at fault.
     pub fn get<T: FromStr<Err: Display>>(&mut self, key: &'a str) -> Option<T> {
         self.get_with(key, str::parse)

@@ -28,6 +28,12 @@ impl Marks {
         self.has_grouping_commas |= is_decimal('.') || is_grouped;
     }
 
+    /// Whether `cell`, such as `2.500`, is read as a fraction though it may well be thousands. Where the decimal mark
+    /// is a comma, spreadsheets put other delimiters between cells.
+    pub(super) fn is_point_in_doubt(&self, cell: &str) -> bool {
+        self.delimiter != b',' && !self.has_grouping_commas && split_at(cell, '.').is_some_and(may_group)
+    }
+
     /// `text` with no comma whose meaning the sheet shows. One that stays in doubt is left for the parser to refuse.
     pub(super) fn resolve<'t>(&self, text: &'t str) -> Result<Cow<'t, str>, String> {
         // Spreadsheets put semicolons between cells where the decimal mark is a comma, and never commas.

@@ -162,6 +162,15 @@ impl<'a> Sheet<'a> {
         Some(format!("line {line} is above the header, on line {}, and was not read", self.header_line))
     }
 
+    /// A warning about the first number whose point may group thousands, if nothing in the sheet says that it does not.
+    pub(crate) fn doubtful_point(&self) -> Option<String> {
+        self.rows().take_while(|_| self.delimiter != b',').flatten().find_map(|row| {
+            let cell = quoted(row.cells.iter().map(clean).find(|cell| self.marks.is_point_in_doubt(cell))?);
+            let advice = "if it groups thousands, write the number with no point";
+            Some(format!("line {}: the point in {cell} was taken as a decimal point; {advice}", row.line))
+        })
+    }
+
     /// Warnings about numbers whose unit is in doubt. Each column comes with its key for [`doubt`](crate::units::doubt).
     pub fn doubts(&self, columns: &[(&str, Option<Column>)]) -> Vec<String> {
         let mut remarks = Remarks::default();
@@ -191,8 +200,12 @@ impl<'a> Sheet<'a> {
             let is_comment = cells
                 .get(0)
                 .is_some_and(|cell| cell.starts_with("# ") || filled == 1 && cell.starts_with('#'));
-            if filled == 0 || is_comment || cells.iter().map(clean).eq(self.titles.iter().map(String::as_str))
-            {
+            // A table in Markdown has a rule under its header.
+            let is_rule = cells
+                .iter()
+                .map(clean)
+                .all(|cell| cell.is_empty() || cell.trim_matches(':').starts_with("--"));
+            if is_rule || is_comment || cells.iter().map(clean).eq(self.titles.iter().map(String::as_str)) {
                 return None;
             }
             if cells.iter().skip(self.titles.len()).any(|cell| !clean(cell).is_empty()) {
@@ -240,11 +253,13 @@ fn top_rows(text: &str) -> impl Iterator<Item = (usize, u8, Vec<String>)> {
 
 /// `length_unit` goes with `length`, and a plain `unit` with the column before it.
 fn unit_columns(headings: &[Heading]) -> Vec<Option<Column>> {
+    let is_length = |key: &str| ["length", "distance", "dist"].iter().any(|word| key.ends_with(word));
     let mut units = vec![None; headings.len()];
     for (place, heading) in headings.iter().enumerate() {
         let measured = match heading.unit_of() {
             Some("") => place.checked_sub(1),
-            Some(stem) => headings.iter().position(|other| other.key == stem),
+            Some(stem) => (headings.iter().position(|other| other.key == stem))
+                .or_else(|| headings.iter().position(|other| is_length(stem) && is_length(&other.key))),
             None => None,
         };
         if let Some(measured) = measured {
@@ -326,6 +341,15 @@ impl Row<'_> {
     /// The cell with its commas resolved as far as the sheet shows what they are, and with the unit in its row.
     pub(crate) fn number(&self, column: Option<Column>) -> Result<Option<Cow<'_, str>>, Fault> {
         let (Some(column), Some(text)) = (column, self.value(column)?) else { return Ok(None) };
+        let before = self.text(column.0.checked_sub(1).map(Column)).unwrap_or_default();
+        if self.sheet.delimiter == b','
+            && text.starts_with("000")
+            && before.len() <= 3
+            && before.parse::<u16>().is_ok()
+        {
+            let problem = format_args!("{before},{text} is cut in two by its comma; write {before}{text}");
+            return Err(self.fault(column, problem));
+        }
         let text = self.sheet.marks.resolve(text).map_err(|problem| self.fault(column, problem))?;
         // An interface's logical unit is a number, and no unit of measure.
         let unit = self.text(self.sheet.unit_columns[column.0]).filter(|unit| !is_bare(unit));

@@ -71,7 +71,7 @@ fn power_of(unit: &str) -> Result<i32, &'static str> {
         "" | "b" | "bps" | "b/s" | "b/sec" | "bit" | "bits" | "bit/s" | "bits/s" | "bit/sec" | "bits/sec" => {
             Ok(power)
         }
-        "e" | "be" | "ige" if power == 9 => Ok(power),
+        "e" | "be" | "ig" | "ige" if power == 9 => Ok(power),
         _ => Err("has an unknown unit; write it like 10G, 10 Gbps or 10 Gbit/s"),
     }
 }

@@ -1,6 +1,6 @@
 //! Warnings about numbers that are valid, but probably not in the unit or scale that their writer meant.
 
-use super::{Bandwidth, Ratio, Span, is_bare};
+use super::{Bandwidth, Ratio, Real, Span, is_bare};
 use crate::wording::quoted;
 
 const PERCENT: Ratio = Ratio::from_trillionths(10_000_000_000);
@@ -34,6 +34,10 @@ pub fn doubt(key: &str, text: &str) -> Option<String> {
             }
             _ => return None,
         },
+        "load" | "loads" => {
+            let Real(load) = text.parse().ok().filter(|&Real(load)| load >= 10.0)?;
+            (format!("is {load} times what the links can carry"), (load / 100.0).to_string())
+        }
         "delay" | "latency" | "jitter" if text.ends_with('m') => {
             (format!("is in minutes, so it is {}", text.parse::<Span>().ok()?), format!("{text}s"))
         }
@@ -54,6 +58,7 @@ mod tests {
             ("reservable", "5", "5%"),
             ("reservable", "0.8 %", "80%"),
             ("latency", "100m", "100ms"),
+            ("load", "80", "0.8"),
             ("recipe", "random:20:loss=0.1", "0.1%"),
         ] {
             assert!(doubt(key, text).unwrap().contains(&format!("did you mean {meant}")), "{key} {text}");

@@ -123,11 +123,11 @@ impl From<Duration> for Span {
 fn scale_of(unit: &str) -> Option<(u32, i32)> {
     Some(match unit.to_lowercase().as_str() {
         "ns" | "nsec" | "nanoseconds" => (1, 0),
-        "us" | "\u{b5}s" | "\u{3bc}s" | "usec" | "microseconds" => (1, 3),
-        "ms" | "msec" | "milliseconds" => (1, 6),
+        "us" | "\u{b5}s" | "\u{3bc}s" | "usec" | "micros" | "microseconds" => (1, 3),
+        "ms" | "msec" | "millis" | "milliseconds" => (1, 6),
         "s" | "sec" | "secs" | "second" | "seconds" => (1, 9),
         "m" | "min" | "mins" | "minute" | "minutes" => (60, 9),
-        "h" | "hr" | "hour" | "hours" => (3_600, 9),
+        "h" | "hr" | "hrs" | "hour" | "hours" => (3_600, 9),
         "d" | "day" | "days" => (86_400, 9),
         "w" | "week" | "weeks" => (604_800, 9),
         _ => return None,

@@ -58,6 +58,11 @@ impl When {
     ///
     /// A time with no offset needs a `clock`. One that its zone skips or repeats is an error.
     pub fn parse(text: &str, clock: Option<&Clock>) -> Result<Self, UnitError> {
+        Self::parse_in(text, None, clock)
+    }
+
+    /// [`Self::parse`], with the zone or offset of a time that has none of its own.
+    pub(crate) fn parse_in(text: &str, zone: Option<&str>, clock: Option<&Clock>) -> Result<Self, UnitError> {
         let trimmed = text.trim();
         match trimmed.trim_start_matches('+').parse() {
             Ok(wait) => return Ok(Self::After(wait)),
@@ -65,11 +70,11 @@ impl When {
             Err(_) if trimmed.eq_ignore_ascii_case("now") => return Ok(Self::After(Span::ZERO)),
             Err(_) => {}
         }
-        instant(trimmed, clock).map(Self::At).map_err(|problem| UnitError::new(text, problem))
+        instant(trimmed, zone, clock).map(Self::At).map_err(|problem| UnitError::new(text, problem))
     }
 }
 
-fn instant(text: &str, clock: Option<&Clock>) -> Result<Time, String> {
+fn instant(text: &str, stated_zone: Option<&str>, clock: Option<&Clock>) -> Result<Time, String> {
     let standard = in_standard_form(text)?;
     let pieces = Pieces::parse(&standard).map_err(|_| format!("is not a date and time; {ADVICE}"))?;
     let local = pieces.date().to_datetime(pieces.time().unwrap_or_default());
@@ -88,6 +93,10 @@ fn instant(text: &str, clock: Option<&Clock>) -> Result<Time, String> {
     let offset = match (pieces.offset(), &named) {
         (Some(offset), _) => offset.to_numeric_offset(),
         (None, Some(named)) => only_offset(named, local)?,
+        (None, None) if let Some(stated) = stated_zone => {
+            let midnight = if pieces.time().is_none() { " 00:00" } else { "" };
+            return instant(&format!("{text}{midnight} {stated}"), None, clock);
+        }
         (None, None) => only_offset(&zone(None)?, local)?,
     };
     let out_of_range = || "is not between the years 1970 and 2553".to_owned();
@@ -167,10 +176,17 @@ fn in_standard_form(text: &str) -> Result<String, String> {
     let has_month_word = words.iter().take(2).any(|word| month_named(word).is_some());
     let (date, words) = words.split_at(words.len().min(if has_month_word { 3 } else { 1 }));
     let mut standard = standard_date(&date.join(" "))?.unwrap_or(date.join(" "));
-    for word in words {
+    // `UTC +2` is an offset, and not a zone and then an offset.
+    let rest = words.join(" ").replace("UTC +", "UTC+").replace("UTC -", "UTC-");
+    for word in rest.replace("GMT +", "GMT+").replace("GMT -", "GMT-").split_whitespace() {
+        let offset = word.strip_prefix("UTC").or(word.strip_prefix("GMT")).unwrap_or(word);
         standard += &match word.chars().next() {
+            _ if let Some((sign @ ("+" | "-"), rest)) = offset.split_at_checked(1) => {
+                let has_one_digit = rest.split(':').next().is_some_and(|hours| hours.len() == 1);
+                format!("{sign}{}{rest}", if has_one_digit { "0" } else { "" })
+            }
             Some('0'..='9') => format!("T{}{word}", if word.find(':') == Some(1) { "0" } else { "" }),
-            Some('+' | '-' | '[') => (*word).to_owned(),
+            Some('[') => word.to_owned(),
             _ if ["UTC", "GMT", "Z"].iter().any(|name| word.eq_ignore_ascii_case(name)) => "[UTC]".to_owned(),
             _ if word.contains('/') => format!("[{word}]"),
             // CST and IST each stand for several zones, and people write EST in summer too.
@@ -224,6 +240,8 @@ mod tests {
             "1 Jul 2027 15:00",
             "July 1, 2027 13:00 GMT",
             "01-Jul-2027 15:00",
+            "2027-07-01 15:00 UTC+2",
+            "2027-07-01 08:00 GMT -05:00",
         ] {
             assert_eq!(parse(text), Ok(expected), "{text}");
         }

@@ -100,6 +100,19 @@ fn the_period_and_the_protection_are_read() {
 }
 
 #[test]
+fn a_time_is_in_the_zone_of_its_row_or_its_title() {
+    for (titles, cells) in [
+        ("Start (UTC+2)", "2031-05-01 11:00"),
+        ("Start (UTC+2)", "2031-05-01T09:00Z"),
+        ("Start (dd/mm/yyyy),Time zone", "01.05.2031 4:00,-05:00"),
+        ("start,tz", "2031-05-01,UTC-9"),
+    ] {
+        let matrix = matrix(&format!("from,to,rate,{titles}\nAnn,Bob,1G,{cells}\n"), "").unwrap();
+        assert_eq!(matrix.entries[0].start, When::parse("2031-05-01T09:00Z", None).ok(), "{titles}");
+    }
+}
+
+#[test]
 fn the_terms_of_the_route_are_read() {
     let file = "name,from,to,rate,via,diverse_from,diversity,protection,shared_backup,split,Reverse bandwidth (Mbps),start\n\
                 a,Ann,Bob,1G,Cid,b,SRLG,link,yes,4,200,+2h\nb,Ann,Bob,1G,-,,,none,no,no,0,\n";
@@ -140,6 +153,8 @@ fn a_term_that_cannot_be_kept_is_refused() {
         ("start,end", "2031-05-02,2031-05-01", "not after the start"),
         ("start,end,duration", "2031-05-01,2031-05-02,1h", "the duration is 1h"),
         ("protection", "yes", "link, node, srlg"),
+        ("Due", "2031-05-01", ":start=Due"),
+        ("start (EST)", "2031-05-01 09:00", "not the name of one time zone"),
         ("avoid", "Cid", ":ignore=avoid"),
         ("via", "Cid;Cyd", "unknown node \"Cyd\"; did you mean \"Cid\""),
         ("diversity", "node", "diverse_from"),

@@ -43,6 +43,57 @@ fn junos_gives_delays_and_sids_and_joins_a_lan_of_two() {
 }
 
 #[test]
+fn the_output_of_a_later_command_changes_no_link() {
+    for (file, later) in [
+        (IOS_XR, "RP/0/RP0/CPU0:ann#show mpls traffic-eng link-management advertisements\n TE Metric : 77\n"),
+        (JUNOS, "admin@ann> show ted link detail\n Metric: 77\nTo: Bob.00(192.0.2.2)\nStatic BW: 1Mbps\n"),
+    ] {
+        assert!(load(format!("{file}{later}")).topology == load(file).topology, "{later}");
+    }
+    assert_says(&said(&load(IOS_XR)), &["line 20", "no reservable bandwidth"]);
+}
+
+#[test]
+fn openroadm_gives_rates_metrics_and_stretches_of_fibre() {
+    let import = load(
+        r#"{"network": [{"network-id": "otn", "node": [{"node-id": "A"}, {"node-id": "B"}], "link": [{
+            "source": {"source-node": "A"}, "destination": {"dest-node": "B"}, "operational-state": "degraded",
+            "common:TE-metric": 10, "otn:available-bandwidth": 90000, "otn:used-bandwidth": 10000,
+            "te": {"te-link-attributes": {"administrative-group": "01:00:00:00:02"}},
+            "OMS-attributes": {"span": {"link-concatenation": [
+                {"SRLG-Id": 7, "SRLG-length": 60000}, {"SRLG-Id": 8, "SRLG-length": "40000.0"}]}}}]}]}"#,
+    );
+    let link = first(&import);
+    assert_eq!(
+        format!("{} {} {} {:?} {:?}", link.capacity, link.metric, link.delay, link.srlgs, link.affinities),
+        r#"100G 10 500us ["7", "8"] ["group-1", "group-32"]"#
+    );
+}
+
+#[test]
+fn containerlab_impairs_the_direction_that_an_endpoint_sends() {
+    let head = "topology:\n  kinds: {}\n  nodes: { A: {}, B: {} }\n  links:\n";
+    for link in [
+        "  - endpoints: [A:e1, B:e2]\n    netem: [{ delay: 50ms, loss: 0.5 }, { rate: 10000 }]",
+        "  - endpoints:\n    - { node: A, interface: e1, netem: { delay: 50ms, loss: 0.5, rate: 0 } }\n    \
+         - { node: B, interface: e2, netem: { rate: 10000 } }",
+    ] {
+        let import = load(format!("{head}{link}"));
+        assert_eq!(
+            (directions(&import), link_names(&import).len()),
+            (vec!["A>B 1G".into(), "B>A 10M".into()], 1)
+        );
+        assert_eq!(format!("{} {}", first(&import).delay, first(&import).loss), "50ms 0.5%");
+        let back = &import.topology.link(LinkId(1)).properties;
+        assert_eq!((back.delay, back.interface.name.as_deref()), (Span::ZERO, Some("e2")));
+        assert_says(&said(&import), &["\"kinds\""]);
+    }
+    assert_says(&fault(format!("{head}  - mtu: {{{{ .mtu }}}}")), &["line 5", "template"]);
+    let configured = "topology:\n  nodes:\n    A:\n      startup-config: |\n        {{ .ShortName }}\n";
+    assert_eq!(load(configured).topology.node_count(), 1);
+}
+
+#[test]
 fn what_a_te_database_lacks_is_named() {
     assert_says(&fault("TED database: 2 ISIS nodes\nID Type Age(s)\nAnn.00 Rtr 5\n"), &["extensive"]);
     let cut = load(&JUNOS[..JUNOS.find("    To: Cid.02").unwrap()]);
@@ -116,6 +167,8 @@ fn netbox_cables_load_as_imported_and_as_exported() {
         "ID,Label,Termination A,Termination B,Device A,Device B,Site A,Site B,Status,Type,Color,Length\n\
          1,,et0,et1,r1,r2,Oslo,Oslo,Connected,Single-mode Fiber,ffff00,300 m\n\
          2,,et5,C-1: Termination A,r1,,Oslo,Oslo,Connected,,,\n",
+        "Termination A,Termination B,Device A,Device B,Length\net0,et1,r1,r2,300.00 Meters\n\
+         et4,\"et0,et0\",r1,\"r3,r4\",\n",
     ] {
         let import = load(file);
         assert_eq!(

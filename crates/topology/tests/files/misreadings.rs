@@ -64,6 +64,57 @@ fn a_unit_is_read_from_the_title_or_from_a_column_of_its_own() {
 }
 
 #[test]
+fn a_rate_that_may_be_booked_becomes_a_share() {
+    for title in ["reservable", "max_reservable_bandwidth"] {
+        for file in in_each_format(&[(title, "8G"), ("capacity", "10G")]) {
+            assert_eq!(link(&file).reservable, "80%".parse().ok(), "{file}");
+        }
+    }
+    assert_says(&fault("from,to,capacity,reservable_bw\nA,B,10G,8000\n"), &["no unit", "8G or 80%"]);
+}
+
+#[test]
+fn a_link_that_is_not_two_way_gets_one_direction() {
+    for (attribute, count) in [
+        (("bidirectional", "no"), 1),
+        (("direction", "One-way"), 1),
+        (("duplex", "no"), 2),
+        (("direction", "east"), 2),
+    ] {
+        for file in in_each_format(&[attribute]) {
+            assert_eq!(load(&file).topology.link_count(), count, "{file}");
+        }
+    }
+}
+
+#[test]
+fn json_attributes_are_read_inside_their_wrappers() {
+    let file = r#"{"nodes": [{"id": 1}, {"id": 2}], "links": [
+        {"source": 1, "target": 2, "data": {"length": {"value": 300, "unit": "m"}}},
+        {"source": 1, "target": 2, "status": {"value": "planned", "label": "Planned"}}]}"#;
+    assert_eq!((link(file).delay, load(file).topology.link_count()), (Span::from_nanos(1_500), 2));
+}
+
+#[test]
+fn a_mark_that_may_group_thousands_is_not_passed_over() {
+    assert_says(&said(&load("from;to;capacity (Mbps)\nA;B;2.500\n")), &["line 2", "\"2.500\"", "thousands"]);
+    assert!(!said(&load("from;to;capacity (Mbps);km\nA;B;2.500;4.5\n")).contains("thousands"));
+    assert_says(&fault("from,to,capacity (Mbps),delay (ms)\nA,B,10,000\n"), &["line 2", "write 10000"]);
+}
+
+#[test]
+fn other_titles_are_understood() {
+    for (file, nanos) in [
+        ("from,to,distance,length unit\nA,B,300,m\n", 1_500),
+        ("Node A Name,Node Z Name,delay_\u{b5}s\nA,B,4\n", 4_000),
+        ("| from | to | delay |\n|---|---|--:|\n| A | B | 4us |\n", 4_000),
+    ] {
+        assert_eq!(link(file).delay, Span::from_nanos(nanos), "{file}");
+    }
+    assert_says(&said(&load("from,to,latency (round trip)\nA,B,4ms\n")), &["halve it"]);
+}
+
+#[test]
 fn a_bundle_is_the_sum_of_its_members() {
     for (written, rate) in [("2x10G", "20G"), ("2 x STM-1", "311.04M")] {
         for file in in_each_format(&[("capacity", written)]) {
@@ -107,18 +158,33 @@ fn what_is_not_read_is_listed_until_it_is_ignored() {
 
 #[test]
 fn a_status_or_a_date_leaves_a_link_out_or_is_refused() {
-    for out in
-        [("status", "Planned"), ("enabled", "no"), ("valid_from", "2031-05-01"), ("end_date", "2020-01-01")]
-    {
+    for out in [
+        ("service_status", "down"),
+        ("lifecycle", "planned"),
+        ("is_up", "false"),
+        ("maintenance", "yes"),
+        ("install_date", "2031-05-01"),
+        ("expires", "2020-01-01"),
+        ("status", "Planned"),
+        ("enabled", "no"),
+        ("valid_from", "2031-05-01"),
+        ("end_date", "2020-01-01"),
+    ] {
         for file in in_each_format(&[out]) {
             let import = load_with(&file, "").unwrap();
             assert_eq!(import.topology.link_count(), 0, "{file}");
             assert_says(&said(&import), &["left out", out.0, out.1]);
         }
     }
-    for kept in
-        [("status", "In Service"), ("state", "Texas"), ("valid_from", "2020-01-01"), ("disabled", "false")]
-    {
+    for kept in [
+        ("end", "B"),
+        ("installed", "01/02/2020"),
+        ("maintenance", "Acme"),
+        ("status", "In Service"),
+        ("state", "Texas"),
+        ("valid_from", "2020-01-01"),
+        ("disabled", "false"),
+    ] {
         for file in in_each_format(&[kept]) {
             assert_eq!(load_with(&file, "").unwrap().topology.link_count(), 2, "{file}");
         }
@@ -140,6 +206,10 @@ fn risk_groups_are_read_under_any_title() {
         format!("{:?}", link("from,to,srlg\nA,B,101 102;Irish Sea\n").srlgs),
         r#"["101", "102", "Irish Sea"]"#
     );
+    assert_eq!(format!("{:?}", link("from,to,SRLG Group\nA,B,\"['a', 'b']\"\n").srlgs), r#"["a", "b"]"#);
+    for (one, other, sign) in [("007", "7.0", "their zeros"), ("101-103", "102", "if it is several")] {
+        assert_says(&said(&load(format!("from,to,srlg\nA,B,{one}\nB,C,{other}\n"))), &[one, sign]);
+    }
     assert!(link("from,to,srlg\nA,B,n/a\n").srlgs.is_empty());
     assert_says(&said(&load(native("srlgs = [\"101 102\"]"))), &["\"101 102\" is one shared-risk group"]);
 }
@@ -184,6 +254,12 @@ fn an_error_blames_the_true_cause() {
     assert_says(&fault(r#"[["A", "B"]]"#), &["valid JSON", "a list"]);
     assert_says(&fault(r#"{"nodes": ["A"], "links": []}"#), &["valid JSON of another shape"]);
     assert_says(&fault(r#"{"nodes": [], "links": [{"from": 1}]}"#), &["no \"source\"", "\"from\""]);
+    assert_says(&fault("graph G { a -- b; }"), &["DOT"]);
+    assert_says(
+        &fault(r#"<networks xmlns="urn:ietf:params:xml:ns:yang:ietf-network"/>"#),
+        &["RFC 8345", "JSON"],
+    );
+    assert_eq!(load(r#"<graphml><graph><node id="yang:ietf-network"/></graph></graphml>"#).format, "GraphML");
     assert_says(&fault("<!DOCTYPE html><p>Sign in"), &["web page"]);
     assert_says(&fault("from,to\n#REF!,B\n"), &["line 2", "formula"]);
 }
