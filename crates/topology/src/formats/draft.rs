@@ -2,10 +2,12 @@
 
 use std::net::IpAddr;
 
+use compact_str::CompactString;
+
 use crate::learned::NodeDetails;
 use crate::text::Fault;
 use crate::units::{Bandwidth, Span};
-use crate::{MAX_LINKS, MAX_NODES, Name, Properties};
+use crate::{Interface, MAX_LINKS, MAX_NODES, Name, Properties};
 
 #[derive(Default)]
 pub(crate) struct Draft {
@@ -45,6 +47,7 @@ pub(super) struct DraftNode {
     pub(super) is_out_of_service: bool,
 }
 
+#[derive(Clone)]
 pub(super) struct DraftEdge {
     pub(super) source: String,
     pub(super) target: String,
@@ -56,6 +59,8 @@ pub(super) struct DraftEdge {
     /// It is left out, but counts when parallel links are numbered, so that the others keep their names.
     pub(super) is_out_of_service: bool,
     pub(super) capacity: Option<Bandwidth>,
+    /// The most that may be booked, which becomes a share once the capacity is known.
+    pub(super) reservable_rate: Option<Bandwidth>,
     /// Free text that may hold a speed.
     pub(super) label: Option<String>,
     /// The Topology Zoo's `LinkSpeed` and `LinkSpeedUnits`.
@@ -75,6 +80,16 @@ pub(super) struct DraftEdge {
     pub(super) reverse_adjacency_sid: Option<u32>,
 }
 
+/// As much of an edge as it takes to find its ends and to name it. It is a quarter of the size.
+pub(super) struct Outline {
+    pub(super) source: CompactString,
+    pub(super) target: CompactString,
+    pub(super) line: usize,
+    pub(super) is_directed: bool,
+    pub(super) name: Option<Name>,
+    pub(super) port: Option<Box<str>>,
+}
+
 impl DraftNode {
     pub(super) fn new(id: impl Into<String>, line: usize) -> Self {
         Self { id: id.into(), line, ..Self::default() }
@@ -92,6 +107,7 @@ impl DraftEdge {
             port: None,
             is_out_of_service: false,
             capacity: None,
+            reservable_rate: None,
             label: None,
             zoo_speed: (None, None),
             delay: None,
@@ -107,6 +123,26 @@ impl DraftEdge {
         }
     }
 
+    pub(super) fn stated_capacity(&self) -> Option<Bandwidth> {
+        self.capacity.or_else(|| {
+            let (speed, unit) = (self.zoo_speed.0.as_ref()?, self.zoo_speed.1.as_deref().unwrap_or_default());
+            let speed = format!("{speed} {unit}");
+            let has_unit = speed.trim_end().ends_with(char::is_alphabetic);
+            speed.parse().ok().filter(|&parsed| parsed > Bandwidth::ZERO && has_unit)
+        })
+    }
+
+    pub(super) fn outline(&self) -> Outline {
+        Outline {
+            source: self.source.as_str().into(),
+            target: self.target.as_str().into(),
+            line: self.line,
+            is_directed: self.is_directed,
+            name: self.name.clone(),
+            port: self.port.as_deref().map(Into::into),
+        }
+    }
+
     /// The interface at the end whose id sorts first, which is the same whichever way round the file has the link.
     pub(super) fn first_interface(&self) -> Option<String> {
         let name = if self.source <= self.target {
@@ -115,6 +151,24 @@ impl DraftEdge {
             &self.reverse_interface
         };
         name.as_ref().map(String::from)
+    }
+
+    /// An undirected edge as two directed ones, whose properties may then differ.
+    pub(super) fn into_directions(mut self) -> [Self; 2] {
+        let interface = self.interface_back();
+        (self.is_directed, self.reverse_interface, self.reverse_adjacency_sid) = (true, None, None);
+        let mut back = Self { source: self.target.clone(), target: self.source.clone(), ..self.clone() };
+        back.properties.interface = interface;
+        [self, back]
+    }
+
+    /// The interface of the way back, at the target.
+    pub(super) fn interface_back(&self) -> Interface {
+        Interface {
+            name: self.reverse_interface.clone(),
+            adjacency_sid: self.reverse_adjacency_sid,
+            ..self.properties.interface.mirrored()
+        }
     }
 
     /// Sets the direction from the arrowheads of a yEd drawing, since yEd marks every graph as directed.
@@ -136,10 +190,17 @@ impl Draft {
     }
 
     pub(super) fn add_edge(&mut self, edge: DraftEdge) -> Result<(), Fault> {
-        if self.edges.len() == MAX_LINKS {
-            return Err(Fault::at(edge.line, format!("the file has more than {MAX_LINKS} links")));
-        }
+        check_link_count(self.edges.len(), edge.line)?;
         self.edges.push(edge);
         Ok(())
+    }
+}
+
+/// Refuses the link on `line` if the `count` before it is the limit.
+pub(super) fn check_link_count(count: usize, line: usize) -> Result<(), Fault> {
+    if count < MAX_LINKS {
+        Ok(())
+    } else {
+        Err(Fault::at(line, format!("the file has more than {MAX_LINKS} links")))
     }
 }
