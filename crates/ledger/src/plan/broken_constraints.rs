@@ -2,7 +2,9 @@
 
 use std::collections::BTreeSet;
 
+use crm_routing::Miss;
 use crm_topology::text::quoted;
+use crm_topology::units::Bandwidth;
 use crm_topology::{LinkId, Name};
 
 use super::{Planner, ResolvedRequest};
@@ -46,6 +48,26 @@ impl Planner<'_> {
             let names = listed(peers.iter().map(|peer| &peer.reservation.key().name));
             refusal.notes.push(format!("it must keep apart from {names}"));
         }
+    }
+
+    /// The search through waypoints finds no route if one stretch alone breaks a bound. This gives that bound.
+    pub(super) fn bound_beyond_waypoints(&mut self, wanted: &ResolvedRequest<'_>) -> Option<Miss> {
+        let (books, topology) = (self.books, self.books.network().topology());
+        let stops =
+            Waypoint::stops(wanted.request.waypoints(), topology).filter(|stops| !stops.is_empty())?;
+        let has_latency = wanted.sla.bounds.latency.is_some();
+        let weight =
+            |link| 1.0 + if has_latency { topology.link(link).properties.delay.nanos() as f64 } else { 0.0 };
+        wanted.with_links(books, LinkState::Up, &|_| Bandwidth::MAX, |room| {
+            let (ask, allows) = (&wanted.ask, |link| room.on(link) > Bandwidth::ZERO);
+            let nearest = self.lightest_of_any_room(
+                ([ask.source, ask.destination], &stops),
+                ask.two_way,
+                &allows,
+                &weight,
+            )?;
+            self.router.along(ask, room, nearest.links).err()
+        })
     }
 
     /// A smallest set of the rules that cuts the ends apart: what is left when no more can be dropped.

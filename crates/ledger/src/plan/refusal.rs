@@ -13,6 +13,8 @@ use crate::{Offer, Reason, Refusal};
 
 impl Planner<'_> {
     pub(crate) fn refusal(&mut self, wanted: &ResolvedRequest<'_>, miss: Miss) -> Box<Refusal> {
+        let miss =
+            if miss == Miss::NoRoute { self.bound_beyond_waypoints(wanted).unwrap_or(miss) } else { miss };
         let reason = match miss {
             Miss::NoRoute => Reason::NoRoute,
             Miss::Exceeds { bound: Bound::Latency, .. } => Reason::Delay,

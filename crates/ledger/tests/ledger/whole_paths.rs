@@ -2,6 +2,7 @@
 
 use crm_ledger::{Constraints, Diversity, LinkState, Objective, Reason, Request, Waypoint};
 use crm_routing::Disjoint;
+use crm_topology::units::Span;
 
 use crate::{Extras, Rig, assert_says, at, name, names};
 
@@ -43,6 +44,16 @@ fn a_backup_need_not_pass_the_waypoints_and_the_traffic_returns_to_them() {
     assert_eq!(rig.run(|ledger, now| ledger.reoptimize(&name("x").into(), now)), Ok(false));
     rig.amend("x", |old| old.via("A")).unwrap();
     assert_eq!(rig.path("x"), "SAT/ST");
+}
+
+#[test]
+fn a_bound_that_waypoints_break_is_the_reason_however_far_it_is_missed() {
+    for most in [1, 5] {
+        let tight =
+            "x S T 1G".via("B").with(|request| request.sla.bounds.latency = Some(Span::from_millis(most)));
+        let (reason, text) = Rig::new(ROWS).refuse(tight);
+        assert!(reason == Reason::Delay && text.contains("6ms of link delay"), "{text}");
+    }
 }
 
 #[test]
