@@ -30,6 +30,10 @@ impl Planner<'_> {
                     self.place(&ResolvedRequest { bans: &bans, ..wanted.clone() }, Method::Unprotected);
                 candidates.extend(best.map(|best| (best.working, bans)));
             }
+            self.spend_on_peers(&wanted, candidates.len());
+            if self.router.is_interrupted() {
+                break;
+            }
             let is_better =
                 |one: usize, other: usize| self.is_better(&wanted, &candidates[one].0, &candidates[other].0);
             let Some(next) =

@@ -14,6 +14,9 @@ use crate::{LinkState, Origin, Request, Reservation};
 /// The most peers that may move for one command. Any others stay where they are.
 const MAX_MOVED: usize = 8;
 
+/// The steps that are counted for gathering the risks of one peer's paths.
+const STEPS_PER_PEER: usize = 200;
+
 /// Why a request has no routes by itself, and what moving its peers would or would not do.
 pub(super) type Trapped = (Miss, Option<String>);
 
@@ -79,6 +82,12 @@ impl Planner<'_> {
         };
         refusal.notes.push(format!("that is for {}, and {others}", quoted(&refusal.request.key.name)));
         Err(Unplaced { refusal: Some(refusal), ..Unplaced::default() })
+    }
+
+    /// Counts the work of gathering the risks of all the request's peers, so many times.
+    pub(super) fn spend_on_peers(&mut self, wanted: &ResolvedRequest<'_>, times: usize) {
+        let peers = self.books.diversity.peers_during(wanted.request, wanted.window).len();
+        self.router.spend((times * peers * STEPS_PER_PEER) as u64);
     }
 
     /// The worst kind of risk that a working route shares with a peer.

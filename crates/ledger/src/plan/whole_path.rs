@@ -64,6 +64,7 @@ impl Planner<'_> {
         wanted: &ResolvedRequest<'_>,
         room: &Room<'_>,
     ) -> Result<Route, Miss> {
+        self.spend_on_peers(wanted, 1);
         let (topology, rules) = (self.books.network().topology(), wanted.constraints());
         let unwanted = wanted.avoidance(self.books).unwanted;
         if unwanted.is_empty() {
