@@ -1,8 +1,8 @@
-//! Waypoints, diversity and alternatives, from the command line.
+//! Waypoints, diversity, alternatives and a bandwidth for the way back, from the command line.
 
 use serde_json::json;
 
-use crate::harness::{Daemon, TRIANGLE, column};
+use crate::harness::{Daemon, ONE_LINK, TRIANGLE, column, eventually};
 
 /// The shortest path, ABCZ, leaves no second one. ABFGZ and ADECZ are disjoint.
 const TRAP: &str =
@@ -38,7 +38,7 @@ fn whether_diversity_holds_is_shown_on_both_and_an_amendment_changes_just_the_mo
     daemon.json("link down A-B");
     assert_eq!(daemon.path("a"), "down");
     daemon.json("amend b --diversity-mode best-effort");
-    crate::harness::eventually("a is up", || daemon.path("a") == "ACB");
+    eventually("a is up", || daemon.path("a") == "ACB");
     let peer = json!({
         "name": "b", "owner": "", "kind": "srlg", "mode": "best-effort", "holds": false,
         "shared": { "kind": "link", "name": "A-C" },
@@ -78,6 +78,26 @@ fn waypoints_are_booked_and_amended_and_a_dry_run_lists_alternatives() {
     let hops =
         listed["alternatives"].as_array().unwrap().iter().map(|one| one["links"].as_array().unwrap().len());
     assert_eq!(Vec::from_iter(hops), [3, 4, 7]);
+}
+
+#[test]
+fn the_way_back_has_a_bandwidth_of_its_own_through_resize_and_restart() {
+    let mut daemon = Daemon::start(ONE_LINK, "");
+    let reserved = |daemon: &Daemon| column(&daemon.json("links"), "reserved_bps");
+    daemon
+        .run("request A B --bandwidth 8k --reverse-bandwidth 1k --name x")
+        .assert_says(0, &["and 1 kbit/s back"]);
+    daemon.json("resize x --bandwidth 9k");
+    assert_eq!(daemon.json("resize x --reverse-bandwidth 2k")["reverse_bandwidth_bps"], 2_000);
+    daemon.restart();
+    assert_eq!(reserved(&daemon), json!([9_000, 2_000]));
+    daemon.json("amend x --clear reverse-bandwidth");
+    assert_eq!(reserved(&daemon), json!([9_000, 9_000]));
+    daemon.json("amend x --reverse-bandwidth 3k");
+    daemon.json("amend x --clear two-way");
+    assert_eq!(reserved(&daemon), json!([9_000, 0]));
+    daemon.run("resize x --reverse-bandwidth 2k").assert_says(1, &["is for a two-way"]);
+    daemon.run("resize x").assert_says(2, &["--bandwidth"]);
 }
 
 #[test]

@@ -4,6 +4,7 @@
 
 use crm_ledger::{Classifier, Constraints, Diversity, Fault, Objective, Waypoint};
 use crm_topology::Name;
+use crm_topology::units::Bandwidth;
 
 use crate::{Keyword, v1};
 
@@ -130,6 +131,18 @@ impl<K: Keyword + Copy> Term for Option<K> {
     }
 }
 
+impl Term for Option<Bandwidth> {
+    type Wire = Option<u64>;
+
+    fn read(_: &'static str, wire: &Self::Wire) -> Result<Self, Fault> {
+        Ok(wire.map(Bandwidth::from_bps))
+    }
+
+    fn write(&self) -> Self::Wire {
+        self.map(Bandwidth::bps)
+    }
+}
+
 macro_rules! same_on_the_wire {
     ($($type:ty),+) => {$(
         impl Term for $type {
@@ -148,21 +161,33 @@ macro_rules! same_on_the_wire {
 
 same_on_the_wire!(bool, Option<u32>);
 
+/// A term's field in a message, which has the term's name unless another is given.
+macro_rules! field {
+    ($message:ident, $field:ident) => {
+        $message.$field
+    };
+    ($message:ident, $field:ident, $wire:ident) => {
+        $message.$wire
+    };
+}
+
 macro_rules! terms {
-    ($($field:ident: $type:ty,)+) => {
+    ($($field:ident $(as $wire:ident)?: $type:ty,)+) => {
         impl TryFrom<&v1::Constraints> for Constraints {
             type Error = Fault;
 
             fn try_from(message: &v1::Constraints) -> Result<Self, Fault> {
                 let mut rules = Self::default();
-                $(rules.$field = <$type>::read(stringify!($field), &message.$field)?;)+
+                $(rules.$field = <$type>::read(stringify!($field), &field!(message, $field $(, $wire)?))?;)+
                 Ok(rules)
             }
         }
 
         impl From<&Constraints> for v1::Constraints {
             fn from(rules: &Constraints) -> Self {
-                Self { $($field: rules.$field.write(),)+ }
+                let mut message = Self::default();
+                $(field!(message, $field $(, $wire)?) = rules.$field.write();)+
+                message
             }
         }
 
@@ -178,7 +203,7 @@ macro_rules! terms {
         impl v1::Constraints {
             /// The lists of names that are not empty, each with the name of its field.
             pub fn lists(&self) -> impl Iterator<Item = (&'static str, Vec<String>)> + use<> {
-                let lists = [$((stringify!($field), <$type>::names(&self.$field)),)+];
+                let lists = [$((stringify!($field), <$type>::names(&field!(self, $field $(, $wire)?))),)+];
                 lists.into_iter().filter(|(_, names)| !names.is_empty())
             }
         }
@@ -195,6 +220,7 @@ terms! {
     path_nodes: Vec<Name>,
     path_links: Vec<Name>,
     two_way: bool,
+    reverse_bandwidth as reverse_bandwidth_bps: Option<Bandwidth>,
     protection: Option<crm_routing::Disjoint>,
     max_metric: Option<u32>,
     max_igp_metric: Option<u32>,

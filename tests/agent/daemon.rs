@@ -56,6 +56,21 @@ fn an_ingress_is_told_the_bucket_the_marks_and_the_labels_that_the_later_nodes_p
 }
 
 #[test]
+fn each_end_polices_the_bandwidth_of_its_own_direction() {
+    let daemon = Daemon::start(NETWORK, CONFIG);
+    daemon.json("request A C --name x --bandwidth 5M --reverse-bandwidth 1M --match dst=10.2.0.0/24");
+    let [at_a, at_c] = ["A", "C"].map(|node| MockAgent::attach(&daemon, node));
+    assert_eq!(
+        [&at_a, &at_c].map(|agent| only_lsp(agent.books_once("", |_| true)).rate_bps),
+        [5_000_000, 1_000_000]
+    );
+    daemon.json("resize x --reverse-bandwidth 2M");
+    at_c.books_once("the way back has grown", |books| {
+        books.lsps.values().any(|lsp| lsp.rate_bps == 2_000_000)
+    });
+}
+
+#[test]
 fn only_what_has_changed_is_sent_and_an_expiry_takes_it_away() {
     let daemon = Daemon::start(NETWORK, CONFIG);
     daemon.json(CALL);

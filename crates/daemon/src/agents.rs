@@ -38,8 +38,9 @@ pub(crate) fn revision(reservation: &Reservation) -> u64 {
     let routes = [&reservation.working, &reservation.backup]
         .map(|route| route.as_ref().map(|route| (route.bandwidth, Vec::from_iter(reservation.links(route)))));
     let (terms, class) = (&reservation.terms, &reservation.class);
+    let way_back = reservation.bandwidth_from(&terms.present().destination);
     let conditioning = (terms.present().classifiers(), terms.policer_bytes, class.dscp, class.mpls_tc);
-    foldhash::quality::FixedState::with_seed(0).hash_one((routes, conditioning))
+    foldhash::quality::FixedState::with_seed(0).hash_one((routes, way_back, conditioning))
 }
 
 /// The name of the queue for an MPLS traffic class: that of the first class which has it.

@@ -90,6 +90,7 @@ impl Failure {
         Some(match *field {
             "bandwidth" => "traffic.bandwidth_bps".to_owned(),
             "burst" => "traffic.burst_bytes".to_owned(),
+            "reverse_bandwidth" => "constraints.reverse_bandwidth_bps".to_owned(),
             "start" => "start_time".to_owned(),
             "class" => "traffic_class".to_owned(),
             "calls" | "codec" => format!("traffic.{field}"),

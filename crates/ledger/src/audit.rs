@@ -47,13 +47,15 @@ pub fn audit(ledger: &Ledger) -> Vec<String> {
                 .iter()
                 .filter_map(|&link| topology.link(link).reverse)
                 .filter(|_| request.is_two_way());
-            for link in route.links.iter().copied().chain(back) {
+            let own_back = request.constraints.as_ref().and_then(|rules| rules.reverse_bandwidth);
+            let back = back.map(|link| (link, own_back.unwrap_or(route.bandwidth)));
+            for (link, bandwidth) in route.links.iter().map(|&link| (link, route.bandwidth)).chain(back) {
                 // A router may overcommit a link with an LSP of its own.
                 if request.origin == Origin::Reported {
-                    reported[link.index()] += route.bandwidth;
+                    reported[link.index()] += bandwidth;
                     continue;
                 }
-                let (class, bps) = (reservation.class.index, i128::from(route.bandwidth.bps()));
+                let (class, bps) = (reservation.class.index, i128::from(bandwidth.bps()));
                 let end = reservation.terms.booked_until.unwrap_or(reservation.terms.end);
                 let step = |(at, bps)| Step { at, bps, class, activated_by: activated_by.clone() };
                 steps[link.index()].extend([(start, bps), (end, -bps)].map(step));

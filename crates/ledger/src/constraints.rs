@@ -3,6 +3,7 @@
 use std::hash::{Hash, Hasher};
 
 use crm_routing::{Disjoint, Risk};
+use crm_topology::units::Bandwidth;
 use crm_topology::{Link, LinkId, Name, Topology};
 
 use crate::{Classifier, Diversity, Objective, Waypoint};
@@ -29,6 +30,8 @@ pub struct Constraints {
     pub path_links: Vec<Name>,
     /// Both directions are booked, on one route.
     pub two_way: bool,
+    /// With `two_way` and a plain rate: what the way back books, if not the same.
+    pub reverse_bandwidth: Option<Bandwidth>,
     /// A backup is booked too.
     pub protection: Option<Disjoint>,
     /// The most that the links' metrics add up to. It cannot be combined with protection.
@@ -65,6 +68,9 @@ impl Hash for Constraints {
         }
         if self.shared_backup {
             "shared_backup".hash(state);
+        }
+        if let Some(bandwidth) = self.reverse_bandwidth {
+            ("reverse_bandwidth", bandwidth).hash(state);
         }
         if self.bear_on_whole_path() {
             (self.max_igp_metric, &self.via, self.avoid_lists(), &self.diversity, self.objective).hash(state);

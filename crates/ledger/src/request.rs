@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use crm_routing::{Sla, Traffic};
 use crm_topology::text::quoted;
-use crm_topology::units::{Ratio, Span, Time};
+use crm_topology::units::{Bandwidth, Ratio, Span, Time};
 use crm_topology::{Name, named_variants};
 
 use crate::{Classifier, Constraints, Diversity, Fault, Key, Waypoint};
@@ -169,6 +169,38 @@ impl Request {
         self.constraints.as_ref().is_some_and(|constraints| constraints.two_way)
     }
 
+    /// What the way back books if that is set apart from the traffic.
+    #[inline]
+    pub(crate) fn own_reverse_bandwidth(&self) -> Option<Bandwidth> {
+        self.constraints.as_ref()?.reverse_bandwidth
+    }
+
+    /// What it books against the direction of a route that has this bandwidth; none if it is one-way.
+    #[inline]
+    pub(crate) fn reverse_bandwidth(&self, forward: Bandwidth) -> Option<Bandwidth> {
+        self.is_two_way().then(|| self.own_reverse_bandwidth().unwrap_or(forward))
+    }
+
+    /// The larger of its two directions on such a route, which is what counts against a quota.
+    #[inline]
+    pub(crate) fn larger_direction(&self, forward: Bandwidth) -> Bandwidth {
+        forward.max(self.own_reverse_bandwidth().unwrap_or_default())
+    }
+
+    /// Calls and bursts are sized by their path, in both directions alike.
+    pub(crate) fn check_reverse_bandwidth(&self) -> Result<(), Fault> {
+        let problem = match self.own_reverse_bandwidth() {
+            None => return Ok(()),
+            Some(_) if !self.is_two_way() => "is for a two-way reservation",
+            Some(Bandwidth::ZERO) => "must be more than zero",
+            Some(_) if !matches!(self.sla.traffic, Traffic::Rate(_)) => {
+                "goes with a plain rate, not with calls or a burst"
+            }
+            Some(_) => return Ok(()),
+        };
+        Err(Fault::invalid("reverse_bandwidth", problem))
+    }
+
     /// The packets that it is for; none if it names no traffic.
     pub fn classifiers(&self) -> &[Classifier] {
         self.constraints.as_ref().map_or(&[], |constraints| &constraints.classifiers)
@@ -233,6 +265,7 @@ impl Request {
             ));
         }
         check_traffic(self.sla.traffic)?;
+        self.check_reverse_bandwidth()?;
         if self.sla.bounds.loss.is_some_and(|loss| loss >= Ratio::ONE) {
             return Err(Fault::invalid("loss", "must be under 100%; one percent is 1% or 0.01"));
         }
@@ -271,6 +304,7 @@ impl Request {
             ("setup_priority", self.priority.setup == other.priority.setup),
             ("hold_priority", self.priority.hold == other.priority.hold),
             ("two_way", self.is_two_way() == other.is_two_way()),
+            ("reverse_bandwidth", self.own_reverse_bandwidth() == other.own_reverse_bandwidth()),
             ("protection", self.protection() == other.protection()),
             ("shared_backup", self.has_shared_backup() == other.has_shared_backup()),
             ("classifiers", self.classifiers() == other.classifiers()),

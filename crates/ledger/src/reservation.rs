@@ -171,10 +171,21 @@ impl Reservation {
         self.working.as_ref().map_or(Bandwidth::ZERO, |route| route.bandwidth)
     }
 
-    /// What it counts against its owner's quota: the larger of its routes, since either may come to carry the traffic.
+    /// What its working route carries from one of its ends. From the destination, that is the way back.
+    pub fn bandwidth_from(&self, end: &Name) -> Bandwidth {
+        let (request, forward) = (self.terms.present(), self.bandwidth());
+        match &self.working {
+            Some(_) if *end == request.destination => request.reverse_bandwidth(forward).unwrap_or_default(),
+            _ => forward,
+        }
+    }
+
+    /// What it counts against its owner's quota: the larger of its routes, since either may come to carry the traffic,
+    /// in the larger direction.
     #[inline]
     pub(crate) fn counted_bandwidth(&self) -> Bandwidth {
-        self.routes().map(|route| route.bandwidth).max().unwrap_or(self.terms.last_bandwidth)
+        let forward = self.routes().map(|route| route.bandwidth).max();
+        self.terms.present().larger_direction(forward.unwrap_or(self.terms.last_bandwidth))
     }
 
     /// Whether it asked for a backup and has none.
@@ -206,12 +217,14 @@ impl Reservation {
     /// all that it would carry: see [`SharedSpare`](crate::SharedSpare).
     #[inline]
     pub fn for_each_hold(&self, mut visit: impl FnMut(LinkId, Bandwidth)) {
-        let two_way = self.terms.present().is_two_way();
         for route in self.routes() {
+            let back = self.terms.present().reverse_bandwidth(route.bandwidth);
             for &link in &route.links {
                 visit(link, route.bandwidth);
-                if two_way && let Some(reverse) = self.topology.link(link).reverse {
-                    visit(reverse, route.bandwidth);
+                if let Some(back) = back
+                    && let Some(reverse) = self.topology.link(link).reverse
+                {
+                    visit(reverse, back);
                 }
             }
         }

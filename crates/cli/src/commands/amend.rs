@@ -3,7 +3,7 @@
 use anyhow::{Context, bail};
 use crm_daemon::input;
 use crm_proto::v1::{self, amend_response, renew_request, renew_response, resize_response};
-use crm_topology::units::{Span, When};
+use crm_topology::units::{Bandwidth, Span, When};
 use serde_json::json;
 
 use super::lookup;
@@ -54,6 +54,7 @@ pub(super) async fn renew(args: Renew, client: &Client, global: &Global) -> Outc
 }
 
 #[derive(clap::Args)]
+#[command(mut_group("amount", |group| group.required(false)))]
 pub(crate) struct Resize {
     #[command(flatten)]
     target: Target,
@@ -62,11 +63,30 @@ pub(crate) struct Resize {
     dry_run: bool,
     #[command(flatten)]
     traffic: Traffic,
+    /// What the way back of a two-way reservation books
+    #[arg(long, value_name = "RATE", required_unless_present = "amount")]
+    reverse_bandwidth: Option<Bandwidth>,
 }
 
 pub(super) async fn resize(args: Resize, client: &Client, global: &Global) -> Outcome {
     let ((name, owner), old) = (args.target.name_and_owner(), lookup::get(&args.target, client).await?);
     let traffic = Some(args.traffic.message(old.traffic.unwrap_or_default()));
+    if let Some(back) = args.reverse_bandwidth {
+        let terms = v1::ReserveRequest {
+            name,
+            owner,
+            traffic: traffic.filter(|_| args.traffic.is_given()),
+            constraints: Some(v1::Constraints {
+                reverse_bandwidth_bps: Some(back.bps()),
+                ..Default::default()
+            }),
+            dry_run: args.dry_run,
+            counter_offer: true,
+            ..Default::default()
+        };
+        return send_amendment(v1::AmendRequest { terms: Some(terms), ..Default::default() }, client, global)
+            .await;
+    }
     let request = v1::ResizeRequest { name, owner, traffic, dry_run: args.dry_run, counter_offer: true };
     let response = client.reservations().resize(request).await?.into_inner();
     match response.outcome.context("the daemon gave an empty answer")? {
@@ -124,11 +144,11 @@ pub(super) async fn amend(args: Amend, client: &Client, global: &Global) -> Outc
     let mut clear: Vec<_> = args.clear.iter().map(field).collect();
     clear.extend(args.until_released.then(|| "duration".to_owned()));
     clear.extend(args.clear.iter().any(|term| term == "diversity").then(|| "diverse_from".to_owned()));
-    let is_dry_run = terms.dry_run;
+    clear.extend(clear.iter().any(|term| term == "two_way").then(|| "reverse_bandwidth".to_owned()));
     let nothing = v1::ReserveRequest {
         bounds: Some(Default::default()),
         constraints: Some(Default::default()),
-        dry_run: is_dry_run,
+        dry_run: terms.dry_run,
         counter_offer: true,
         ..Default::default()
     };
@@ -141,6 +161,11 @@ pub(super) async fn amend(args: Amend, client: &Client, global: &Global) -> Outc
         end_time: args.end.map(|end| crm_proto::timestamp(input::clock().instant(end))),
         revision: args.revision,
     };
+    send_amendment(request, client, global).await
+}
+
+async fn send_amendment(request: v1::AmendRequest, client: &Client, global: &Global) -> Outcome {
+    let is_dry_run = request.terms.as_ref().is_some_and(|terms| terms.dry_run);
     let response = client.reservations().amend(request).await?.into_inner();
     match response.outcome.context("the daemon gave an empty answer")? {
         amend_response::Outcome::Reservation(lsp) => {

@@ -7,7 +7,7 @@ use crm_proto::v1::reserve_response::Outcome as Answer;
 use crm_proto::{Keyword, duration, timestamp, v1};
 use crm_routing::{Bounds, Disjoint, NamedSla};
 use crm_topology::Name;
-use crm_topology::units::{Ratio, Span, When};
+use crm_topology::units::{Bandwidth, Ratio, Span, When};
 
 use super::diversity::{self, DiversityFlags, FurtherLsp};
 use crate::client::Client;
@@ -124,6 +124,9 @@ pub(super) struct ConstraintFlags {
     /// Book both directions, on one route
     #[arg(long)]
     two_way: bool,
+    /// What the way back books, if not the same as --bandwidth. It implies --two-way
+    #[arg(long, value_name = "RATE")]
+    reverse_bandwidth: Option<Bandwidth>,
     /// Book a backup that is link-, node- or srlg-disjoint
     #[arg(long, value_name = "link|node|srlg")]
     protection: Option<Disjoint>,
@@ -166,7 +169,8 @@ impl ConstraintFlags {
                 .map(|node| v1::Waypoint { name: node.into(), ..Default::default() })
                 .collect(),
             diverse_from: self.diversity.terms(&[]),
-            two_way: self.two_way,
+            two_way: self.two_way || self.reverse_bandwidth.is_some(),
+            reverse_bandwidth_bps: self.reverse_bandwidth.map(Bandwidth::bps),
             protection: self.protection.map_or(0, Keyword::number),
             shared_backup: self.shared_backup,
             ..Default::default()

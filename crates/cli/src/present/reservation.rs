@@ -79,7 +79,7 @@ pub(crate) fn json(lsp: &Reservation) -> Value {
         "setup_priority": lsp.setup_priority, "hold_priority": lsp.hold_priority,
         "constraints": constraints.lists().collect::<Value>(),
         "two_way": constraints.two_way, "protection": word::<Disjoint>(constraints.protection),
-        "diversity": diversity::json(lsp), "off_waypoints": lsp.off_waypoints,
+        "reverse_bandwidth_bps": reverse_bandwidth(lsp), "diversity": diversity::json(lsp), "off_waypoints": lsp.off_waypoints,
         "shared_backup": constraints.shared_backup, "backup": lsp.backup.as_ref().map(path_json),
         "origin": word::<Origin>(lsp.origin), "signaling": lsp.signaling.as_ref().map(signaling_json),
         "classifiers": enforcement::classifiers(lsp), "enforcement": lsp.enforcement.as_ref().map(enforcement::json),
@@ -108,8 +108,16 @@ pub(crate) fn unprotected(lsp: &Reservation) -> Option<String> {
     (wants_backup && lsp.path.is_some() && lsp.backup.is_none()).then(|| "unprotected".to_owned())
 }
 
+/// What the way back books; none if it is one-way.
+fn reverse_bandwidth(lsp: &Reservation) -> Option<u64> {
+    let rules = lsp.constraints.as_ref().filter(|rules| rules.two_way)?;
+    Some(lsp.path.as_ref().map_or(0, |path| rules.reverse_bandwidth_bps.unwrap_or(path.bandwidth_bps)))
+}
+
 pub(crate) fn bandwidth(lsp: &Reservation) -> String {
-    rate(lsp.path.as_ref().map_or(0, |path| path.bandwidth_bps))
+    let forward = lsp.path.as_ref().map_or(0, |path| path.bandwidth_bps);
+    let back = reverse_bandwidth(lsp).filter(|&back| back != forward).map(|back| format!("/{}", rate(back)));
+    rate(forward) + &back.unwrap_or_default()
 }
 
 fn sla(lsp: &Reservation) -> String {
@@ -140,7 +148,11 @@ pub(crate) fn details(lsp: &Reservation) -> String {
     let describe =
         |path: &Path| format!("{} ({:.2})", path.nodes.join(" > "), span(path.delay).unwrap_or_default());
     let booked = |path: &Path| {
-        let each_way = if constraints.two_way { " each way" } else { "" };
+        let each_way = match reverse_bandwidth(lsp) {
+            Some(back) if back != path.bandwidth_bps => format!(", and {:#} back", Bandwidth::from_bps(back)),
+            Some(_) => " each way".to_owned(),
+            None => String::new(),
+        };
         let policer = Some(lsp.policer_burst_bytes)
             .filter(|&burst| burst > 0)
             .map(|burst| format!(", with a burst of {burst} bytes"));

@@ -15,12 +15,12 @@ use crate::{Network, Reservation};
 /// A list may have this many outdated entries however short it is.
 const SPARE_ENTRIES: usize = 16;
 
-/// One route's booking, which is the same on each of its links.
+/// One route's booking of a link.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Hold {
     pub(crate) serial: u64,
     pub(crate) bandwidth: Bandwidth,
-    /// The most that the reservation books on either of its routes.
+    /// The most that the reservation books on either of its routes, in either direction.
     pub(crate) size: Bandwidth,
     pub(crate) window: Window,
     pub(crate) class: u8,
@@ -53,6 +53,8 @@ pub(crate) struct Slots([u32; 2]);
 struct Entry {
     slot: u32,
     generation: u32,
+    /// Whether the link is on the way back, and that has a bandwidth of its own.
+    is_unequal_reverse: bool,
 }
 
 #[derive(Default)]
@@ -77,7 +79,7 @@ impl Holders {
     #[inline]
     pub(super) fn add(&mut self, network: &Network, reservation: &Arc<Reservation>) -> Slots {
         let mut slots = Slots::default();
-        let size = reservation.routes().map(|route| route.bandwidth).max().unwrap_or_default();
+        let size = reservation.counted_bandwidth();
         let backup =
             reservation.shared_backup().map_or(HoldKind::DedicatedBackup, |_| HoldKind::SharedBackup);
         for ((route, place), kind) in reservation.routes().zip(&mut slots.0).zip([HoldKind::Working, backup])
@@ -100,10 +102,14 @@ impl Holders {
                     self.generations.push(0);
                 }
             }
-            let entry = Entry { slot, generation: self.generations[slot as usize] };
-            network.for_each_link(reservation, route, |link| {
+            let generation = self.generations[slot as usize];
+            network.for_each_link(reservation, route, |link, bandwidth| {
                 let list = &mut self.by_link[link.index()];
-                list.entries.push(entry);
+                list.entries.push(Entry {
+                    slot,
+                    generation,
+                    is_unequal_reverse: bandwidth != route.bandwidth,
+                });
                 list.current += 1;
             });
             *place = slot;
@@ -120,7 +126,7 @@ impl Holders {
             if self.generations[slot as usize] < u32::MAX {
                 self.vacant.push(slot);
             }
-            network.for_each_link(reservation, route, |link| {
+            network.for_each_link(reservation, route, |link, _| {
                 let list = &mut self.by_link[link.index()];
                 list.current -= 1;
                 if list.entries.len() > 2 * list.current + SPARE_ENTRIES {
@@ -135,11 +141,15 @@ impl Holders {
     }
 
     /// The holds on a link, the oldest booking first.
-    pub(super) fn on(&self, link: LinkId) -> impl Iterator<Item = &Hold> {
+    pub(super) fn on(&self, link: LinkId) -> impl Iterator<Item = Hold> {
         let entries = self.by_link.get(link.index()).into_iter().flat_map(|list| &list.entries);
-        entries
-            .filter(|entry| self.generations[entry.slot as usize] == entry.generation)
-            .map(|entry| &self.holds[entry.slot as usize].0)
+        entries.filter(|entry| self.generations[entry.slot as usize] == entry.generation).map(|entry| {
+            let (hold, reservation) = &self.holds[entry.slot as usize];
+            let asymmetric = reservation.as_ref().filter(|_| entry.is_unequal_reverse);
+            let reverse =
+                asymmetric.and_then(|reservation| reservation.terms.present().own_reverse_bandwidth());
+            Hold { bandwidth: reverse.unwrap_or(hold.bandwidth), ..*hold }
+        })
     }
 
     /// The reservation of a hold, unless it has left its slot since.

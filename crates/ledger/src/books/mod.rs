@@ -246,7 +246,7 @@ impl Books {
         calendar.changes_since_use = 0;
         while calendar.links.len() < self.free.len() && read < most {
             let link = LinkId(calendar.links.len() as u32);
-            let holds: Vec<Hold> = self.holders.read().on(link).copied().collect();
+            let holds: Vec<Hold> = self.holders.read().on(link).collect();
             calendar.links.push(LinkCalendar::of(&self.network, link, &holds));
             read += holds.len() + 4;
         }
@@ -292,7 +292,7 @@ impl Books {
 
     /// The bookings of the link, present and future.
     pub(crate) fn holds(&self, link: LinkId) -> Vec<Hold> {
-        self.holders.read().on(link).copied().collect()
+        self.holders.read().on(link).collect()
     }
 
     /// The reservations of those of the holds that are still booked.
@@ -304,11 +304,11 @@ impl Books {
     /// The reservations that hold any of the links, now or later, the oldest first.
     pub(crate) fn holders(&self, links: &[LinkId]) -> Vec<Arc<Reservation>> {
         let holders = self.holders.read();
-        let mut holds: Vec<(u64, &Hold)> =
+        let mut holds: Vec<(u64, Hold)> =
             links.iter().flat_map(|&link| holders.on(link)).map(|hold| (hold.serial, hold)).collect();
         holds.sort_by_key(|&(serial, _)| serial);
         holds.dedup_by_key(|&mut (serial, _)| serial);
-        holds.into_iter().filter_map(|(_, hold)| holders.reservation(hold)).cloned().collect()
+        holds.into_iter().filter_map(|(_, hold)| holders.reservation(&hold)).cloned().collect()
     }
 
     /// The most that counts against one of the link's limits at any instant of the window.

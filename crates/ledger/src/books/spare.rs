@@ -31,7 +31,7 @@ impl SharedSpare {
         mut visit: impl FnMut(LinkId, Bandwidth, bool),
     ) {
         for (place, route) in reservation.dedicated_routes().enumerate() {
-            network.for_each_link(reservation, route, |link| visit(link, route.bandwidth, place > 0));
+            network.for_each_link(reservation, route, |link, bandwidth| visit(link, bandwidth, place > 0));
         }
         self.count_backup(network, reservation, is_added, |link, change| visit(link, change, true));
     }
@@ -71,9 +71,8 @@ impl SharedSpare {
             end: reservation.window().end,
             risks: RiskSet::of(&reservation.topology, kind, &working.links),
         });
-        network.for_each_link(reservation, route, |link| {
-            let (spare, member) =
-                (self.0.get_mut(link), Member { backup: backup.clone(), bandwidth: route.bandwidth });
+        network.for_each_link(reservation, route, |link, bandwidth| {
+            let (spare, member) = (self.0.get_mut(link), Member { backup: backup.clone(), bandwidth });
             visit(link, if is_added { spare.add(member) } else { spare.remove(&member) });
         });
     }

@@ -13,6 +13,7 @@ use crate::request::{MAX_SPAN, check_traffic, end_after};
 use crate::rules::{Rules, check_groups, check_named};
 use crate::{
     Actor, Change, Deferred, Denial, Fault, Flags, Granted, Key, Ledger, Origin, Plan, Request, Reservation,
+    SignalState,
 };
 
 type Edit = dyn Fn(&mut Request) -> Result<(), Fault> + Send + Sync;
@@ -233,6 +234,11 @@ impl Ledger {
                 Change::Amended
             }
         };
+        new.terms.present().check_reverse_bandwidth()?;
+        if new.terms.present().own_reverse_bandwidth() != old.terms.present().own_reverse_bandwidth() {
+            new.terms.signaling =
+                new.terms.signaling.map(|signaling| signaling.in_state(SignalState::Pending));
+        }
         if new.sla() != old.sla() {
             new.terms.policer_bytes = self.router.need(&new.sla()).policer_bytes();
         }

@@ -437,9 +437,9 @@ impl Ledger {
         self.open_calendar_for(headroom.window).err().or_else(|| {
             let Headroom { class, window, bandwidth } = *headroom;
             let intrudes = |route: &Route| {
-                let mut links = problem.wanted.links_of(self.network().topology(), route);
-                links.any(|link| {
-                    self.books.room(link, class, window) < bandwidth.saturating_add(route.bandwidth)
+                let mut holds = problem.wanted.holds_of(self.network().topology(), route);
+                holds.any(|(link, taken)| {
+                    self.books.room(link, class, window) < bandwidth.saturating_add(taken)
                 })
             };
             placement.routes().any(intrudes).then_some(Wait::Headroom)

@@ -31,7 +31,7 @@ impl Network {
     #[inline]
     pub fn for_each_hold(&self, reservation: &Reservation, mut visit: impl FnMut(LinkId, Bandwidth)) {
         for route in reservation.routes() {
-            self.for_each_link(reservation, route, |link| visit(link, route.bandwidth));
+            self.for_each_link(reservation, route, &mut visit);
         }
     }
 
@@ -43,7 +43,7 @@ impl Network {
         mut visit: impl FnMut(LinkId, Bandwidth),
     ) {
         for route in reservation.dedicated_routes() {
-            self.for_each_link(reservation, route, |link| visit(link, route.bandwidth));
+            self.for_each_link(reservation, route, &mut visit);
         }
     }
 
@@ -80,21 +80,25 @@ impl Network {
         })
     }
 
-    /// Calls `visit` for each directed link that one of the reservation's routes books.
+    /// Calls `visit` for each directed link that one of the reservation's routes books, with what it books there.
     #[inline]
     pub(crate) fn for_each_link(
         &self,
         reservation: &Reservation,
         route: &Route,
-        mut visit: impl FnMut(LinkId),
+        mut visit: impl FnMut(LinkId, Bandwidth),
     ) {
-        let (numbers, two_way) =
-            (self.numbers_of(&reservation.topology), reservation.terms.present().is_two_way());
+        let (numbers, back) = (
+            self.numbers_of(&reservation.topology),
+            reservation.terms.present().reverse_bandwidth(route.bandwidth),
+        );
         for &link in &route.links {
             let Some(link) = numbers.map_or(Some(link), |numbers| numbers[link.index()]) else { continue };
-            visit(link);
-            if two_way && let Some(reverse) = self.topology().link(link).reverse {
-                visit(reverse);
+            visit(link, route.bandwidth);
+            if let Some(back) = back
+                && let Some(reverse) = self.topology().link(link).reverse
+            {
+                visit(reverse, back);
             }
         }
     }

@@ -50,7 +50,7 @@ impl Flow {
 
     /// What it books against its direction, for a route of this bandwidth.
     pub(crate) fn reverse_bandwidth(&self, forward: Bandwidth) -> Bandwidth {
-        if self.reservation.terms.present().is_two_way() { forward } else { Bandwidth::ZERO }
+        self.reservation.terms.present().reverse_bandwidth(forward).unwrap_or_default()
     }
 
     /// Each directed link that it would load on a route, and by how much.

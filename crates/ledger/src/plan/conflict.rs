@@ -28,10 +28,10 @@ pub(crate) fn lasts_until(
         let window = Window { end, ..wanted.window };
         let barred = wanted.during(window).barred(books);
         placement.routes().zip([None, shared.as_ref()]).all(|(route, risks)| {
-            wanted.links_of(network.topology(), route).all(|link| {
+            wanted.holds_of(network.topology(), route).all(|(link, bandwidth)| {
                 network.closure(link, window).is_none()
                     && barred.as_ref().is_none_or(|barred| barred.are_avoided_by(network.topology(), link))
-                    && books.room_sharing(link, (wanted.class, window), risks) >= route.bandwidth
+                    && books.room_sharing(link, (wanted.class, window), risks) >= bandwidth
             })
         })
     };

@@ -90,9 +90,12 @@ impl Planner<'_> {
         ends.extend(network.maintenance_of(link).map(|maintenance| maintenance.end));
         ends.retain(|&end| end > after && end < Time::NEVER);
         ends.sort_unstable();
+        let back = wanted.request.own_reverse_bandwidth().unwrap_or(rate);
         let has_room = |window| {
             let room = |link| books.room(link, wanted.class, window).saturating_sub(books.withheld(link));
-            network.closure(link, window).is_none() && links().all(|link| room(link) >= rate)
+            network.closure(link, window).is_none()
+                && room(link) >= rate
+                && reverse.is_none_or(|reverse| room(reverse) >= back)
         };
         Some(ends.into_iter().find(|&start| has_room(from(start, duration))))
     }

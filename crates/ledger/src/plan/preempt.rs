@@ -144,7 +144,7 @@ impl Planner<'_> {
         let shared = wanted.booking().shared_risks(topology, &placement.working);
         let needs = || {
             placement.routes().zip([None, shared.as_ref()]).flat_map(|(route, risks)| {
-                wanted.links_of(topology, route).map(move |link| (link, route.bandwidth, risks))
+                wanted.holds_of(topology, route).map(move |(link, bandwidth)| (link, bandwidth, risks))
             })
         };
         let mut shortages = Vec::new();

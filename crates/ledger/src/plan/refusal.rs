@@ -15,6 +15,7 @@ impl Planner<'_> {
     pub(crate) fn refusal(&mut self, wanted: &ResolvedRequest<'_>, miss: Miss) -> Box<Refusal> {
         let miss =
             if miss == Miss::NoRoute { self.bound_beyond_waypoints(wanted).unwrap_or(miss) } else { miss };
+        let miss = self.blame_way_back(wanted, miss);
         let reason = match miss {
             Miss::NoRoute => Reason::NoRoute,
             Miss::Exceeds { bound: Bound::Latency, .. } => Reason::Delay,
@@ -53,6 +54,18 @@ impl Planner<'_> {
         refusal
     }
 
+    /// To the search, a link has no room if its way back lacks a bandwidth of its own. This names that direction.
+    fn blame_way_back(&self, wanted: &ResolvedRequest<'_>, miss: Miss) -> Miss {
+        let (&Miss::Bandwidth { link, .. }, Some(needed)) = (&miss, wanted.request.own_reverse_bandwidth())
+        else {
+            return miss;
+        };
+        let Some(link) = self.books.network().topology().link(link).reverse else { return miss };
+        let free =
+            self.books.room(link, wanted.class, wanted.window).saturating_sub(self.books.withheld(link));
+        if free < needed { Miss::Bandwidth { link, needed, free } } else { miss }
+    }
+
     fn note_shortage(
         &self,
         wanted: &ResolvedRequest<'_>,
@@ -70,7 +83,8 @@ impl Planner<'_> {
         if self.books.is_plain() && !is_future {
             return;
         }
-        let reverse = network.topology().link(link).reverse.filter(|_| wanted.ask.two_way);
+        let is_symmetric = wanted.ask.two_way && wanted.request.own_reverse_bandwidth().is_none();
+        let reverse = network.topology().link(link).reverse.filter(|_| is_symmetric);
         let exceeded = |window| {
             let limits = [link]
                 .into_iter()

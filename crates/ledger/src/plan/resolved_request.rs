@@ -104,7 +104,8 @@ impl<'a> ResolvedRequest<'a> {
     #[inline]
     pub(crate) fn check_entitlement(&self) -> Result<(), OverLimit> {
         self.entitlement.map_or(Ok(()), |entitlement| {
-            entitlement.check(self.request.priority, self.least_bandwidth().unwrap_or_default(), self.window)
+            let least = self.request.larger_direction(self.least_bandwidth().unwrap_or_default());
+            entitlement.check(self.request.priority, least, self.window)
         })
     }
 
@@ -172,8 +173,19 @@ impl<'a> ResolvedRequest<'a> {
         topology: &'b Topology,
         route: &'b Route,
     ) -> impl Iterator<Item = LinkId> + use<'b> {
-        let back = route.links.iter().take(if self.ask.two_way { usize::MAX } else { 0 });
-        route.links.iter().copied().chain(back.filter_map(|&link| topology.link(link).reverse))
+        self.holds_of(topology, route).map(|(link, _)| link)
+    }
+
+    /// The same, each with what the route would book on it.
+    pub(crate) fn holds_of<'b>(
+        &self,
+        topology: &'b Topology,
+        route: &'b Route,
+    ) -> impl Iterator<Item = (LinkId, Bandwidth)> + use<'b> {
+        let back = self.request.reverse_bandwidth(route.bandwidth).into_iter().flat_map(move |back| {
+            route.links.iter().filter_map(move |&link| Some((topology.link(link).reverse?, back)))
+        });
+        route.links.iter().map(|&link| (link, route.bandwidth)).chain(back)
     }
 
     /// Runs `search` over what the open links can give this request.
@@ -277,7 +289,11 @@ impl<'a> ResolvedRequest<'a> {
         let cap = self.cap.unwrap_or(Bandwidth::MAX);
         let adjust = |link, _| match network.topology().link(link).reverse {
             _ if network.state_during(link, self.window) > worst => Bandwidth::ZERO,
-            Some(reverse) if self.ask.two_way => room(link).min(room(reverse)).min(cap),
+            Some(reverse) if self.ask.two_way => match self.request.own_reverse_bandwidth() {
+                Some(back) if room(reverse).min(cap) < back => Bandwidth::ZERO,
+                Some(_) => room(link).min(cap),
+                None => room(link).min(room(reverse)).min(cap),
+            },
             _ => room(link).min(cap),
         };
         let (needs_sids, barred) = (self.needs_sids(books), self.barred(books));

@@ -84,6 +84,10 @@ impl Planner<'_> {
         if matches!(miss, Miss::NoRoute | Miss::Exceeds { .. }) {
             return Retry::Never;
         }
+        // A watched link has one amount for both directions.
+        if wanted.request.own_reverse_bandwidth().is_some() {
+            return Retry::OnAnyRoom;
+        }
         let room = |link| measure.on(books, link);
         let Some((mut cut, rate)) =
             wanted.with_links(books, LinkState::Up, &room, |room| self.router.cut(&wanted.ask, room))
@@ -107,8 +111,10 @@ impl Planner<'_> {
         lacks_room: bool,
     ) -> Retry {
         // What a shared backup needs of a link changes with the other backups on it, even where its room does not.
-        if lacks_room && wanted.shared_protection().is_some() || self.books.diversity.involves(wanted.request)
-        {
+        // And a watched link has one amount for both directions.
+        let is_unwatchable =
+            wanted.shared_protection().is_some() || wanted.request.own_reverse_bandwidth().is_some();
+        if lacks_room && is_unwatchable || self.books.diversity.involves(wanted.request) {
             return Retry::OnAnyRoom;
         }
         let measure = RoomMeasure::of(wanted, false);

@@ -8,7 +8,6 @@ use std::collections::{BTreeSet, VecDeque};
 use std::sync::Arc;
 
 use crm_routing::{Disjoint, Miss, Route};
-use crm_topology::LinkId;
 
 use super::avoidance::Ban;
 use super::{Companion, Method, Placement, Planner, ResolvedRequest};
@@ -308,7 +307,7 @@ fn conflict(members: &[Member<'_>], stuck: &Stuck, route: &Route) -> Option<Vec<
     });
     shared.or_else(|| {
         let room = |link| books.room(link, wanted.class, wanted.window).saturating_sub(books.withheld(link));
-        let full: LinkId = wanted.links_of(topology, route).find(|&link| room(link) < route.bandwidth)?;
+        let (full, _) = wanted.holds_of(topology, route).find(|&(link, needed)| room(link) < needed)?;
         let takes_it = |&place: &usize| {
             let mut routes = stuck.placed[place].routes();
             routes.any(|route| members[place].wanted.links_of(topology, route).any(|link| link == full))

@@ -145,10 +145,10 @@ fn judge_sharing(
     }
     for &link in &route.links {
         judge_link(books, booking, (link, route.bandwidth), (prior, risks))?;
-        if booking.request.is_two_way()
+        if let Some(back) = booking.request.reverse_bandwidth(route.bandwidth)
             && let Some(reverse) = topology.link(link).reverse
         {
-            judge_link(books, booking, (reverse, route.bandwidth), (prior, risks))?;
+            judge_link(books, booking, (reverse, back), (prior, risks))?;
         }
     }
     let has_terms = !booking.request.waypoints().is_empty() || books.diversity.involves(booking.request);
@@ -156,7 +156,8 @@ fn judge_sharing(
         judge_whole_path(books, booking, route, prior)?;
     }
     let Some(entitlement) = booking.entitlement else { return Ok(()) };
-    entitlement.check(booking.request.priority, route.bandwidth, booking.window).map_err(Breach::Tenant)
+    let counted = booking.request.larger_direction(route.bandwidth);
+    entitlement.check(booking.request.priority, counted, booking.window).map_err(Breach::Tenant)
 }
 
 /// Strict diversity binds every route. A voluntary move must also keep the best-effort diversity that holds.

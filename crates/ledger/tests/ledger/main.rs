@@ -16,6 +16,7 @@ mod optimize;
 mod preemption;
 mod promises;
 mod random;
+mod reverse_bandwidth;
 mod rules;
 mod segment_lists;
 mod shared_backups;

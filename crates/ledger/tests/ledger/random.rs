@@ -124,6 +124,7 @@ pub(crate) fn request(rng: &mut Rng, rig: &Rig) -> Request {
     if rng.random_bool(0.55) {
         return request;
     }
+    let is_rate = matches!(request.sla.traffic, Traffic::Rate(_));
     let direct = vec![request.source.clone(), request.destination.clone()];
     let of_owner = Vec::from_iter(
         rig.ledger.reservations().filter(|held| held.key().owner == request.key.owner).take(8),
@@ -131,6 +132,9 @@ pub(crate) fn request(rng: &mut Rng, rig: &Rig) -> Request {
     let peer = of_owner.choose(rng).map(|peer| any_diversity(rng, peer.key().name.clone()));
     request.ruled(|rules| {
         rules.two_way = rng.random_bool(0.3);
+        rules.reverse_bandwidth =
+            sometimes(rng, 0.5, |rng| Bandwidth::from_bps(rng.random_range(1..9) * 500_000))
+                .filter(|_| rules.two_way && is_rate);
         rules.protection = sometimes(rng, 0.5, |rng| *Disjoint::ALL.choose(rng).unwrap());
         rules.diverse_from.extend(peer.filter(|_| rng.random_bool(0.35)));
         rules.shared_backup = rules.protection.is_some() && rng.random_bool(0.6);

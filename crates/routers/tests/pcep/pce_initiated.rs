@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use crm_ledger::{Flags, LinkState, Priority, Records, SignalState};
+use crm_ledger::{Amendment, Flags, LinkState, Priority, Records, Request, SignalState};
 use crm_routers::pcep::codec::{ErrorCode, Hop, Kind, Object, Operation};
 use crm_routing::Traffic;
 use crm_topology::units::Span;
@@ -90,6 +90,32 @@ fn a_two_way_booking_has_an_lsp_at_each_end_and_waits_for_both() {
     assert_eq!((rig.shown("trunk"), rig.labels("B")), ("ACB installed".into(), vec![vec![123, 131]]));
     rig.release("trunk");
     assert!(rig.tunnels("A").is_empty() && rig.tunnels("B").is_empty());
+}
+
+#[test]
+fn each_end_of_a_two_way_booking_is_told_the_bandwidth_of_its_own_direction() {
+    let mut rig = Rig::connected("A-C:10G C-B:10G");
+    rig.connect("B");
+    let with_way_back = |asked: &mut Request, bandwidth: &str| {
+        let rules = Arc::make_mut(asked.constraints.get_or_insert_default());
+        (rules.two_way, rules.reverse_bandwidth) = (true, bandwidth.parse().ok());
+    };
+    let has = |rig: &Rig, node, bytes_per_second| {
+        rig.tunnels(node)[0].attributes.contains(&Object::Bandwidth(bytes_per_second))
+    };
+    let mut asked = request("trunk A B 8M");
+    with_way_back(&mut asked, "16M");
+    rig.reserve(asked).unwrap();
+    assert!(has(&rig, "A", 1e6) && has(&rig, "B", 2e6));
+
+    let amendment = Amendment::new(move |asked| {
+        with_way_back(asked, "800k");
+        Ok(())
+    });
+    rig.ledger.amend(&key("trunk"), &amendment, Flags::default(), rig.now.wall).unwrap();
+    rig.wait(1);
+    assert!(has(&rig, "A", 1e6) && has(&rig, "B", 1e5));
+    assert_eq!(rig.shown("trunk"), "ACB installed");
 }
 
 #[test]

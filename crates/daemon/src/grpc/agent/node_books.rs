@@ -101,7 +101,7 @@ pub(super) fn ingress_lsp(
         id: reservation.terms.serial,
         revision: revision(reservation),
         classifiers: classifiers.collect(),
-        rate_bps: working.bandwidth.bps(),
+        rate_bps: reservation.bandwidth_from(node).bps(),
         burst_bytes: reservation.terms.policer_bytes,
         dscp: class.dscp.into(),
         mpls_tc: class.mpls_tc.into(),

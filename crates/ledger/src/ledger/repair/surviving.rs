@@ -114,9 +114,9 @@ impl Ledger {
             return None;
         }
         let mut chosen: Vec<Arc<SharedBackup>> = Vec::new();
-        for link in wanted.links_of(topology, &route) {
+        for (link, bandwidth) in wanted.holds_of(topology, &route) {
             let lack = |spare: &LinkSpare| {
-                route.bandwidth.saturating_sub(books.room_beside(spare, link, booking, None).among_admitted)
+                bandwidth.saturating_sub(books.room_beside(spare, link, booking, None).among_admitted)
             };
             let Some(spare) = books.spare(link).filter(|spare| lack(spare).bps() > 0) else { continue };
             let suspects = self.suspected_risks(reservation);

@@ -240,8 +240,12 @@ impl HeadEndContext<'_> {
         };
         let lsp = Lsp { name: Some(name.into()), is_delegated: true, is_enabled: true, ..Lsp::default() };
         let path = [Object::Lsp(lsp), Object::EndPoints(head_end, endpoint), self.ero(&target.hops)];
-        let attributes =
-            te_attributes::attributes(booking, setup, &self.shared.settings, self.ledger.policy());
+        let attributes = te_attributes::attributes(
+            (booking, target.bandwidth),
+            setup,
+            &self.shared.settings,
+            self.ledger.policy(),
+        );
         let mut objects = path.into_iter().chain(attributes.objects()).collect();
         dialect::insert(Kind::INITIATE, &mut objects, self.policy_objects(name, booking, setup));
         self.send_request(name, entry, Kind::INITIATE, setup, Some(target), objects);
@@ -275,7 +279,12 @@ impl HeadEndContext<'_> {
         }
         let (attributes, membership) = match booking.terms.present().origin {
             Origin::Client => (
-                te_attributes::attributes(booking, setup, &self.shared.settings, self.ledger.policy()),
+                te_attributes::attributes(
+                    (booking, target.bandwidth),
+                    setup,
+                    &self.shared.settings,
+                    self.ledger.policy(),
+                ),
                 self.policy_objects(name, booking, setup),
             ),
             _ => (report.attributes.clone(), report.membership().collect()),

@@ -61,7 +61,10 @@ impl HeadEndContext<'_> {
 
     /// The ERO and bandwidth for a reservation, or why this router cannot set its path up.
     pub(super) fn target_path(&mut self, booking: &Reservation, setup: Setup) -> Result<TargetPath, String> {
-        Ok(TargetPath { hops: self.hops(&self.lsp_links(booking), setup)?, bandwidth: booking.bandwidth() })
+        Ok(TargetPath {
+            hops: self.hops(&self.lsp_links(booking), setup)?,
+            bandwidth: booking.bandwidth_from(&self.head_end.node),
+        })
     }
 
     /// The links along which a report's ERO leads in the present topology, if it leaves no choice.

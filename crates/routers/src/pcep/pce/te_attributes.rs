@@ -24,7 +24,7 @@ pub(super) fn bandwidth(bytes_per_second: f32) -> Bandwidth {
 
 /// The attributes of a PCE-initiated LSP. Class type 0 is the last traffic class, and is never sent (RFC 5455).
 pub(super) fn attributes(
-    booking: &Reservation,
+    (booking, bandwidth): (&Reservation, Bandwidth),
     setup: Setup,
     settings: &Settings,
     policy: &Policy,
@@ -37,7 +37,7 @@ pub(super) fn attributes(
             hold_priority: priority.hold(),
             ..Lspa::default()
         }),
-        bytes_per_second: Some(bytes_per_second(booking.bandwidth())),
+        bytes_per_second: Some(bytes_per_second(bandwidth)),
         class_type: (settings.sends_class_types && setup == Setup::RsvpTe && class_type > 0)
             .then_some(class_type),
         ..Attributes::default()

@@ -57,10 +57,7 @@ impl HeadEndContext<'_> {
         };
         let (kept, booked): (Vec<_>, _) = booking
             .filter(|booking| booking.terms.has_started)
-            .map(|booking| {
-                let route = booking.working.as_ref().or(booking.backup.as_ref());
-                (on_either_route(&booking), route.map_or(Bandwidth::ZERO, |route| route.bandwidth))
-            })
+            .map(|booking| (on_either_route(&booking), booking.bandwidth_from(&self.head_end.node)))
             .unwrap_or_default();
         let reported = || {
             let report = entry.report.as_ref().filter(|_| is_pce_controlled)?;
