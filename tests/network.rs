@@ -3,7 +3,7 @@
 use rustix::process::Signal;
 use serde_json::json;
 
-use crate::harness::{Daemon, TRIANGLE, column, eventually};
+use crate::harness::{Daemon, Site, TRIANGLE, column, eventually};
 
 fn with_two_lsps() -> Daemon {
     let daemon = Daemon::start(TRIANGLE, "");
@@ -114,4 +114,48 @@ fn classes_constraints_and_protection_go_through_to_the_links() {
     daemon.run("list").assert_says(0, &["active, unprotected"]);
     daemon.run("link up A-B").assert_says(0, &["backup_changed  "]);
     daemon.run("link down A-B").assert_says(0, &["none moved", "backup_changed (failure), unprotected"]);
+}
+
+#[test]
+fn repacking_brings_lsps_back_after_a_failure_and_after_a_restart() {
+    let site = Site::new();
+    site.write("net.csv", TRIANGLE);
+    // With one step for the writer, every search goes to a planner.
+    site.write("crm.toml", "repack = false\nwriter_steps = 1");
+    let daemon = Daemon::serve(site, "--topology net.csv --config crm.toml --repack");
+    let flap = |daemon: &Daemon| {
+        ["a", "b"]
+            .iter()
+            .for_each(|name| drop(daemon.json(&format!("request A B --bandwidth 1G --name {name}"))));
+        assert_eq!(daemon.json("link down A-B")["moved"], 2);
+        daemon.json("link up A-B");
+    };
+    let are_back = |daemon: &Daemon| {
+        eventually("both moves", || daemon.metric(r#"crm_displacements_total{cause="repack"}"#) == Some(2.0));
+        assert_eq!([daemon.path("a"), daemon.path("b")], ["AB", "AB"]);
+    };
+    flap(&daemon);
+    are_back(&daemon);
+
+    let mut daemon = Daemon::start(TRIANGLE, "");
+    flap(&daemon);
+    assert_eq!(daemon.path("a"), "ACB");
+    daemon.site.write("crm.toml", "repack_rate = 20");
+    daemon.restart();
+    are_back(&daemon);
+}
+
+#[test]
+fn repacking_does_not_undo_what_reoptimize_gained() {
+    let mut daemon =
+        Daemon::start("from,to,capacity\nA,B,10G\nA,C,10G\nC,B,10G\n", "cost = 'metric'\nrepack = true");
+    daemon.json("request A B --bandwidth 4G --name a");
+    daemon.json("request A B --bandwidth 4G --name b");
+    assert_eq!(daemon.json("reoptimize")["peak_after"], 0.4);
+    daemon.restart();
+    // Detours are tried oldest first, so the one that reoptimize made has had its turn once this one is back.
+    daemon.json("request C A --bandwidth 1G --name c --path C,B,A");
+    daemon.json("amend c --clear path-nodes");
+    eventually("its return", || daemon.path("c") == "CA");
+    assert_eq!(daemon.metric(r#"crm_link_utilization_ratio{link="A-B",from="A",to="B"}"#), Some(0.4));
 }

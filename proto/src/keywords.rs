@@ -61,5 +61,5 @@ keywords! {
     Origin = Origin { Client, Requested, Delegated, Reported }
     Setup = SetupType { RsvpTe, SegmentRouting }
     SignalState = SignalingState { Pending, Installed, Failed, Removing }
-    Cause = Cause { Failure, Preemption, Drain, Reoptimization, Topology, Maintenance, Diversity }
+    Cause = Cause { Failure, Preemption, Drain, Reoptimization, Topology, Maintenance, Diversity, Repack }
 }

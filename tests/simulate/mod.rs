@@ -1,6 +1,7 @@
 //! The simulator, against theory and against an independent simulator's figures.
 
 mod outputs;
+mod repack;
 mod replay;
 mod sweeps;
 mod tables;

@@ -99,6 +99,7 @@ const STEPS: &[(&str, &str, i32)] = &[
         "--topology torus:3x3 --load 0.5 --requests 100 --traffic elastic:servers=2 --scheme min-hop",
         0,
     ),
+    ("simulate", "--topology net.csv --load 1 --requests 100 --repack", 0),
     ("simulate", "claim.toml --failures link:at=0s", 0),
     ("topology show", "net.csv", 0),
     ("topology convert", "net.csv net.toml", 0),

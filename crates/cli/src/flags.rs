@@ -6,7 +6,7 @@ use anyhow::bail;
 use clap::{ArgMatches, Args};
 use crm_daemon::Config;
 use crm_daemon::input::{self, TopologySource};
-use crm_ledger::State;
+use crm_ledger::{Policy, State};
 use crm_proto::{Keyword, v1};
 use crm_routing::Codec;
 use crm_store::etcd::Endpoint;
@@ -57,6 +57,15 @@ pub(crate) fn positive(text: &str) -> Result<f64, String> {
         .ok()
         .filter(|number| (1e-9..=1e9).contains(number))
         .ok_or_else(|| "it must be a number over zero".to_owned())
+}
+
+/// The value of `--repack-rate`.
+pub(crate) fn repack_rate(text: &str) -> Result<f64, String> {
+    let rates = Policy::REPACK_RATES;
+    let rate = text.trim().parse().ok().filter(|rate| rates.contains(rate));
+    rate.ok_or_else(|| {
+        format!("it must be a number of moves a second, from {} to {}", rates.start(), rates.end())
+    })
 }
 
 /// `1500`, `64kB` or `1MiB`.

@@ -20,9 +20,11 @@ pub enum Cause {
     Maintenance,
     /// A reservation that it must keep apart from needed its path.
     Diversity,
+    /// Repacking found it a shorter path, or an emptier one of the same length.
+    Repack,
 }
 
 named_variants!(Cause, "cause", {
     Failure => "failure", Preemption => "preemption", Drain => "drain", Reoptimization => "reoptimization",
-    Topology => "topology", Maintenance => "maintenance", Diversity => "diversity",
+    Topology => "topology", Maintenance => "maintenance", Diversity => "diversity", Repack => "repack",
 });

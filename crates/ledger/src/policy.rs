@@ -53,9 +53,25 @@ impl Default for Policy {
     }
 }
 
+const DEFAULT_REPACK_RATE: f64 = 50.0;
+
 impl Policy {
-    /// Takes the keys that bear on the cost and the bandwidth of a path.
+    /// The rates of repacking that may be set, in moves a second.
+    pub const REPACK_RATES: RangeInclusive<f64> = 0.001..=10_000.0;
+
+    /// Lays the settings `repack` and `repack_rate` over those in force. A rate turns repacking on, unless `is_on` is
+    /// false.
+    pub fn set_repacking(&mut self, is_on: Option<bool>, rate: Option<f64>) {
+        let rate = rate.or(self.routing.repack_rate);
+        self.routing.repack_rate =
+            is_on.unwrap_or(rate.is_some()).then_some(rate.unwrap_or(DEFAULT_REPACK_RATE));
+    }
+
+    /// Takes the keys that bear on the cost and the bandwidth of a path, and on repacking.
     pub fn read_routing(&mut self, fields: &mut Fields<'_>) {
+        let rates = Real(*Self::REPACK_RATES.start())..=Real(*Self::REPACK_RATES.end());
+        let Real(rate) = fields.within("repack_rate", rates, Real(DEFAULT_REPACK_RATE));
+        self.set_repacking(fields.get("repack"), fields.has("repack_rate").then_some(rate));
         let (routing, hour) = (&mut self.routing, Span::from_secs(3_600));
         fields.update("cost", &mut routing.cost);
         fields.update("sizing", &mut routing.sizing.model);

@@ -58,6 +58,10 @@ pub struct Terms {
     pub booked_until: Option<Time>,
     /// Whether it has left its path for a maintenance window, and is to be reoptimised afterwards.
     pub is_avoiding_maintenance: bool,
+    /// Whether reoptimisation chose its working route. Repacking must not undo what that gained.
+    pub is_reoptimized: bool,
+    /// Whether it took its working route because its head-end reported another down. Repacking must not move it back.
+    pub is_avoiding_failed_path: bool,
     /// Starts at 1, and rises with each renewal, resize and amendment.
     pub revision: u64,
     /// Once set, this stays set, whatever the clock does.
@@ -85,6 +89,8 @@ impl Terms {
             end: Time::NEVER,
             booked_until: None,
             is_avoiding_maintenance: false,
+            is_reoptimized: false,
+            is_avoiding_failed_path: false,
             revision: 1,
             has_started: true,
             trouble: None,
@@ -270,8 +276,11 @@ impl Reservation {
         let mut terms = Terms { last_bandwidth, ..self.terms.clone() };
         (terms.trouble, terms.trouble_kind) = (None, TroubleKind::Other);
         terms.booked_until = terms.booked_until.filter(|_| working.is_some());
-        terms.is_avoiding_maintenance &=
+        let stays =
             working.as_ref().map(|route| &route.links) == self.working.as_ref().map(|route| &route.links);
+        terms.is_avoiding_maintenance &= stays;
+        terms.is_reoptimized &= stays;
+        terms.is_avoiding_failed_path &= stays;
         let course =
             |route: &Option<Route>| route.as_ref().map(|route| (route.links.clone(), route.bandwidth));
         if let Some(signaling) = &mut terms.signaling

@@ -1,5 +1,7 @@
 //! The entry point: one network, one scheme, and the buffers that searches reuse.
 
+mod length;
+
 use std::sync::Arc;
 
 use crm_topology::units::{Bandwidth, Span, Time};
@@ -33,6 +35,8 @@ pub struct Settings {
     pub search_limit: u64,
     /// For the schemes that draw at random.
     pub seed: u64,
+    /// The most moves a second with which the ledger repacks the network; none if it does not.
+    pub repack_rate: Option<f64>,
 }
 
 impl Settings {
@@ -43,7 +47,7 @@ impl Settings {
 impl Default for Settings {
     fn default() -> Self {
         let (scheme, cost, sizing) = Default::default();
-        Self { scheme, cost, alpha: 10.0, sizing, search_limit: 2_000_000, seed: 1 }
+        Self { scheme, cost, alpha: 10.0, sizing, search_limit: 2_000_000, seed: 1, repack_rate: None }
     }
 }
 
@@ -78,7 +82,10 @@ impl Router {
     /// `limits` has the most that each link can ever have free.
     pub fn new(topology: Arc<Topology>, limits: Vec<Bandwidth>, settings: &Settings) -> Self {
         assert_eq!(limits.len(), topology.link_count(), "each link has a limit");
-        let (scheme, cost) = settings.scheme.build(settings.seed, settings.cost);
+        let (mut scheme, cost) = settings.scheme.build(settings.seed, settings.cost);
+        if settings.repack_rate.is_some() {
+            scheme.expect_repacking();
+        }
         let graph = Graph::new(topology, limits, settings.alpha.min(Settings::MAX_ALPHA));
         Self {
             search: Search::new(&graph, settings.search_limit),

@@ -61,6 +61,9 @@ impl Replay<'_, '_> {
     #[inline]
     fn apply(&mut self, Entry { at, operation }: Entry) {
         let now = Time::ZERO + at;
+        if self.run.policy.routing.repack_rate.is_some() {
+            self.repack_until(now);
+        }
         self.sample_until(now);
         if self.heals {
             self.advance(now);
@@ -82,6 +85,19 @@ impl Replay<'_, '_> {
         self.ledger.advance(now);
         if self.heals {
             self.ledger.heal(usize::MAX);
+        }
+    }
+
+    /// Runs the rounds of repacking that the daemon would have run by then, each at its own instant.
+    fn repack_until(&mut self, now: Time) {
+        let next =
+            |ledger: &Ledger| Some(ledger.next_repack().min(ledger.next_timer())).filter(|&at| at <= now);
+        while let Some(at) = next(&self.ledger) {
+            self.sample_until(at);
+            self.advance(at);
+            self.tallies[self.run.batch(self.done).unwrap_or(BATCHES)].moves +=
+                f64::from(self.ledger.repack(at));
+            self.ledger.drain_events();
         }
     }
 

@@ -5,7 +5,7 @@ use crate::Summary;
 pub(crate) type Measure = fn(&Summary) -> Option<f64>;
 
 /// In the order of the columns, to which new ones are added at the end.
-pub(crate) const MEASURES: [(&str, Measure); 27] = [
+pub(crate) const MEASURES: [(&str, Measure); 29] = [
     ("load", |run| Some(run.load)),
     ("rate_per_second", |run| Some(run.rate_per_second)),
     ("requests", |run| Some(run.requests as f64)),
@@ -33,6 +33,8 @@ pub(crate) const MEASURES: [(&str, Measure); 27] = [
     ("failures", |run| run.failures.map(|count| count as f64)),
     ("lsps_hit", |run| run.lsps_hit.map(|count| count as f64)),
     ("lsps_down", |run| run.lsps_down.map(|count| count as f64)),
+    ("moves_per_request", |run| run.moves_per_request),
+    ("moves_per_request_ci95", |run| run.moves_per_request_ci95),
 ];
 
 /// The measure of this name, if the run has it.

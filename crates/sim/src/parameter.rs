@@ -8,7 +8,7 @@ use crm_topology::text::{did_you_mean, quoted};
 
 const MAX_VALUES: usize = 100;
 /// The keys of a scenario that can be swept whole.
-const KEYS: [&str; 12] = [
+const KEYS: [&str; 14] = [
     "capacity",
     "traffic",
     "arrivals",
@@ -21,6 +21,8 @@ const KEYS: [&str; 12] = [
     "header_bytes",
     "kelly_space",
     "kelly_time",
+    "repack",
+    "repack_rate",
 ];
 
 /// Something that has options after colons.

@@ -96,6 +96,7 @@ impl Sweep {
             is_elastic: traffic.starves_under().is_some(),
             has_servers: traffic.has_servers(),
             has_failures: self.has_failures,
+            repacks: self.experiment.policy.routing.repack_rate.is_some(),
         };
         let over = |batches: Range<usize>| {
             Summary::new(&subject, *seed, &Vec::from_iter(seeds.iter().map(|run| &run[batches.clone()])))
@@ -125,6 +126,9 @@ impl Sweep {
         } else {
             format!("{BATCHES} batches of seed {seed}")
         };
+        let repacking =
+            policy.routing.repack_rate.map(|rate| format!(", repacking at up to {rate} moves a second"));
+        let repacking = repacking.unwrap_or_default();
         let mut method = vec![
             ("Topology", self.network_name()),
             (
@@ -149,7 +153,10 @@ impl Sweep {
                     self.requests, self.warmup
                 ),
             ),
-            ("Settings", format!("{} cost, {} sizing", policy.routing.cost, policy.routing.sizing.model)),
+            (
+                "Settings",
+                format!("{} cost, {} sizing{repacking}", policy.routing.cost, policy.routing.sizing.model),
+            ),
         ];
         if !self.experiment.failures.is_empty() {
             method.push((

@@ -72,6 +72,10 @@ pub struct Summary {
     pub lsps_hit: Option<u64>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub lsps_down: Option<u64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub moves_per_request: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub moves_per_request_ci95: Option<f64>,
     pub link_load_histogram: Vec<f64>,
     pub blocking_by_length: Vec<ByLength>,
 }
@@ -93,6 +97,7 @@ pub(crate) struct Subject {
     pub(crate) is_elastic: bool,
     pub(crate) has_servers: bool,
     pub(crate) has_failures: bool,
+    pub(crate) repacks: bool,
 }
 
 fn ratio(part: f64, whole: f64) -> f64 {
@@ -127,6 +132,7 @@ impl Summary {
         let clients = only(has_servers, |tally| {
             ratio(tally.throughput_bps - tally.server_throughput_bps, tally.carried() - tally.server_flows)
         });
+        let moves = only(subject.repacks, |tally| ratio(tally.moves, tally.all.requests));
         let (parameter, value) = subject.setting.clone().unzip();
         Self {
             experiment: subject.experiment.clone(),
@@ -163,6 +169,8 @@ impl Summary {
             failures: subject.has_failures.then_some(total.failures),
             lsps_hit: subject.has_failures.then_some(total.lsps_hit),
             lsps_down: subject.has_failures.then_some(total.lsps_down),
+            moves_per_request: moves.0,
+            moves_per_request_ci95: moves.1,
             link_load_histogram: total.histogram.map(|sum| ratio(sum, total.samples)).into(),
             blocking_by_length: by_length(&total),
         }

@@ -153,6 +153,11 @@ impl Sweep {
             _ if self.has_failures && traffic.starves_under().is_some() => {
                 "failures move reservations, and elastic flows have none".to_owned()
             }
+            _ if self.experiment.policy.routing.repack_rate.is_some()
+                && traffic.starves_under().is_some() =>
+            {
+                "repacking moves reservations, and elastic flows have none".to_owned()
+            }
             _ if schemes.is_empty() => "there is no scheme to run".to_owned(),
             _ if self.limits.is_empty() || self.limits.contains(&Bandwidth::ZERO) => {
                 "every link needs some capacity, and there must be links".to_owned()

@@ -37,6 +37,8 @@ pub(crate) struct Tally {
     pub(crate) throughput_bps: f64,
     pub(crate) probes: f64,
     pub(crate) errors: u64,
+    /// Those that repacking made.
+    pub(crate) moves: f64,
     /// The part of the carried elastic flows, and of their throughput, that servers sent.
     pub(crate) server_flows: f64,
     pub(crate) server_throughput_bps: f64,
@@ -95,6 +97,7 @@ impl Tally {
             sum.delay_seconds += part.delay_seconds;
             sum.throughput_bps += part.throughput_bps;
             sum.probes += part.probes;
+            sum.moves += part.moves;
             sum.errors += part.errors;
             sum.server_flows += part.server_flows;
             sum.server_throughput_bps += part.server_throughput_bps;

@@ -100,6 +100,7 @@ pub(crate) fn live(record: &[u8]) -> Decoded<Stored> {
     terms.last_bandwidth = Bandwidth::from_bps(fields.number(31)?);
     terms.booked_until = fields.optional_number(32)?.map(Time::from_nanos);
     terms.is_avoiding_maintenance = fields.flag(33)?;
+    (terms.is_reoptimized, terms.is_avoiding_failed_path) = (fields.flag(50)?, fields.flag(51)?);
     terms.revision = fields.number::<u64>(34)?.saturating_add(1);
     terms.trouble = fields.optional_text(25)?.map(Into::into);
     terms.trouble_kind = match (fields.optional_text(53)?, &terms.trouble) {

@@ -65,6 +65,8 @@ fn live_fields<'a>(
     out.optional_fixed(32, terms.booked_until.map(Time::nanos));
     out.number(33, terms.is_avoiding_maintenance);
     out.number(34, terms.revision.saturating_sub(1));
+    out.number(50, terms.is_reoptimized);
+    out.number(51, terms.is_avoiding_failed_path);
     out.optional_text(53, terms.trouble.as_ref().map(|_| terms.trouble_kind.name()));
 }
 

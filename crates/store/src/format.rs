@@ -129,6 +129,8 @@ messages! {
         is_avoiding_maintenance: bool = [bool, tag = "33"],
         changes_of_terms: u64 = [uint64, tag = "34"],
         start_delay: Option<u64> = [uint64, optional, tag = "35"],
+        is_reoptimized: bool = [bool, tag = "50"],
+        is_avoiding_failed_path: bool = [bool, tag = "51"],
         trouble_kind: Option<String> = [string, optional, tag = "53"],
     }
 

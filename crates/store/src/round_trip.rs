@@ -137,6 +137,7 @@ prop_compose! {
         (terms.end, terms.policer_bytes, terms.has_started) = (Time::from_nanos(end), policer_bytes, has_started);
         (terms.revision, terms.last_bandwidth) = (serial.max(1), Bandwidth::from_bps(policer_bytes));
         (terms.booked_until, terms.is_avoiding_maintenance) = (has_started.then_some(terms.created), serial % 2 == 1);
+        (terms.is_reoptimized, terms.is_avoiding_failed_path) = (serial % 3 == 1, serial % 5 == 1);
         terms.trouble_kind = trouble.as_ref().map_or(TroubleKind::Other, |_| trouble_kind);
         (terms.trouble, terms.signaling) = (trouble.map(Into::into), signaling.map(Arc::new));
         terms.last_bandwidth = Bandwidth::from_bps(last_bandwidth);

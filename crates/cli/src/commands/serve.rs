@@ -16,7 +16,7 @@ use tracing_subscriber::prelude::*;
 
 use crate::Global;
 use crate::exit::{ExitStatus, Outcome, UsageError};
-use crate::flags::{ImportFlags, Storage, first_on_command_line};
+use crate::flags::{ImportFlags, Storage, first_on_command_line, repack_rate};
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
@@ -69,6 +69,12 @@ pub(crate) struct Args {
     /// How calls are sized: on-off (the default), kelly, cost242, transmission or transmission-floor
     #[arg(long, env = "CRM_SIZING", value_name = "MODEL")]
     sizing: Option<Model>,
+    /// Move LSPs off detours and crowded links in the background, when there is room
+    #[arg(long, env = "CRM_REPACK", value_parser = BoolishValueParser::new())]
+    repack: bool,
+    /// Repack with at most so many moves a second [default: 50]
+    #[arg(long, env = "CRM_REPACK_RATE", value_name = "PER_SECOND", value_parser = repack_rate, allow_negative_numbers = true)]
+    repack_rate: Option<f64>,
     /// text (the default) or json
     #[arg(long, env = "CRM_LOG_FORMAT", value_name = "FORMAT")]
     log_format: Option<LogFormat>,
@@ -102,6 +108,7 @@ impl Args {
         config.policy.routing.scheme = self.scheme.unwrap_or(config.policy.routing.scheme);
         config.policy.routing.cost = self.cost.unwrap_or(config.policy.routing.cost);
         config.policy.routing.sizing.model = self.sizing.unwrap_or(config.policy.routing.sizing.model);
+        config.policy.set_repacking(self.repack.then_some(true), self.repack_rate);
         if !config.has_network() {
             bail!(UsageError(
                 "give the network with --topology FILE, or with the key `topology` in a --config file"

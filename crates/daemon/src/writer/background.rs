@@ -1,9 +1,10 @@
 //! The repairs that no command waits for: rerouting after a failure that a sensor reports, rerouting preempted LSPs,
-//! and healing, which is a sweep that retries the LSPs that are down or lack a backup.
+//! healing, which is a sweep that retries the LSPs that are down or lack a backup, and repacking.
 
 use std::time::{Duration, Instant};
 
 use crm_ledger::Repair;
+use crm_topology::units::Time;
 
 use super::job::{Job, Lane, SequenceId, Slice, Step};
 use super::runner::Runner;
@@ -12,7 +13,7 @@ use super::tasks::Repairing;
 use crate::clock;
 use crate::failure::WriterError;
 
-/// After a sweep of healing that takes longer than this, the next one waits.
+/// After a sweep of healing or a round of repacking that takes longer than this, the next one waits.
 const QUICK_SWEEP: Duration = Duration::from_millis(5);
 /// It waits so many times as long as the sweep took, up to a limit. So steady releases cannot keep a core busy with
 /// reservations that they do not help.
@@ -25,6 +26,7 @@ enum Kind {
     ForVictims,
     /// With the time at which the sweep began.
     Healing(Instant),
+    Repacking(Instant),
 }
 
 /// Queues the repairs that have come up, and gives whether there were any.
@@ -46,12 +48,34 @@ pub(super) fn begin(runner: &mut Runner, scheduler: &mut Scheduler) -> bool {
         background.is_healing = true;
         begun.push((repair, Kind::Healing(clock::stopwatch())));
     }
+    // Room goes first to the LSPs that are down.
+    let may_repack = !(background.is_repacking
+        || background.is_healing
+        || background.has_victims
+        || scheduler.is_stopping());
+    background.repack_pause.take_if(|end| *end <= clock::stopwatch());
+    background.next_round = background.repack_pause;
+    if may_repack && background.repack_pause.is_none() && core.ledger.next_repack() < Time::NEVER {
+        let now = clock::now();
+        if let Some(round) = core.ledger.begin_repacking(now) {
+            background.is_repacking = true;
+            begun.push((round, Kind::Repacking(clock::stopwatch())));
+        } else {
+            background.next_round = Some(clock::stopwatch() + (core.ledger.next_repack() - now).into());
+        }
+    }
     let has_begun = !begun.is_empty();
     for (repair, kind) in begun {
         let job = BackgroundRepair { repairing: Repairing::new(repair), kind };
         scheduler.push(Lane::Repairs, SequenceId::next(), Box::new(job));
     }
     has_begun
+}
+
+/// When work of the same kind may begin again, if the work that has just ended was slow.
+fn end_of_pause(began: Instant) -> Option<Instant> {
+    let took = Some(began.elapsed()).filter(|&took| took > QUICK_SWEEP)?;
+    Some(clock::stopwatch() + (took * PAUSE_FACTOR).min(LONGEST_PAUSE))
 }
 
 struct BackgroundRepair {
@@ -69,11 +93,10 @@ impl Job for BackgroundRepair {
                 Kind::ForSensors => {}
                 Kind::ForVictims => background.has_victims = false,
                 Kind::Healing(began) => {
-                    let pause = Some(began.elapsed())
-                        .filter(|&took| took > QUICK_SWEEP)
-                        .map(|took| took * PAUSE_FACTOR);
-                    background.next_sweep = pause.map(|pause| clock::stopwatch() + pause.min(LONGEST_PAUSE));
-                    background.is_healing = false;
+                    (background.is_healing, background.next_sweep) = (false, end_of_pause(began))
+                }
+                Kind::Repacking(began) => {
+                    (background.is_repacking, background.repack_pause) = (false, end_of_pause(began))
                 }
             }
             0

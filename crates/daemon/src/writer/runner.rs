@@ -21,12 +21,18 @@ pub(super) struct Background {
     pub(super) is_healing: bool,
     /// When down or unprotected LSPs may next be retried, if that has to wait.
     pub(super) next_sweep: Option<Instant>,
+    pub(super) is_repacking: bool,
+    /// When the pause after a slow round of repacking ends.
+    pub(super) repack_pause: Option<Instant>,
+    /// When the writer must wake for the next round.
+    pub(super) next_round: Option<Instant>,
 }
 
 impl Background {
     /// How long the writer may sleep.
     pub(super) fn longest_sleep(&self) -> Duration {
-        self.next_sweep.map_or(Duration::MAX, |next| next.saturating_duration_since(clock::stopwatch()))
+        let next = self.next_sweep.into_iter().chain(self.next_round).min();
+        next.map_or(Duration::MAX, |next| next.saturating_duration_since(clock::stopwatch()))
     }
 }
 

@@ -348,7 +348,7 @@ impl Ledger {
             // A move that nothing forces is given up, or an owner who keeps resizing would hold up the whole repair.
             let is_optional = matches!(
                 problem.goal,
-                Goal::Protect(_) | Goal::Settle(..) | Goal::Drain(_) | Goal::Reoptimize(_)
+                Goal::Protect(_) | Goal::Settle(..) | Goal::Drain(_) | Goal::Reoptimize(_) | Goal::Repack(..)
             );
             return is_optional.then(|| Err(Unplaced::default()));
         }

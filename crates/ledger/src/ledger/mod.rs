@@ -35,7 +35,7 @@ use crm_topology::Topology;
 use crm_topology::units::{Bandwidth, Span, Time};
 
 use self::defer::Headroom;
-use self::repair::Healing;
+use self::repair::{Healing, Repacking};
 use self::routers::{ColorsInUse, RouterLimits};
 use self::timers::Timers;
 use self::topology_change::{Rebooking, Renumbering};
@@ -68,6 +68,8 @@ pub struct Ledger {
     reservations: Index,
     timers: Timers,
     healing: Healing,
+    /// None unless the policy asks for it.
+    repacking: Option<Box<Repacking>>,
     colors: ColorsInUse,
     usage: QuotaUsage,
     ended: RecentEnds,
@@ -97,6 +99,7 @@ impl Ledger {
         usage.follow(&policy.tenants);
         Self {
             router: network.router(&policy),
+            repacking: policy.routing.repack_rate.map(|rate| Repacking::new(rate).into()),
             policy: policy.into(),
             books: Books::new(network),
             reservations: Index::default(),
@@ -231,9 +234,13 @@ impl Ledger {
         reservation.conflict = self.conflict_of(&reservation);
         reservation.terms.is_avoiding_maintenance |=
             cause == Some(Cause::Maintenance) && matches!(change, Change::Moved | Change::Switched);
+        reservation.terms.is_reoptimized |= cause == Some(Cause::Reoptimization) && change == Change::Moved;
         let reservation = Arc::new(reservation);
         self.insert(reservation.clone());
         self.wake_peers(&reservation);
+        if let (Some(repacking), Change::Admitted) = (&mut self.repacking, change) {
+            repacking.note_admission(&reservation, &self.books);
+        }
         // One that is down may fit for a time, or by preemption once it has started; and one with a conflict may move at once.
         let is_newly_due =
             change != Change::Signaled && reservation.working.is_none() || reservation.conflict.is_some();
@@ -256,6 +263,9 @@ impl Ledger {
         self.follow_named(terms.present());
         self.usage.count(&reservation);
         self.healing.add(&reservation);
+        if let Some(repacking) = &mut self.repacking {
+            repacking.add(&reservation, self.books.network(), &self.router);
+        }
         self.colors.add(&reservation);
         self.timers.add(&reservation);
         self.reservations.insert(reservation, slots);
@@ -269,6 +279,9 @@ impl Ledger {
         let slots = self.reservations.remove(reservation);
         self.books.unbook(reservation, slots);
         self.healing.remove(reservation);
+        if let Some(repacking) = &mut self.repacking {
+            repacking.remove(reservation);
+        }
         self.colors.remove(reservation);
         self.timers.remove(reservation);
     }

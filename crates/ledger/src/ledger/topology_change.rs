@@ -114,6 +114,7 @@ impl Ledger {
         }
         self.books.renumber(network, &sources);
         self.router = router;
+        self.repacking.iter_mut().for_each(|repacking| repacking.note_topology_change());
         // The caller says again what is withheld before any later command. The moves until then must not take it.
         self.inherited_until = self.inherited_until.max(Some(now));
 

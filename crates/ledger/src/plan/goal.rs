@@ -9,7 +9,7 @@ use crm_topology::units::Time;
 
 use super::peers::Trapped;
 use super::place::sized_in_place;
-use super::{Method, Outcome, Placement, Planner, ResolvedRequest, Unplaced, refit};
+use super::{Method, Outcome, Placement, Planner, RepackAim, ResolvedRequest, Unplaced, refit};
 use crate::rules::{Breach, Prior, judge};
 use crate::window::Window;
 use crate::{Flags, LinkState, Network, Offer, Reservation};
@@ -38,6 +38,8 @@ pub(crate) enum Goal {
     Drain(Arc<Reservation>),
     /// A cheaper path, or any in place of one that is drained or that its head-end cannot set up.
     Reoptimize(Arc<Reservation>),
+    /// A shorter path, or an emptier one of the same length.
+    Repack(Arc<Reservation>, RepackAim),
     /// Routes in place of one that its head-end reports down, and of the others with these links that have failed.
     Detour(Arc<Reservation>, Arc<[BTreeSet<Name>]>),
 }
@@ -60,7 +62,7 @@ impl Goal {
         match self {
             Self::Admit(..) | Self::Alternatives(..) | Self::AdmitTogether(..) => Prior::Nothing,
             Self::Reroute | Self::RerouteInFreeRoom => Prior::Nothing,
-            Self::Protect(old) | Self::Reoptimize(old) => Prior::booked(old),
+            Self::Protect(old) | Self::Reoptimize(old) | Self::Repack(old, _) => Prior::booked(old),
             Self::Amend(old, _) | Self::Settle(old, _) | Self::Drain(old) | Self::Detour(old, _) => {
                 Prior::booked(old).forced()
             }
@@ -131,6 +133,7 @@ impl Planner<'_> {
             }),
             Goal::Drain(old) => self.drain(wanted, old).ok_or_else(Unplaced::default),
             Goal::Reoptimize(old) => self.reoptimize(wanted, old).ok_or_else(Unplaced::default),
+            Goal::Repack(old, aim) => self.repack(wanted, old, *aim),
             Goal::Detour(old, failed) => self.detour(wanted, old, failed).ok_or_else(Unplaced::default),
         }
     }
@@ -270,7 +273,11 @@ impl Planner<'_> {
             .or_else(|| self.place(wanted, Method::keeping(old)).ok())
     }
 
-    fn reoptimize(&mut self, wanted: &ResolvedRequest<'_>, old: &Reservation) -> Option<Placement> {
+    pub(super) fn reoptimize(
+        &mut self,
+        wanted: &ResolvedRequest<'_>,
+        old: &Reservation,
+    ) -> Option<Placement> {
         let (books, working) = (self.books, old.working.as_ref()?);
         self.place(wanted, Method::keeping(old)).ok().filter(|new| {
             books.network().is_closed(working)

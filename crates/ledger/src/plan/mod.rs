@@ -10,6 +10,7 @@
 //! - `preempt`, `shortage`, `victims`: a path through what weaker reservations hold, and which of them must leave.
 //! - `conflict`: routes that have room only for a time, and routes that last in their place.
 //! - `refusal`, `broken_constraints`, `offer`, `earliest`: why there is no path, and what would have one.
+//! - `repack`: a shorter route, or an emptier one of the same length.
 //! - `retry`: what must change before a search that failed is worth repeating.
 //! - `goal`: each kind of change to a reservation, made of those parts.
 
@@ -26,6 +27,7 @@ mod peers;
 mod place;
 mod preempt;
 mod refusal;
+mod repack;
 mod resolved_request;
 mod retry;
 mod shortage;
@@ -45,6 +47,7 @@ pub(crate) use avoidance::Avoidance;
 pub(crate) use conflict::lasts_until;
 pub(crate) use goal::Goal;
 pub(crate) use place::{metric, refit};
+pub(crate) use repack::{RepackAim, RepackReason};
 pub(crate) use resolved_request::ResolvedRequest;
 pub(crate) use retry::Retry;
 

@@ -16,6 +16,7 @@ mod optimize;
 mod preemption;
 mod promises;
 mod random;
+mod repack;
 mod rules;
 mod segment_lists;
 mod slices;

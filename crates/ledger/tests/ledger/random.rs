@@ -417,8 +417,10 @@ fn run_seeds(share_of_routers: f64) -> BTreeSet<&'static str> {
         println!("seed {seed}");
         let rng = &mut Rng::seed_from_u64(seed);
         let mut world = World { link_seeds: (0..LINKS).map(|_| rng.random()).collect(), latest: at(0) };
+        let mut policy = policy(rng);
+        policy.set_repacking(Some(seed % 2 == 1), None);
         let mut rig =
-            Rig { ledger: Ledger::new(network(&world.link_seeds, false), policy(rng)).unwrap(), now: at(0) };
+            Rig { ledger: Ledger::new(network(&world.link_seeds, false), policy).unwrap(), now: at(0) };
         // A store that hears only the events must end up with just what the ledger has.
         let mut told = BTreeMap::<Key, Stored>::new();
         for _ in 0..400 {
@@ -429,7 +431,7 @@ fn run_seeds(share_of_routers: f64) -> BTreeSet<&'static str> {
                 step(rng, &mut rig, &mut world);
             }
             rig.run(|_, _| {});
-            rig.run(Ledger::advance);
+            rig.run(Ledger::repack);
             before.check(&rig.ledger, rig.now);
             for event in rig.ledger.drain_events() {
                 seen.insert(event.change.name());

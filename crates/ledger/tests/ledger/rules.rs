@@ -47,7 +47,7 @@ use Cell::{Carried, Granted, Keeps, NoTenant, Stops};
 type Command = fn(&mut Trial) -> Key;
 
 #[rustfmt::skip]
-const TABLE: [(&str, Command, [Cell; 7]); 18] = [
+const TABLE: [(&str, Command, [Cell; 7]); 19] = [
     //                               room     class    quota     priority  drain    withheld loop
     ("request",          request,    [Stops,   Stops,   Stops,    Stops,    Stops,   Stops,   Stops]),
     ("apply, rehearsed", rehearse,   [Stops,   Stops,   Stops,    Stops,    Stops,   Stops,   Stops]),
@@ -63,6 +63,7 @@ const TABLE: [(&str, Command, [Cell; 7]); 18] = [
     ("drain",            drain,      [Stops,   Stops,   Stops,    Granted,  Stops,   Stops,   Stops]),
     ("maintenance",      close,      [Stops,   Stops,   Stops,    Granted,  Stops,   Stops,   Stops]),
     ("reoptimize",       reoptimize, [Stops,   Stops,   Stops,    Granted,  Stops,   Stops,   Stops]),
+    ("repack",           repack,     [Stops,   Stops,   Stops,    Granted,  Stops,   Stops,   Stops]),
     ("topology change",  reload,     [Stops,   Stops,   Stops,    Granted,  Stops,   Stops,   Stops]),
     ("recovery",         recover,    [Stops,   Stops,   Stops,    Granted,  Stops,   Stops,   Stops]),
     ("delegation",       delegate,   [Stops,   Stops,   NoTenant, NoTenant, Stops,   Carried, Stops]),
@@ -289,6 +290,15 @@ fn drain(trial: &mut Trial) -> Key {
 fn reoptimize(trial: &mut Trial) -> Key {
     trial.begin_on_direct(burst());
     trial.rig.run(|ledger, now| ledger.reoptimize(&x(), now)).unwrap();
+    x()
+}
+
+fn repack(trial: &mut Trial) -> Key {
+    let mut policy = trial.rig.ledger.policy().clone();
+    policy.set_repacking(Some(true), None);
+    trial.rig.ledger = Ledger::new(topology("3ms", false), policy).unwrap();
+    trial.begin_on_direct(burst());
+    trial.rig.repack();
     x()
 }
 

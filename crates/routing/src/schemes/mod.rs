@@ -73,6 +73,9 @@ pub(crate) trait Scheme: Send {
     /// A command has ended. If it was interrupted, the scheme unlearns what the command taught it.
     fn end_command(&mut self, _is_interrupted: bool) {}
 
+    /// Says, before the first request, that the network is repacked.
+    fn expect_repacking(&mut self) {}
+
     /// A link has opened or closed.
     fn forget(&mut self) {}
 

@@ -7,6 +7,9 @@
 //! - Pressure, the root of the recent mean scarcity that requests found there. Room that nobody competes for is free.
 //!
 //! The pressure counts for no more than the link's utilisation, so what fits an empty network is always admitted.
+//!
+//! Repacking evens out the loads of parallel paths, so that only a link which stays scarce is worth guarding. The
+//! pressure is then the square of the mean scarcity, and not its root.
 
 use crm_topology::LinkId;
 use crm_topology::text::Options;
@@ -21,6 +24,9 @@ const HOP_WEIGHT: f64 = 0.1;
 /// The mean size follows about this many requests, and the mean scarcity those that would fill the link this often.
 const SIZE_MEMORY: f64 = 32.0;
 const SCARCITY_MEMORY: f64 = 2.0;
+/// What the height and the spread are multiplied by in a network that is repacked.
+const REPACKED_HEIGHT: f64 = 1.25;
+const REPACKED_SPREAD: f64 = 1.35;
 
 #[derive(Clone)]
 struct Priced {
@@ -28,6 +34,7 @@ struct Priced {
     height: f64,
     /// Scales the spread.
     spread: f64,
+    is_repacked: bool,
     /// By link; empty until the first request.
     markets: Vec<Market>,
     /// What the present command has overwritten, oldest first.
@@ -46,7 +53,7 @@ struct Market {
 pub(super) fn build(options: &mut Options<'_>, _seed: u64) -> Built {
     let (height, spread) =
         (options.within("height", 0.0..=10.0, 0.5)?, options.within("spread", 0.1..=10.0, 1.1)?);
-    stale::wrap(options, Priced { height, spread, markets: Vec::new(), undo: Vec::new() })
+    stale::wrap(options, Priced { height, spread, is_repacked: false, markets: Vec::new(), undo: Vec::new() })
 }
 
 impl Priced {
@@ -68,11 +75,17 @@ impl Priced {
         market.spread = self.spread * (limit * market.mean_size).sqrt();
         market.mean_scarcity +=
             ((-free / market.spread).exp() - market.mean_scarcity) * size / limit / SCARCITY_MEMORY;
-        market.pressure = market.mean_scarcity.sqrt();
+        let mean = market.mean_scarcity;
+        market.pressure = if self.is_repacked { mean * mean } else { mean.sqrt() };
     }
 }
 
 impl Scheme for Priced {
+    fn expect_repacking(&mut self) {
+        (self.height, self.spread) = (self.height * REPACKED_HEIGHT, self.spread * REPACKED_SPREAD);
+        self.is_repacked = true;
+    }
+
     fn end_command(&mut self, is_interrupted: bool) {
         for (link, market) in self.undo.drain(..).rev().filter(|_| is_interrupted) {
             self.markets[link.index()] = market;

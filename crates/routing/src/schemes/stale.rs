@@ -76,6 +76,10 @@ impl<S: Scheme + Clone + 'static> Scheme for Central<S> {
         self.scheme.end_command(is_interrupted);
     }
 
+    fn expect_repacking(&mut self) {
+        self.scheme.expect_repacking();
+    }
+
     fn forget(&mut self) {
         (self.state, self.undo) = (None, None);
         self.scheme.forget();

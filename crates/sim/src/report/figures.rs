@@ -24,7 +24,7 @@ struct Ordinate {
 }
 
 /// An experiment gets those that its runs have.
-const ORDINATES: [Ordinate; 5] = [
+const ORDINATES: [Ordinate; 6] = [
     Ordinate {
         name: "bandwidth-blocking",
         title: "Bandwidth blocked (%)",
@@ -66,6 +66,14 @@ const ORDINATES: [Ordinate; 5] = [
         style: Style::Linear,
         scale: 100.0,
         measure: |run| run.network_throughput.zip(run.network_throughput_ci95),
+    },
+    Ordinate {
+        name: "moves",
+        title: "Moves for each request",
+        caption: "The moves that repacking made,",
+        style: Style::Linear,
+        scale: 1.0,
+        measure: |run| run.moves_per_request.zip(run.moves_per_request_ci95),
     },
 ];
 

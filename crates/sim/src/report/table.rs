@@ -50,7 +50,8 @@ pub fn table(outcome: &Outcome) -> Vec<Vec<String>> {
         ("Seed", if has_seed_rows { |run| Some(run.seed.to_string()) } else { |_| None }),
         (first.parameter.as_deref().unwrap_or_default(), |run| run.value.clone()),
     ];
-    let trailing: [(&str, Cell); 4] = [
+    let trailing: [(&str, Cell); 5] = [
+        ("Moves a request", |run| run.moves_per_request.map(|moves| format!("{moves:.2}"))),
         ("Network throughput %", |run| run.network_throughput.map(|share| format!("{:.1}", share * 100.0))),
         ("Failures", |run| run.failures.map(|count| count.to_string())),
         ("LSPs hit", |run| run.lsps_hit.map(|count| count.to_string())),
@@ -58,7 +59,9 @@ pub fn table(outcome: &Outcome) -> Vec<Vec<String>> {
     ];
     let placed =
         leading.map(|column| (Some(2), column)).into_iter().chain(trailing.map(|column| (None, column)));
-    for (place, (heading, cell)) in placed.filter(|(_, (_, cell))| cell(first).is_some()) {
+    for (place, (heading, cell)) in
+        placed.filter(|(_, (_, cell))| outcome.runs.iter().any(|run| cell(run).is_some()))
+    {
         let cells = outcome.runs.iter().map(|run| cell(run).unwrap_or_default());
         for (row, text) in table.iter_mut().zip([heading.to_owned()].into_iter().chain(cells)) {
             row.insert(place.unwrap_or(row.len()), text);

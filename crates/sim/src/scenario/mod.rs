@@ -130,6 +130,7 @@ mod tests {
             header_bytes = 58
             kelly_space = 1e-8
             kelly_time = "1.5ms"
+            repack_rate = 0.5
             claims = [
               { text = "x", measure = "mean_hops", scheme = "cbr", above = "psr:gamma=10", by = "15%", at = 0.083333, values = 2 },
               { text = "y", scheme = "cbr", below = "psr:gamma=10" },

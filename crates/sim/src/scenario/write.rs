@@ -50,6 +50,7 @@ fn experiment(experiment: &Experiment) -> Table {
         ("header_bytes", count(routing.sizing.header_bytes.into())),
         ("kelly_space", Some(value(routing.sizing.kelly_space))),
         ("kelly_time", text(routing.sizing.kelly_time)),
+        ("repack_rate", routing.repack_rate.map(value)),
         ("claims", tables(&experiment.claims, claim)),
     ])
 }

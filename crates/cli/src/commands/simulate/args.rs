@@ -8,7 +8,7 @@ use crm_sim::{Experiment, Intensity, Parameter};
 use crm_topology::units::{Bandwidth, Count};
 use crm_traffic::{Arrivals, Failures, Workload};
 
-use crate::flags::{CodePage, positive};
+use crate::flags::{CodePage, positive, repack_rate};
 use crate::output;
 
 #[derive(clap::Args)]
@@ -70,6 +70,12 @@ pub(crate) struct Args {
     /// How calls are sized: on-off (the default), kelly, cost242, transmission or transmission-floor
     #[arg(long, value_name = "MODEL")]
     sizing: Option<Model>,
+    /// Move LSPs off detours and crowded links in the background, when there is room
+    #[arg(long)]
+    repack: bool,
+    /// Repack with at most so many moves a second [default: 50]
+    #[arg(long, value_name = "PER_SECOND", value_parser = repack_rate, allow_negative_numbers = true)]
+    repack_rate: Option<f64>,
     /// Write a self-contained report with plots
     #[arg(long, value_name = "FILE.html")]
     pub(super) report: Option<PathBuf>,
@@ -135,6 +141,7 @@ impl Args {
         let routing = &mut experiment.policy.routing;
         (routing.cost, routing.sizing.model) =
             (self.cost.unwrap_or(routing.cost), self.sizing.unwrap_or(routing.sizing.model));
+        experiment.policy.set_repacking(self.repack.then_some(true), self.repack_rate);
         if experiment.drop_untestable_claims() > 0 {
             output::warn(["claims about what these flags leave out are not judged"]);
         }

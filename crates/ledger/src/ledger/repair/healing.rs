@@ -31,7 +31,9 @@ pub(crate) struct Healing {
     /// Whether room may have come free since the sweep began.
     has_new_room: bool,
     /// Counts the changes to the network that may help any search.
-    openings: u64,
+    pub(super) openings: u64,
+    /// Counts those, and each time that room may have come free.
+    pub(super) changes: u64,
     /// Alive while a repair for such a change is to run the sweep, so that it can tell what the change restored.
     claim: Weak<()>,
 }
@@ -68,12 +70,13 @@ impl Healing {
 
     #[inline]
     pub(crate) fn note_room(&mut self) {
-        self.has_new_room = true;
+        (self.changes, self.has_new_room) = (self.changes + 1, true);
     }
 
     /// Notes a change that may help any search, so that the sweep begins again with the highest priority.
     pub(crate) fn note_opening(&mut self) {
-        (self.openings, self.next, self.has_new_room) = (self.openings + 1, None, true);
+        (self.openings, self.next) = (self.openings + 1, None);
+        self.note_room();
     }
 
     /// Has the next sweep try a reservation, whatever it was waiting for.

@@ -4,11 +4,14 @@
 //! - `moves`: drains, re-optimisation and backups, where a reservation keeps its routes unless new ones fit.
 //! - `conflicts`: the moves ahead of an outage, a maintenance window or a later booking.
 //! - `healing`: the reservations that are down, lack a backup or have a conflict, and when each is tried again.
+//! - `repack`, `repack_queue`: the moves in the background that take reservations off detours and crowded links.
 
 mod conflicts;
 mod displaced;
 mod healing;
 mod moves;
+mod repack;
+mod repack_queue;
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -18,6 +21,7 @@ use crm_topology::units::Time;
 use crate::{Cause, Change, Deferred, Element, Ledger, Plan, Reservation, Wait};
 pub(crate) use displaced::Removed;
 pub(crate) use healing::Healing;
+pub(crate) use repack::Repacking;
 
 /// What is left to do after a failure, a drain, a link's return or a change of topology; see [`Ledger::repair`].
 ///
@@ -31,6 +35,8 @@ pub struct Repair {
     to_drain: Option<Element>,
     /// Set if it ends with a sweep over all that is down or lacks a backup.
     sweep: Option<healing::Sweep>,
+    /// Set if it is a round of repacking, which has no other tasks.
+    round: Option<repack::Round>,
     /// Held until every reservation that can stay on an edited link is booked on it again.
     pub(crate) rebooking: Option<Arc<()>>,
     /// Whether a change of topology is the cause of all that goes down in it, even by preemption.
@@ -103,7 +109,7 @@ impl Repair {
 
     /// Whether no step is left.
     pub fn is_done(&self) -> bool {
-        self.queue.is_empty() && self.to_drain.is_none() && self.sweep.is_none()
+        self.queue.is_empty() && self.to_drain.is_none() && self.sweep.is_none() && self.round.is_none()
     }
 
     /// Moves what it can off a link or node that is drained already.
@@ -175,6 +181,9 @@ impl Ledger {
     }
 
     fn repair_step(&mut self, repair: &mut Repair, plan: Option<&Plan>) -> Result<(), Deferred> {
+        if repair.round.is_some() {
+            return self.repack_step(&mut repair.round, plan);
+        }
         if let Some(element) = &repair.to_drain {
             // An edited link lists only the reservations that are back on it so far.
             if self.allowance.is_some() && self.rebooking.is_under_way() {

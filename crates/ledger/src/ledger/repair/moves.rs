@@ -91,7 +91,7 @@ impl Ledger {
         )
     }
 
-    fn move_to(
+    pub(super) fn move_to(
         &mut self,
         old: &Arc<Reservation>,
         Placement { working, backup, .. }: Placement,

@@ -21,7 +21,9 @@ impl Ledger {
         let change =
             if renumbered.backup.as_ref() == Some(&working) { Change::Switched } else { Change::Moved };
         self.remove(&old);
-        self.commit(renumbered.on(Some(working), backup), change, Some(Cause::Failure));
+        let mut moved = renumbered.on(Some(working), backup);
+        moved.terms.is_avoiding_failed_path = true;
+        self.commit(moved, change, Some(Cause::Failure));
         true
     }
 }
