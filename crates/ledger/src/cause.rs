@@ -22,10 +22,12 @@ pub enum Cause {
     Diversity,
     /// It took another path, so that another reservation could have its room.
     MakingRoom,
+    /// Repacking found it a shorter path, or an emptier one of the same length.
+    Repack,
 }
 
 named_variants!(Cause, "cause", {
     Failure => "failure", Preemption => "preemption", Drain => "drain", Reoptimization => "reoptimization",
     Topology => "topology", Maintenance => "maintenance", Diversity => "diversity",
-    MakingRoom => "making_room",
+    MakingRoom => "making_room", Repack => "repack",
 });

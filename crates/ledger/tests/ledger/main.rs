@@ -19,6 +19,7 @@ mod preemption;
 mod promises;
 mod random;
 mod reverse_bandwidth;
+mod repack;
 mod rules;
 mod segment_lists;
 mod shared_backups;

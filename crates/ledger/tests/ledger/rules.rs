@@ -64,6 +64,7 @@ const TABLE: [(&str, Command, [Cell; 7]); 19] = [
     ("drain",            drain,      [Stops,   Stops,   Stops,    Granted,  Stops,   Stops,   Stops]),
     ("maintenance",      close,      [Stops,   Stops,   Stops,    Granted,  Stops,   Stops,   Stops]),
     ("reoptimize",       reoptimize, [Stops,   Stops,   Stops,    Granted,  Stops,   Stops,   Stops]),
+    ("repack",           repack,     [Stops,   Stops,   Stops,    Granted,  Stops,   Stops,   Stops]),
     ("topology change",  reload,     [Stops,   Stops,   Stops,    Granted,  Stops,   Stops,   Stops]),
     ("recovery",         recover,    [Stops,   Stops,   Stops,    Granted,  Stops,   Stops,   Stops]),
     ("delegation",       delegate,   [Stops,   Stops,   NoTenant, NoTenant, Stops,   Carried, Stops]),
@@ -298,6 +299,15 @@ fn drain(trial: &mut Trial) -> Key {
 fn reoptimize(trial: &mut Trial) -> Key {
     trial.begin_on_direct(burst());
     trial.rig.run(|ledger, now| ledger.reoptimize(&x(), now)).unwrap();
+    x()
+}
+
+fn repack(trial: &mut Trial) -> Key {
+    let mut policy = trial.rig.ledger.policy().clone();
+    policy.set_repacking(Some(true), None);
+    trial.rig.ledger = Ledger::new(topology("3ms", false), policy).unwrap();
+    trial.begin_on_direct(burst());
+    trial.rig.repack();
     x()
 }
 
