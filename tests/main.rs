@@ -11,6 +11,7 @@ mod failover;
 mod formats;
 mod forwarding;
 mod harness;
+mod history;
 mod input;
 mod load;
 mod lost_commits;

@@ -65,7 +65,7 @@ async fn a_standby_shows_what_the_leader_shows_and_tells_its_watchers_the_same()
     ] {
         leader.json(command);
         catch_up(&standby).await;
-        for read in ["list", "links", "nodes", "maintenance list"] {
+        for read in ["list", "links", "nodes", "maintenance list", "history before"] {
             assert_eq!(
                 standby.json(&format!("--max-staleness 1m {read}")),
                 leader.json(read),
@@ -79,9 +79,12 @@ async fn a_standby_shows_what_the_leader_shows_and_tells_its_watchers_the_same()
     assert!(expected.iter().any(has_conflict));
     assert_eq!(until(&mut streams[1], "last").await, expected);
 
+    let history = leader.json("history moved --owner acme");
+    assert_eq!(standby.json("--max-staleness 1m history moved --owner acme"), history);
     stop(&mut leader);
     let ending = streams[1].message().await.unwrap_err();
     assert!(ending.code() == Code::Unavailable && ending.message().contains("become the leader"), "{ending}");
+    assert_eq!(standby.json("history moved --owner acme"), history);
 }
 
 /// The load is enough for several snapshots, each of which deletes the rows before it at once.
@@ -104,6 +107,7 @@ async fn a_standbys_watch_misses_nothing_across_snapshots() {
     let notices = notices.await.unwrap();
     assert!(notices.iter().all(|notice| matches!(notice, Notice::Reservation(_))));
     assert_eq!(notices.len(), 50_000);
+    assert_eq!(standby.json("--max-staleness 1m history renewed"), leader.json("history renewed"));
     assert_eq!(etcd.control("get /mpls-crm/journal/00000000000000000001"), "");
 }
 

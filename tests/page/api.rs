@@ -186,3 +186,40 @@ fn the_demo_names_its_page_and_keeps_traffic_flowing() {
         eventually("another trunk is booked", || newest() != before);
     }
 }
+
+#[test]
+fn a_calendar_has_the_peak_of_each_hour_of_a_week_and_refuses_what_it_cannot_show() {
+    let daemon = Daemon::start(crate::harness::ONE_LINK, "");
+    for terms in [
+        "A B --bandwidth 1G --start 2091-05-01T01:00Z --duration 2h",
+        "A B --bandwidth 2G --start 2091-05-01T02:15Z --duration 15m --two-way",
+        "A B --bandwidth 3G --start 2091-05-01T02:30Z --duration 1h",
+        "A B --bandwidth 9G --start 2091-05-08T00:00Z",
+    ] {
+        daemon.json(&format!("request {terms}"));
+    }
+    let first_of_may = "2091-05-01T00:00Z".parse::<jiff::Timestamp>().unwrap().as_second();
+    for subject in ["link=A-B", "source=A&destination=B"] {
+        let calendar =
+            get(&daemon.http, &format!("/api/calendar?{subject}&start={first_of_may}&days=7")).json(200);
+        for (direction, first_hours) in [[0, 1, 4, 3], [0, 0, 2, 0]].into_iter().enumerate() {
+            let expected =
+                first_hours.into_iter().chain([0; 164]).map(|gigabits: u64| gigabits * 1_000_000_000);
+            assert_eq!(
+                calendar["directions"][direction]["booked_bps"],
+                expected.collect::<serde_json::Value>()
+            );
+        }
+        assert_eq!(calendar["booking_count"], 3);
+    }
+    for (query, problem) in [
+        ("link=A-Z&days=7", "unknown link"),
+        ("source=A&destination=Z&days=7", "unknown node"),
+        ("source=A&destination=A&days=7", "is the source too"),
+        ("link=A-B&days=367", "from 1 to 366"),
+        ("link=A-B&days=7&start=18446744073709551615", "before the year 2200"),
+    ] {
+        let answer = get(&daemon.http, &format!("/api/calendar?{query}")).json(400);
+        assert!(answer["error"].as_str().unwrap().contains(problem), "{answer}");
+    }
+}

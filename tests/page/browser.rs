@@ -110,6 +110,50 @@ fn a_refusal_is_explained_and_tried_again_as_a_dry_run() {
     assert_eq!(daemon.json("list"), json!([]));
 }
 
+/// How far along its track, in whole percent, the first bar that a selector finds begins and ends.
+const FIND_BAR: &str = "
+    const bar = document.querySelector(arguments[0]);
+    const [own, track] = [bar, bar.parentElement].map((element) => element.getBoundingClientRect());
+    return [own.left, own.right].map((x) => Math.round((100 * (x - track.left)) / track.width))";
+
+#[test]
+#[ignore = "needs Chromium and chromedriver"]
+fn a_calendar_draws_bookings_and_maintenance_at_their_times_and_leads_to_a_history() {
+    let (daemon, markup) = (Daemon::start(TRIANGLE, ""), "<img/src=x/onerror=alert(1)>");
+    daemon.json("request A B --bandwidth 1G --name trunk --path A,B");
+    daemon.json(&format!("request A B --bandwidth 8G --name {markup} --start +42h --duration 42h"));
+    daemon.json(&format!("maintenance add {markup} --links A-B --start +126h --duration 1008m"));
+    let browser = page_of(&daemon);
+    browser.click("A-B");
+    browser.click("Its calendar");
+    browser.wait_for(".plot", "A → B at most 9 Gbit/s of 10 Gbit/s");
+    browser.wait_for(".windows", markup);
+    browser.wait_for(".bookings", &format!("{markup} scheduled 8 Gbit/s"));
+    browser.wait_for(".bookings .bad", "link \"A-B\" is closed for maintenance");
+    for (bar, place) in
+        [(".track .active", [0, 100]), (".track .scheduled", [25, 50]), (".chart .closed", [75, 85])]
+    {
+        assert_eq!(browser.run(FIND_BAR, json!([bar])), json!(place), "{bar}");
+    }
+    assert_eq!(browser.run("return document.querySelector('main img')", json!([])), Value::Null);
+    browser.click("Later →");
+    eventually("the next week has only the trunk", || browser.text(".plot").contains("at most 1 Gbit/s"));
+    browser.click("← Earlier");
+    browser.wait_for(".windows", markup);
+
+    // The way round by C has 4G, which is the most that is left while A-B is booked or closed.
+    browser.run("document.querySelector('[data-view=calendar] [name=source]').focus()", json!([]));
+    browser.press(&format!("A{TAB}B{ENTER}"));
+    browser.wait_for(".room", "A → B from 4 Gbit/s to 9 Gbit/s");
+    assert_no_errors(&browser);
+
+    daemon.json("release trunk");
+    browser.run("location.hash = '#lsps?words=trunk'", json!([]));
+    browser.click("Look for the history of one that has ended");
+    browser.wait_for(".history li", "It was given up. By anonymous");
+    browser.wait_for(".history li:last-child", "1 Gbit/s on A > B.");
+}
+
 #[test]
 #[ignore = "needs Chromium and chromedriver"]
 fn odd_names_are_text_and_the_keyboard_reaches_them() {
@@ -119,13 +163,18 @@ fn odd_names_are_text_and_the_keyboard_reaches_them() {
     let browser = page_of(&daemon);
     browser.wait_for("#view", "east");
     browser.press("/onerror");
+    // The list is made anew for the last letter too, which would take the focus from a row.
+    eventually("the search is whole", || {
+        browser.run("return location.hash", json!([])) == "#links?words=onerror"
+    });
     eventually("the search has narrowed the list", || !browser.text("#view").contains("east"));
     browser.press(&format!("{TAB}{ENTER}"));
     browser.wait_for("h2", ODD_LINK);
-    // Past the cross, and the link's two ends.
-    browser.press(&format!("{}{ENTER}", TAB.repeat(4)));
+    // Past the cross, the link's two ends, and its calendar.
+    browser.press(&format!("{}{ENTER}", TAB.repeat(5)));
     browser.wait_for("h2", name);
     browser.wait_for(".hops.path", &ODD_NODES.join(" → "));
+    browser.wait_for(".history", &ODD_NODES.join(" > "));
     assert_eq!(browser.run("return document.querySelector('main :is(img, script)')", json!([])), Value::Null);
 
     let before = line_of(&browser, "accent");

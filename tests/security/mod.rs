@@ -2,6 +2,7 @@
 
 mod agents;
 mod audit;
+mod history;
 mod limits;
 mod roles;
 mod tenants;

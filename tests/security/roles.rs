@@ -37,6 +37,7 @@ const CALLS: &[(&str, &str)] = &[
     ("crm.v1.ReservationService/Bulk", NO_VIEWER),
     ("crm.v1.ReservationService/Rehearse", ANY_ROLE),
     ("crm.v1.ReservationService/GetReservation", ANY_ROLE),
+    ("crm.v1.ReservationService/GetHistory", ANY_ROLE),
     ("crm.v1.ReservationService/ListReservations", ANY_ROLE),
     ("crm.v1.ReservationService/Watch", ANY_ROLE),
     ("crm.v1.NetworkService/GetStatus", ANY_ROLE),
@@ -80,6 +81,9 @@ const ROUTES: &[(&str, &str, &str)] = &[
     ("/api/optimization", "/api/optimization", NO_TENANT),
     ("/api/reservations", "/api/reservations", ANY_ROLE),
     ("/api/reservation", "/api/reservation?name=own&owner=acme", ANY_ROLE),
+    ("/api/history", "/api/history?name=own&owner=acme", ANY_ROLE),
+    ("/api/calendar", "/api/calendar?link=A-B&days=7", ANY_ROLE),
+    ("/api/availability", "/api/availability?source=A&destination=B&days=7", ANY_ROLE),
     ("/api/refusals", "/api/refusals", ANY_ROLE),
     ("/api/dry-run", "/api/dry-run?source=A&destination=B&bandwidth=1M", ANY_ROLE),
 ];

@@ -103,6 +103,7 @@ const STEPS: &[(&str, &str, i32)] = &[
     ("topology show", "net.csv", 0),
     ("topology convert", "net.csv net.toml", 0),
     ("topology generate", "torus --size 3x3 --output torus.toml", 0),
+    ("history", "weak", 0),
     ("release", "full", 0),
 ];
 

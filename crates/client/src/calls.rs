@@ -47,6 +47,7 @@ fn is_read(path: &str) -> bool {
     matches!(
         method,
         "GetReservation"
+            | "GetHistory"
             | "ListReservations"
             | "Watch"
             | "GetStatus"

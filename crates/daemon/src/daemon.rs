@@ -7,7 +7,7 @@ use std::time::Duration;
 use axum::http::uri::Authority;
 use axum::middleware;
 use crm_store::etcd::Candidate;
-use crm_store::{Backup, Store};
+use crm_store::{Backup, History, Store};
 use tokio::net::TcpListener;
 use tokio::task::JoinSet;
 use tracing::{error, info, warn};
@@ -82,6 +82,8 @@ impl Daemon {
         // A daemon on etcd begins as a standby, whose ledger is empty.
         let mut store =
             if config.uses_etcd() { Backup::default().scratch() } else { Store::open(&config.data_dir)? };
+        let history = Arc::new(History::new(config.history));
+        store.keep_history_in(history.clone());
         // Recovery may move reservations for good, which a daemon that cannot listen must not do.
         let ((grpc_listener, grpc), (http_listener, http)) =
             (bind(config.listen, "--listen").await?, bind(config.http, "--http").await?);
@@ -89,7 +91,8 @@ impl Daemon {
             config.pcep.map(|address| pcep::Listener::bind(address, &config.pce)).transpose()?;
         let sensors = Sensors::bind(&config.sensors).await?;
         let trace_file = config.record.as_deref().map(TraceFile::open).transpose()?.map(Arc::new);
-        let candidate = config.uses_etcd().then(|| candidate(&config, grpc)).transpose()?;
+        let mut candidate = config.uses_etcd().then(|| candidate(&config, grpc)).transpose()?;
+        candidate.iter_mut().for_each(|candidate| candidate.keep_history_in(history.clone()));
 
         let (queue, scheduler) = Queue::new(config.queue_limit);
         let (config, queue, sessions) = (Arc::new(config), Arc::new(queue), Arc::new(Sessions::new()));
@@ -105,7 +108,7 @@ impl Daemon {
             clock::now(),
         )?;
         let (access, view) =
-            (Arc::new(access), Arc::new(View::of(&core.ledger, core.layers.layout.edits.len())));
+            (Arc::new(access), Arc::new(View::of(&core.ledger, core.layers.layout.edits.len(), history)));
         let copier = Arc::new(LedgerCopier {
             config: config.clone(),
             access: access.clone(),
@@ -207,7 +210,7 @@ fn serve(
     );
     tasks.spawn(grpc::serve(grpc, api, server.clone()));
 
-    let page = handles!(page from parts: config, agents, counters, optimizer, queue, readings, sessions, status, view; page = Default::default());
+    let page = handles!(page from parts: config, agents, copier, counters, optimizer, queue, readings, sessions, status, view; page = Default::default());
     let metrics = handles!(metrics from parts: config, access, agents, counters, queue, readings, sessions, status, view);
     let routes = page::routes(page.clone())
         .merge(metrics::routes(metrics.clone()))

@@ -7,7 +7,7 @@
 //! 2. Edges, none of which knows another: `grpc`, `page`, `metrics`, `probes`, `pcep`, `sensors`.
 //! 3. Core: `writer`; `ledger_copy`, `optimizer`; `access` and `server`, which decide who is served; `failure`, `blocking`, `removals`.
 //! 4. Read views: `view`, `readings`, `agents`, `sessions`, `leadership`, `status`, `counters`, `recent_decisions`,
-//!    `topology_file`.
+//!    `topology_file`, `history`.
 //! 5. Vocabulary: `command`, `notice`, `layers`, `config`, [`input`], `address`, `secret`, `tcp_md5`,
 //!    `trace_file`, `error`, `clock`.
 
@@ -26,6 +26,7 @@ mod daemon;
 mod error;
 mod failure;
 mod grpc;
+mod history;
 mod layers;
 mod leadership;
 mod ledger_copy;

@@ -1,8 +1,9 @@
-//! What readers see: only what is on disk. The writer updates it after each commit, and never reads it.
+//! What readers see: only what is on disk. The writer updates it after each commit, and decides nothing by it.
 
 use std::sync::Arc;
 
 use crm_ledger::{DiversityIndex, Event, Key, Ledger, MAX_CLASSES, Network, Reservation, Separation, State};
+use crm_store::History;
 use crm_topology::units::Bandwidth;
 use dashmap::DashMap;
 use parking_lot::Mutex;
@@ -48,15 +49,17 @@ struct Current {
 pub(crate) struct View {
     by_key: DashMap<Key, Arc<Reservation>, foldhash::fast::RandomState>,
     current: Mutex<Current>,
+    /// The store keeps this up to date.
+    pub(crate) history: Arc<History>,
 }
 
 impl View {
-    pub(crate) fn of(ledger: &Ledger, edits: usize) -> Self {
+    pub(crate) fn of(ledger: &Ledger, edits: usize, history: Arc<History>) -> Self {
         let by_key = DashMap::with_capacity_and_hasher(ledger.reservations().len(), Default::default());
         let (all, network) = (Vec::from_iter(ledger.reservations()), ledger.network());
         let index = || all.par_iter().for_each(|&held| drop(by_key.insert(held.key().clone(), held.clone())));
         let (current, ()) = rayon::join(|| Current::of(network, all.clone(), edits), index);
-        Self { by_key, current: current.into() }
+        Self { by_key, current: current.into(), history }
     }
 
     pub(crate) fn get(&self, key: &Key) -> Option<Arc<Reservation>> {

@@ -4,7 +4,7 @@
 //!
 //! Each line imports only from those above it.
 //!
-//! - `key`, `cause`, `tenant`, `fault`, `classifier`, `path_terms`, `constraints`, `request`, `signaling`, `window`, `reservation`,
+//! - `key`, `author`, `cause`, `tenant`, `fault`, `classifier`, `path_terms`, `constraints`, `request`, `signaling`, `window`, `reservation`,
 //!   `risks`, `event`, `maintenance`, `denial`, `trouble`, `grant`, `planned_move`: what goes in and comes out.
 //! - `classes`, `policy`, `network`: the operator's settings, and the links under them.
 //! - `books`, `index`, `ended`: what each link has booked, and the reservations by key.
@@ -15,6 +15,7 @@
 //! - `audit`: an independent check of the books.
 
 mod audit;
+mod author;
 mod books;
 mod cause;
 mod classes;
@@ -45,6 +46,7 @@ mod trouble;
 mod window;
 
 pub use audit::audit;
+pub use author::Author;
 pub use books::DiversityIndex;
 pub use cause::Cause;
 pub use classes::{Class, ClassModel, Classes, MAX_CLASSES};

@@ -7,7 +7,7 @@ use crm_topology::units::{Bandwidth, Time};
 use crm_topology::{LinkId, Name, Topology, named_variants};
 
 use crate::window::Window;
-use crate::{Cause, Class, Key, Origin, Request, SignalState, Signaling, Waypoint};
+use crate::{Author, Cause, Class, Key, Origin, Request, SignalState, Signaling, Waypoint};
 
 /// Whether a reservation carries traffic.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -52,6 +52,8 @@ pub struct Terms {
     pub serial: u64,
     /// When it was admitted.
     pub created: Time,
+    /// The client that asked for it; the default if that is not known, and for a router's LSP.
+    pub admitted_by: Author,
     /// [`Time::NEVER`] for one that stays until it is released.
     pub end: Time,
     /// Set if it was rerouted onto routes that have room only until then, because a later booking has it afterwards.
@@ -82,6 +84,7 @@ impl Terms {
             policer_bytes: 0,
             serial,
             created,
+            admitted_by: Author::default(),
             end: Time::NEVER,
             booked_until: None,
             is_avoiding_maintenance: false,

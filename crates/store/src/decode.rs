@@ -14,7 +14,7 @@ use prost::Message;
 
 use crate::edit_text::read_edit;
 use crate::protobuf::{Fields, Reader};
-use crate::{SensorState, TopologyState, format};
+use crate::{SensorState, TopologyState, author, format};
 
 pub(crate) type Decoded<T> = Result<T, Box<dyn Error>>;
 
@@ -36,7 +36,7 @@ pub(crate) fn topology_state(
     Ok((outages, layout))
 }
 
-fn key<const N: usize>(fields: &Fields<'_, N>) -> Decoded<Key> {
+pub(crate) fn key<const N: usize>(fields: &Fields<'_, N>) -> Decoded<Key> {
     Ok(Key { owner: fields.optional_text(1)?.map(Name::new).transpose()?, name: fields.text(2)?.parse()? })
 }
 
@@ -94,6 +94,7 @@ pub(crate) fn live(record: &[u8]) -> Decoded<Stored> {
     if let Some(resized) = fields.bytes(16)? {
         terms.amend(terms.present().with_traffic(traffic(resized)?));
     }
+    terms.admitted_by = author::read(fields.bytes(54)?, &terms.request.key)?;
     terms.policer_bytes = fields.number(15)?;
     terms.end = Time::from_nanos(fields.number(10)?);
     terms.has_started = !fields.flag(21)?;

@@ -10,7 +10,7 @@ use prost::Message;
 
 use crate::format::{self, ENDED_TAG, EVENTS_TAG, Kind, LIVE_TAG, RECORDS_TAG, Record};
 use crate::protobuf::Writer;
-use crate::{StoredTopology, TopologyState};
+use crate::{StoredTopology, TopologyState, author};
 
 /// A route, with the names of its links.
 struct NamedRoute<Links> {
@@ -19,7 +19,7 @@ struct NamedRoute<Links> {
     totals: Totals,
 }
 
-fn record(row: &mut Vec<u8>, kind: u64, write: impl FnOnce(&mut Writer<'_>)) {
+pub(crate) fn record(row: &mut Vec<u8>, kind: u64, write: impl FnOnce(&mut Writer<'_>)) {
     Writer(row).message(RECORDS_TAG, |record| record.message(kind, write));
 }
 
@@ -66,6 +66,7 @@ fn live_fields<'a>(
     out.number(33, terms.is_avoiding_maintenance);
     out.number(34, terms.revision.saturating_sub(1));
     out.optional_text(53, terms.trouble.as_ref().map(|_| terms.trouble_kind.name()));
+    author::write(out, 54, &terms.admitted_by, &terms.request.key);
 }
 
 /// The fields of a reservation's record that hold a request. The key comes first, since a replay indexes by it.

@@ -12,10 +12,12 @@ use prost::{Message, Oneof};
 /// stored in the same transaction as the first new rows.
 pub const VERSION: u32 = 2;
 
-/// The tag of a record in a [`Batch`], and those of the two kinds that are written and read without prost.
+/// The tag of a record in a [`Batch`], and those of the kinds that are written and read without prost.
 pub(crate) const RECORDS_TAG: u64 = 1;
 pub(crate) const LIVE_TAG: u64 = 1;
 pub(crate) const ENDED_TAG: u64 = 2;
+pub(crate) const HISTORY_TAG: u64 = 53;
+pub(crate) const ENDED_CALLS_TAG: u64 = 54;
 /// The tag under which a row holds [`Events`], beside the records of its [`Batch`]. A replay skips them.
 pub(crate) const EVENTS_TAG: u64 = 2;
 
@@ -28,7 +30,7 @@ pub(crate) struct Batch {
 
 #[derive(Clone, PartialEq, Message)]
 pub(crate) struct Record {
-    #[prost(oneof = "Kind", tags = "1, 2, 3, 4, 5, 6, 10, 11, 15, 20, 21, 22")]
+    #[prost(oneof = "Kind", tags = "1, 2, 3, 4, 5, 6, 10, 11, 15, 20, 21, 22, 53, 54")]
     pub(crate) kind: Option<Kind>,
 }
 
@@ -59,6 +61,10 @@ pub(crate) enum Kind {
     LastColor(u32),
     #[prost(message, tag = "15")]
     TopologyFile(TopologyFile),
+    #[prost(message, tag = "53")]
+    History(History),
+    #[prost(message, tag = "54")]
+    EndedCalls(EndedCalls),
 }
 
 /// Declares messages with a line for each field: its name, its Rust type, and its prost attributes.
@@ -130,6 +136,41 @@ messages! {
         changes_of_terms: u64 = [uint64, tag = "34"],
         start_delay: Option<u64> = [uint64, optional, tag = "35"],
         trouble_kind: Option<String> = [string, optional, tag = "53"],
+        admitted_by: Option<Author> = [message, optional, tag = "54"],
+    }
+
+    /// Entries of the history of one reservation, which `created` and `serial` tell from others of its name. Unless it
+    /// `is_whole`, they follow those of the earlier records. With a `group`, the last is the reservation's end.
+    History {
+        owner: Option<String> = [string, optional, tag = "1"],
+        name: String = [string, tag = "2"],
+        created: u64 = [fixed64, tag = "3"],
+        serial: u64 = [uint64, tag = "4"],
+        is_whole: bool = [bool, tag = "5"],
+        omitted: u64 = [uint64, tag = "6"],
+        group: u32 = [uint32, tag = "7"],
+        entries: Vec<HistoryEntry> = [message, repeated, tag = "8"],
+    }
+
+    /// The whole histories of short calls that ended in one commit. It is known by `at` and its first call.
+    EndedCalls {
+        at: u64 = [fixed64, tag = "1"],
+        calls: Vec<History> = [message, repeated, tag = "2"],
+    }
+
+    /// There can be millions of these, so its keywords are the API's numbers, and its time counts from `created`.
+    HistoryEntry {
+        change: u32 = [uint32, tag = "1"],
+        cause: u32 = [uint32, tag = "2"],
+        time: u64 = [uint64, tag = "3"],
+        by: Option<Author> = [message, optional, tag = "4"],
+        reason: String = [string, tag = "5"],
+    }
+
+    /// Its kinds are numbered in `author`. With no name, it is the reservation's owner.
+    Author {
+        kind: u32 = [uint32, tag = "1"],
+        name: Option<String> = [string, optional, tag = "2"],
     }
 
     /// The room of one direction of a link that is kept for routers. It takes the place of the one before it.

@@ -7,12 +7,14 @@
 //! - `format`, `encode`, `decode`: the records. `protobuf` is their wire format.
 //! - `topology_state`: what is stored of the topology. `edit_text` and `sensor_records` are its records.
 //! - `color_records`: those of the colours that must not be given out again yet.
+//! - `history`: what has happened to each reservation. `author` is who did it.
 //! - `replay`: the last record under each key.
 //! - `journal`: what must hold them. `sqlite` is a data directory, and [`etcd`] a cluster that several daemons share.
 //! - `backup`: a copy of either, which can be restored to either.
 
 pub mod etcd;
 
+mod author;
 mod backup;
 mod color_records;
 mod decode;
@@ -20,6 +22,7 @@ mod edit_text;
 mod encode;
 mod error;
 mod format;
+mod history;
 mod journal;
 mod protobuf;
 mod replay;
@@ -36,6 +39,7 @@ mod topology_state;
 pub use backup::{Backup, Location};
 pub use error::StoreError;
 pub use format::VERSION as FORMAT_VERSION;
+pub use history::{History, HistoryEntry, HistoryPage, Retention};
 pub use store::{PreparedCommit, Store};
 pub use stored_topology::StoredTopology;
 pub use topology_state::{DetectedFailure, DetectedFailures, Edit, SensorState, TopologyState};

@@ -13,7 +13,7 @@ use prost::Message;
 use rayon::prelude::*;
 
 use crate::decode::{self, Decoded};
-use crate::format::{self, ENDED_TAG, Kind, LIVE_TAG, RECORDS_TAG, Record};
+use crate::format::{self, ENDED_CALLS_TAG, ENDED_TAG, HISTORY_TAG, Kind, LIVE_TAG, RECORDS_TAG, Record};
 use crate::protobuf::{Malformed, Reader};
 use crate::sensor_records::SensorRecords;
 use crate::{StoredTopology, TopologyState, color_records, restrictions};
@@ -54,6 +54,8 @@ pub(crate) struct Replay {
     rows: Vec<Box<[u8]>>,
     latest: HashTable<Entry>,
     hasher: RandomState,
+    /// Every record of history, in order, with the tag of its kind.
+    history: Vec<(u64, Place)>,
     topology: format::TopologyState,
     pub(crate) sensed: SensorRecords,
     pub(crate) restrictions: Restrictions,
@@ -73,16 +75,23 @@ impl Replay {
             }
             self.record_count += 1;
             let record = value.bytes()?;
-            match reservation_in(record)? {
-                Some((is_live, within)) => {
-                    let offset = batch.len() - records.0.len() - record.len();
-                    let [start, end] = [within.start, within.end].map(|at| u32::try_from(offset + at));
-                    self.index(Place { row, start: start?, end: end? }, is_live)?;
-                }
-                None => self.apply_to_topology(Record::decode(record)?)?,
+            let Some((kind, within)) = in_place(record)? else {
+                self.apply_to_topology(Record::decode(record)?)?;
+                continue;
+            };
+            let offset = batch.len() - records.0.len() - record.len();
+            let [start, end] = [within.start, within.end].map(|at| u32::try_from(offset + at));
+            let place = Place { row, start: start?, end: end? };
+            match kind {
+                HISTORY_TAG | ENDED_CALLS_TAG => self.history.push((kind, place)),
+                _ => self.index(place, kind == LIVE_TAG)?,
             }
         }
         Ok(())
+    }
+
+    pub(crate) fn history_records(&self) -> impl Iterator<Item = (u64, &[u8])> {
+        self.history.iter().map(|&(kind, place)| (kind, place.of(&self.rows)))
     }
 
     fn index(&mut self, place: Place, is_live: bool) -> Result<(), Malformed> {
@@ -116,7 +125,9 @@ impl Replay {
             Some(Kind::Maintenance(record)) => {
                 self.restrictions.maintenance = restrictions::replay_maintenance(&record)?
             }
-            Some(Kind::Live(_) | Kind::Ended(_)) | None => return Err("a record is of no known kind".into()),
+            Some(Kind::Live(_) | Kind::Ended(_) | Kind::History(_) | Kind::EndedCalls(_)) | None => {
+                return Err("a record is of no known kind".into());
+            }
         }
         Ok(())
     }
@@ -140,13 +151,13 @@ impl Replay {
     }
 }
 
-/// If the record is of a reservation: whether that is live, and where in the record its message is.
-pub(crate) fn reservation_in(record: &[u8]) -> Result<Option<(bool, Range<usize>)>, Malformed> {
+/// If the record is of a kind that is read in place: the tag of that kind, and where in the record its message is.
+pub(crate) fn in_place(record: &[u8]) -> Result<Option<(u64, Range<usize>)>, Malformed> {
     let mut reader = Reader(record);
     while let Some((tag, value)) = reader.field()? {
-        if matches!(tag, LIVE_TAG | ENDED_TAG) {
+        if matches!(tag, LIVE_TAG | ENDED_TAG | HISTORY_TAG | ENDED_CALLS_TAG) {
             let end = record.len() - reader.0.len();
-            return Ok(Some((tag == LIVE_TAG, end - value.bytes()?.len()..end)));
+            return Ok(Some((tag, end - value.bytes()?.len()..end)));
         }
     }
     Ok(None)

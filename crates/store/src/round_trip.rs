@@ -4,7 +4,7 @@ use std::net::IpAddr;
 use std::sync::Arc;
 
 use crm_ledger::{
-    Constraints, Element, Ended, Key, LeftoverLsp, LinkState, Maintenance, Origin, Priority, Records,
+    Author, Constraints, Element, Ended, Key, LeftoverLsp, LinkState, Maintenance, Origin, Priority, Records,
     Request, RouterLimits, Setup, SignalState, Signaling, Stored, StoredRoute, Terms, TroubleKind,
 };
 use crm_routing::{Bounds, Codec, Disjoint, Sla, Totals, Traffic};
@@ -126,7 +126,7 @@ prop_compose! {
         (first, amended) in (request().boxed(), option::of(request().boxed())),
         [serial, created, end, policer_bytes, last_bandwidth] in uniform5(number()),
         (has_started, trouble, signaling) in (any::<bool>(), option::of(text()), option::of(signaling())),
-        trouble_kind in select(TroubleKind::ALL),
+        (trouble_kind, client, kind) in (select(TroubleKind::ALL), name(), 0..5usize),
         (class, working, backup) in (name(), option::of(route()), option::of(route())),
     ) -> Stored {
         let mut terms = Terms::new(first, serial, Time::from_nanos(created));
@@ -137,6 +137,9 @@ prop_compose! {
         (terms.end, terms.policer_bytes, terms.has_started) = (Time::from_nanos(end), policer_bytes, has_started);
         (terms.revision, terms.last_bandwidth) = (serial.max(1), Bandwidth::from_bps(policer_bytes));
         (terms.booked_until, terms.is_avoiding_maintenance) = (has_started.then_some(terms.created), serial % 2 == 1);
+        let owner = terms.request.key.owner.clone().unwrap_or(client.clone());
+        let authors = [Author::Daemon, Author::Anonymous, Author::Tenant(owner), Author::Tenant(client.clone()), Author::Operator(client)];
+        terms.admitted_by = authors[kind].clone();
         terms.trouble_kind = trouble.as_ref().map_or(TroubleKind::Other, |_| trouble_kind);
         (terms.trouble, terms.signaling) = (trouble.map(Into::into), signaling.map(Arc::new));
         terms.last_bandwidth = Bandwidth::from_bps(last_bandwidth);

@@ -6,11 +6,12 @@
 use std::path::Path;
 use std::sync::{Arc, Weak};
 
-use crm_ledger::{Change, ColorRecords, Cursor, Ended, Ledger, Network, Records, Restrictions};
+use crm_ledger::{Change, ColorRecords, Cursor, Ended, Ledger, Network, Records, Restrictions, Terms};
 use crm_topology::learned::IgpDetails;
 use crm_topology::units::Time;
 use tracing::info;
 
+use crate::history::{History, HistoryEntry, HistoryWriter};
 use crate::journal::{Journal, Write};
 use crate::rows::Rows;
 use crate::sensor_records::SensorRecords;
@@ -54,6 +55,7 @@ pub struct Store {
     topology_file: Option<StoredTopology>,
     /// Whether the next commit must write it.
     is_topology_file_new: bool,
+    history: HistoryWriter,
     rows: Rows,
     warnings: Vec<String>,
     has_failed: bool,
@@ -82,6 +84,9 @@ impl PreparedCommit<'_> {
         }
         store.rows.clear();
         store.has_failed = written.is_err();
+        if written.is_ok() {
+            store.history.publish();
+        }
         written
     }
 }
@@ -110,6 +115,7 @@ impl Store {
             colors: Box::default(),
             topology_file: None,
             is_topology_file_new: false,
+            history: HistoryWriter::new(Arc::default()),
             rows: Rows::default(),
             warnings: Vec::new(),
             has_failed: false,
@@ -119,6 +125,7 @@ impl Store {
     /// All that is stored. After a failed commit, this must come before the next.
     pub fn load(&mut self) -> Result<(Records, TopologyState), StoreError> {
         self.rows.clear();
+        self.history.discard();
         let mut replay = self.journal.replay()?;
         *self.restrictions = std::mem::take(&mut replay.restrictions);
         *self.colors = std::mem::take(&mut replay.colors);
@@ -130,9 +137,32 @@ impl Store {
         self.topology_file = pending.or_else(|| replay.topology_file.clone());
         self.warnings = Vec::from_iter(self.journal.doubt());
         (self.sensed, self.igp_details) = (replay.sensed.clone(), replay.sensed.details.clone());
-        replay
-            .contents(&mut self.warnings)
+        (self.history.history.replace(replay.history_records()))
+            .and_then(|()| replay.contents(&mut self.warnings))
             .map_err(|problem| StoreError::damaged(self.journal.place(), problem))
+    }
+
+    /// Keeps the stored history in `history`, within its retention. [`Self::load`] must come next.
+    pub fn keep_history_in(&mut self, history: Arc<History>) {
+        self.history = HistoryWriter::new(history);
+    }
+
+    /// Makes the next commit add an entry to a reservation's history.
+    ///
+    /// If it is the first, `admitted` gives the entry of the admission, which goes before it. Its argument is true for
+    /// a short call to which nothing happened but its end; there can be so many of those that it should say little.
+    pub fn add_to_history(
+        &mut self,
+        terms: &Terms,
+        entry: &HistoryEntry,
+        admitted: impl FnOnce(bool) -> HistoryEntry,
+    ) {
+        self.history.add(terms, entry, admitted);
+    }
+
+    /// Whether anything has been added to a reservation's history.
+    pub fn has_history(&self, terms: &Terms) -> bool {
+        self.history.has_entries(terms)
     }
 
     /// The details of the learned topology, as they were loaded or last set.
@@ -208,16 +238,18 @@ impl Store {
         self.encode_network(ledger, layout, begins_snapshot);
         self.encode_router_state(ledger, layout, begins_snapshot);
         self.encode_reservations(ledger, now);
-        if self.rows.count() == 0 && !self.has_upkeep() {
+        let new_records = self.rows.count() + self.history.pending_count();
+        if new_records == 0 && !self.has_upkeep() {
             self.journal.idle(now);
             return None;
         }
-        let (steps, trim) = match self.rows.count() {
+        let (steps, trim) = match new_records {
             _ if is_lost => (usize::MAX, 0),
             0 => (STEPS_WHEN_IDLE, TRIMMED_WHEN_IDLE),
             count => (STEPS_WHEN_BUSY + 2 * count, TRIMMED_WHEN_BUSY),
         };
-        let first = self.continue_snapshot(ledger, steps);
+        let first = self.continue_snapshot(ledger, steps, now);
+        self.history.encode(&mut self.rows);
         self.record_count += self.rows.count();
         self.has_failed = true;
         Some(PreparedCommit { store: self, first, trim })
@@ -227,6 +259,7 @@ impl Store {
         let live = ledger.record_count()
             + layout.sensed.record_count()
             + ledger.color_records().leftovers.len()
+            + self.history.record_count()
             + self.topology_file_records();
         self.snapshot.is_none() && self.record_count > MIN_RECORDS.max(GROWTH * live)
     }
@@ -241,6 +274,7 @@ impl Store {
             first_row: self.journal.bounds().next,
             outdated: self.record_count,
         });
+        self.history.begin_snapshot();
         self.network = Weak::new();
         self.is_topology_file_new |= self.topology_file.is_some();
     }
@@ -288,7 +322,7 @@ impl Store {
     }
 
     /// Gives the row at which a replay must begin.
-    fn continue_snapshot(&mut self, ledger: &Ledger, steps: usize) -> u64 {
+    fn continue_snapshot(&mut self, ledger: &Ledger, steps: usize, now: Time) -> u64 {
         let rows = &mut self.rows;
         let mut ends = Vec::new();
         let is_over = |snapshot: &mut Snapshot| {
@@ -297,7 +331,7 @@ impl Store {
                 steps,
                 |live| encode::live(rows.next_record(), live),
                 |ended| ends.push(ended.clone()),
-            )
+            ) && self.history.continue_snapshot(rows, steps, now)
         };
         let finished = self.snapshot.take_if(is_over);
         ends.iter().for_each(|ended| encode::ended(rows.next_record(), ended));

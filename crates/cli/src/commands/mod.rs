@@ -8,6 +8,7 @@ mod backup;
 mod completions;
 mod demo;
 mod diversity;
+mod history;
 mod link;
 mod load;
 mod lookup;
@@ -46,6 +47,8 @@ pub(crate) enum Command {
     List(lookup::List),
     /// Show one reservation
     Show(Target),
+    /// Say what has happened to a reservation, when, by whom and why, also after its end
+    History(Target),
     /// End a reservation
     Release(Target),
     /// Change when a reservation ends
@@ -121,6 +124,9 @@ impl Command {
             Self::List(args) => as_reader(global, async |client| lookup::list(args, client, global).await),
             Self::Show(target) => {
                 as_reader(global, async |client| lookup::show(target, client, global).await)
+            }
+            Self::History(target) => {
+                as_reader(global, async |client| history::run(target, client, global).await)
             }
             Self::Release(target) => {
                 as_client(global, async |client| amend::release(target, client, global).await)

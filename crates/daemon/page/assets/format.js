@@ -4,6 +4,7 @@
 
 const whole = new Intl.NumberFormat("en-GB", { maximumFractionDigits: 0 });
 const rounded = new Intl.NumberFormat("en-GB", { maximumSignificantDigits: 3 });
+const brief = new Intl.DateTimeFormat("en-GB", { dateStyle: "medium", timeStyle: "short" });
 const dated = new Intl.DateTimeFormat("en-GB", { dateStyle: "medium", timeStyle: "long" });
 
 /** @type {(value: number) => string} */
@@ -27,6 +28,15 @@ export const load = (thousandths) =>
 
 /** @type {(instant: number) => string} */
 export const date = (instant) => dated.format(instant * 1000);
+
+/**
+ * To the minute, and with no zone.
+ * @type {(instant: number) => string}
+ */
+export const moment = (instant) => brief.format(instant * 1000);
+
+/** @type {(start: number, end: number) => string} */
+export const interval = (start, end) => brief.formatRange(start * 1000, end * 1000);
 
 /** @type {(keyword: string) => string} */
 export const words = (keyword) => keyword.replaceAll("_", " ");

@@ -147,6 +147,25 @@
 
 /** @typedef {Row & Details} Reservation */
 
+/** @typedef {{time: number, event: string, by: string, reason: string}} HistoryEntry */
+
+/** @typedef {{start: number, end: number}} Interval */
+/** @typedef {Interval & {bandwidth_bps: number}} Period */
+/** @typedef {Interval & {name: string, closes: string[]}} Maintenance */
+/** @typedef {Row & Pick<Details, "start" | "conflict">} Booking */
+
+/**
+ * @typedef {object} Calendar
+ * @property {number} start
+ * @property {number} end
+ * @property {{from: string, to: string, reservable_bps: number | null, booked_bps: number[]}[]} directions Each with
+ *   the most that is booked in each equal part of the time.
+ * @property {Booking[]} bookings
+ * @property {number} booking_count With those that are not listed.
+ * @property {Maintenance[]} maintenance
+ * @property {number} maintenance_count
+ */
+
 /**
  * @typedef {object} Refusal
  * @property {Asked} request
@@ -194,6 +213,9 @@
  *   reservations: {rows: Row[], next: number | null},
  *   reservation: Reservation,
  *   optimization: {is_running: boolean, latest: Optimization | null},
+ *   history: {entries: HistoryEntry[], omitted: number},
+ *   calendar: Calendar,
+ *   availability: Period[],
  *   refusals: PastRefusal[],
  *   routers: Session[],
  *   "dry-run": {admitted: Reservation, preempted: number} | {refused: Refusal},

@@ -3,7 +3,7 @@
 use std::net::IpAddr;
 use std::sync::Arc;
 
-use crm_ledger::{Actor, Denial, Fault, Key, Prefix, Request, TenantLimits};
+use crm_ledger::{Actor, Author, Denial, Fault, Key, Prefix, Request, TenantLimits};
 use crm_topology::Name;
 use tokio_util::sync::CancellationToken;
 
@@ -81,6 +81,12 @@ impl Caller {
     /// Who it is to the ledger, which holds a tenant to its limits.
     pub(crate) fn actor(&self) -> Actor {
         if self.role() == Role::Tenant { Actor::Owner } else { Actor::Operator }
+    }
+
+    /// Who it is in the history of what it changes.
+    pub(crate) fn author(&self) -> Author {
+        let named = if self.role() == Role::Tenant { Author::Tenant } else { Author::Operator };
+        self.name().cloned().map_or(Author::Anonymous, named)
     }
 
     /// Is cancelled when a reload takes these rights away or changes them.

@@ -10,7 +10,7 @@ pub(crate) mod snmp;
 use std::path::{Path, PathBuf};
 
 use crm_ledger::Policy;
-use crm_store::{Location, etcd};
+use crm_store::{Location, Retention, etcd};
 use crm_topology::named_variants;
 use crm_topology::text::{Document, Faults, Fields, decode};
 use crm_topology::units::Count;
@@ -75,6 +75,7 @@ pub struct Config {
     pub max_lsp_series: usize,
     /// The ledger's rules.
     pub policy: Policy,
+    pub(crate) history: Retention,
     pub(crate) limits: Limits,
     pub(crate) pce: pcep::Settings,
     pub(crate) sensors: sensors::Settings,
@@ -94,6 +95,7 @@ impl Default for Config {
             tls_client_ca: None,
             audit_log: None,
             record: None,
+            history: Retention::default(),
             limits: Limits::default(),
             listen: Address::loopback(50051),
             http: Address::loopback(9464),
@@ -177,6 +179,7 @@ impl Config {
         config.etcd = etcd::Settings::read(fields.table("etcd"), directory);
         config.read_security(&mut fields, directory);
         config.policy.read(&mut fields);
+        config.history = Retention::read(fields.table("history"));
         let mut table = fields.table("pcep");
         config.pcep = table.get("listen");
         config.pce = pcep::Settings::read(table, directory);

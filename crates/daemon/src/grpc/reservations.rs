@@ -1,10 +1,10 @@
 //! `ReservationService`.
 
-use crm_ledger::Fault;
+use crm_ledger::{Fault, Key};
 use crm_proto::v1::bulk_request::Command as Asked;
 use crm_proto::v1::bulk_response::Answer as Answered;
 use crm_proto::v1::reservation_service_server::ReservationService;
-use crm_proto::{read, v1};
+use crm_proto::{Keyword, read, timestamp, v1};
 use futures_util::stream::BoxStream;
 use tonic::{Request, Response, Status, Streaming};
 
@@ -14,6 +14,7 @@ use super::{
 };
 use crate::access::Caller;
 use crate::command::{Answer, Command};
+use crate::history::{self, Line};
 
 impl Api {
     async fn command(&self, caller: &Caller, command: Result<Command, Fault>) -> Result<Answer, Failure> {
@@ -24,6 +25,13 @@ impl Api {
         let share =
             caller.account().streams.take().map_err(|denied| self.handles.access.record_denial(denied))?;
         Ok([self.streams.take()?, share])
+    }
+
+    /// The key that a caller means, and may read.
+    fn own_key(&self, caller: &Caller, owner: &str, name: &str) -> Result<Key, Failure> {
+        let mut key = read::key(owner, name)?;
+        caller.own(&mut key.owner).map_err(|denied| self.handles.access.record_denial(denied))?;
+        Ok(key)
     }
 
     /// Confines a tenant's filter to its own reservations.
@@ -111,13 +119,27 @@ impl ReservationService for Api {
         &self,
         request: Request<v1::GetReservationRequest>,
     ) -> Reply<v1::GetReservationResponse> {
-        let mut key = read::key(&request.get_ref().owner, &request.get_ref().name).map_err(Failure::from)?;
-        caller(&request)
-            .own(&mut key.owner)
-            .map_err(|denied| Failure::from(self.handles.access.record_denial(denied)))?;
+        let key = self.own_key(&caller(&request), &request.get_ref().owner, &request.get_ref().name)?;
         let found = self.handles.view.get(&key).ok_or(Fault::NotFound(key));
         reply(found.map(|one| v1::GetReservationResponse {
             reservation: Some(agent::readings::reservation(&self.handles, &one)),
+        }))
+    }
+
+    async fn get_history(&self, request: Request<v1::GetHistoryRequest>) -> Reply<v1::GetHistoryResponse> {
+        let caller = caller(&request);
+        let key = self.own_key(&caller, &request.get_ref().owner, &request.get_ref().name)?;
+        let entry = |Line { time, change, cause, by, reason }| v1::HistoryEntry {
+            time: Some(timestamp(time)),
+            change: change.number(),
+            cause: cause.map_or(0, Keyword::number),
+            by,
+            reason,
+        };
+        let found = history::read(&self.handles.view, key, caller.tenant());
+        reply(found.map(|(lines, omitted)| v1::GetHistoryResponse {
+            entries: lines.into_iter().map(entry).collect(),
+            omitted,
         }))
     }
 

@@ -3,10 +3,11 @@
 //! - `assets`: the files of `crates/daemon/page/assets`, built in.
 //! - `throttle`: the share of the processor that viewers get.
 //! - `activity`: the latest rates and refusals.
-//! - `network`, `live`, `reservations`, `dry_run`, `optimization`: the answers.
+//! - `network`, `live`, `reservations`, `calendar`, `dry_run`, `optimization`: the answers.
 
 mod activity;
 mod assets;
+mod calendar;
 mod dry_run;
 mod enforcement;
 mod live;
@@ -37,6 +38,7 @@ use crate::access::Caller;
 use crate::agents::Agents;
 use crate::counters::Counters;
 use crate::failure::{Failure, WriterError};
+use crate::ledger_copy::LedgerCopier;
 use crate::optimizer::Optimizer;
 use crate::readings::Readings;
 use crate::sessions::Sessions;
@@ -62,6 +64,8 @@ const SAFETY_HEADERS: [(HeaderName, &str); 3] = [
 pub(crate) struct Handles {
     pub(crate) config: Arc<Config>,
     pub(crate) agents: Arc<Agents>,
+    /// For availability.
+    pub(crate) copier: Arc<LedgerCopier>,
     pub(crate) counters: Arc<Counters>,
     pub(crate) optimizer: Arc<Optimizer>,
     /// For dry runs.
@@ -82,6 +86,8 @@ pub(crate) struct Page {
     searches: Throttle,
     /// These run on the writer, and wait for its commit.
     dry_runs: Throttle,
+    /// Each of these takes a copy of the ledger.
+    availability: Throttle,
     versions: network::Versions,
 }
 
@@ -105,6 +111,9 @@ pub(crate) fn routes(handles: Arc<Handles>) -> Router {
         .route("/api/live", read(live::live))
         .route("/api/reservations", throttled(|page| &page.searches, reservations::search))
         .route("/api/reservation", read(reservations::one))
+        .route("/api/history", read(reservations::history))
+        .route("/api/calendar", throttled(|page| &page.searches, calendar::bookings))
+        .route("/api/availability", get(calendar::availability))
         .route("/api/refusals", read(activity::refusals))
         .route("/api/optimization", read(optimization::latest))
         .route("/api/dry-run", get(dry_run::answer))

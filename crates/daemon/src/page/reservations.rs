@@ -11,6 +11,8 @@ use serde_json::{Value, json};
 use super::Handles;
 use super::{Problem, enforcement, seconds};
 use crate::access::Caller;
+use crate::failure::Failure;
+use crate::history::{self, Line};
 
 const PAGE_ROWS: usize = 50;
 /// The most reservations that one search tries. It can be taken up where it stopped.
@@ -123,7 +125,15 @@ pub(super) fn one(handles: &Handles, caller: &Caller, named: Named) -> Result<Va
     Ok(whole)
 }
 
-fn row(reservation: &Reservation) -> Value {
+pub(super) fn history(handles: &Handles, caller: &Caller, named: Named) -> Result<Value, Problem> {
+    let mut key = read::key(&named.owner, &named.name)?;
+    caller.own(&mut key.owner).map_err(Failure::from)?;
+    let (lines, omitted) = history::read(&handles.view, key, caller.tenant())?;
+    let entry = |line: Line| json!({ "time": seconds(line.time), "event": line.change.name(), "by": line.by, "reason": line.reason });
+    Ok(json!({ "entries": lines.into_iter().map(entry).collect::<Value>(), "omitted": omitted }))
+}
+
+pub(super) fn row(reservation: &Reservation) -> Value {
     let request = reservation.terms.present();
     json!({
         "name": &*request.key.name,
@@ -157,16 +167,20 @@ pub(super) fn describe(reservation: &Reservation) -> Value {
     whole["backup"] = reservation.backup.as_ref().map(path).into();
     whole["origin"] = terms.present().origin.name().into();
     whole["at_router"] = terms.signaling.as_deref().map(at_router).into();
-    whole["conflict"] = reservation
-        .conflict
-        .as_ref()
-        .map(|conflict| json!({ "time": seconds(conflict.at), "reason": conflict.reason }))
-        .into();
+    whole["conflict"] = conflict(reservation);
     whole["trouble"] = terms.trouble.as_deref().into();
     whole["start"] = seconds(reservation.start()).into();
     whole["policer_bytes"] = terms.policer_bytes.into();
     (whole["dscp"], whole["mpls_tc"]) = (class.dscp.into(), class.mpls_tc.into());
     whole
+}
+
+pub(super) fn conflict(reservation: &Reservation) -> Value {
+    reservation
+        .conflict
+        .as_ref()
+        .map(|conflict| json!({ "time": seconds(conflict.at), "reason": conflict.reason }))
+        .into()
 }
 
 fn at_router(signaling: &Signaling) -> Value {

@@ -54,7 +54,7 @@ fn rule_of_call(path: &str) -> Rule {
         }
         ("crm.v1.DaemonService", "GetLeader") => Rule::Directions,
         ("crm.v1.AgentService", "Attach") => Rule::Leader(&[Agent, Operator]),
-        ("crm.v1.ReservationService", "GetReservation" | "ListReservations")
+        ("crm.v1.ReservationService", "GetReservation" | "GetHistory" | "ListReservations")
         | ("crm.v1.NetworkService", "GetStatus" | "ListNodes" | "ListLinks" | "ListMaintenance") => {
             Rule::Read(ALL, Duration::MAX)
         }
@@ -76,9 +76,8 @@ fn rule_of_route(path: &str) -> Rule {
         "/healthz" | "/readyz" => Rule::Probe,
         "/metrics" => Rule::Anywhere(STAFF),
         "/api/routers" | "/api/optimization" => Rule::Leader(STAFF),
-        "/api/topology" | "/api/link" | "/api/reservations" | "/api/reservation" => {
-            Rule::Read(ALL, Duration::MAX)
-        }
+        "/api/topology" | "/api/link" | "/api/reservations" | "/api/reservation" | "/api/history"
+        | "/api/calendar" => Rule::Read(ALL, Duration::MAX),
         // The page asks the last of these whether the daemon leads.
         _ if path == "/" || path.starts_with("/assets/") || path == "/api/live" => Rule::Anywhere(ALL),
         _ if path.starts_with("/api/") => Rule::Leader(ALL),

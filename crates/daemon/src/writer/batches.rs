@@ -14,7 +14,7 @@ use crm_topology::units::Time;
 use super::commit::ClosedBatch;
 use super::runner::Runner;
 use super::scheduler::{Batch, Scheduler};
-use super::{Core, Handles, background};
+use super::{Core, Handles, background, history};
 use crate::clock;
 use crate::failure::WriterError;
 
@@ -119,6 +119,7 @@ impl Writer {
         store.set_igp_details(core.layers.details.clone());
         store.set_topology_file(core.cluster_file.as_ref());
         core.cluster_file.iter().for_each(|file| handles.status.topology_file.set_cluster_topology(file));
+        history::record(store, &core.ledger, &self.runner.authors, |key| handles.view.get(key), now);
         let prepared = store.prepare(&core.ledger, &core.layers.layout, now);
         let Batch { jobs, commands, .. } = std::mem::take(batch);
         let closed = ClosedBatch::take(&mut self.runner, jobs, now);

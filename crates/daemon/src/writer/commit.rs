@@ -38,6 +38,7 @@ impl ClosedBatch {
     pub(super) fn take(runner: &mut Runner, jobs: Vec<Box<dyn Job>>, now: Time) -> Self {
         let audit_batch = runner.take_audit_batch(now);
         runner.recorder.iter_mut().for_each(|recorder| recorder.end_batch(&runner.core.ledger, now));
+        runner.authors.clear();
         let core = &mut runner.core;
         core.count_effort();
         Self {

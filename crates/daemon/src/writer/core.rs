@@ -13,6 +13,7 @@ use crm_topology::units::{Bandwidth, Span, Time};
 use crm_topology::{Name, Topology};
 use tracing::{info, warn};
 
+use super::history;
 use super::subscriber::Subscriber;
 use crate::StartError;
 use crate::command::{Answer, Command};
@@ -86,6 +87,7 @@ impl Core {
             counted,
         };
         core.follow_sensors(now);
+        history::record(store, &core.ledger, &Vec::new(), |_| None, now);
         store.commit(&core.ledger, &core.layers.layout, now)?;
         warnings.iter().for_each(|warning| warn!("{warning}"));
         Ok(core)

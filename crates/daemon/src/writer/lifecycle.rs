@@ -189,6 +189,7 @@ impl ClusterDaemon {
         };
         let (started, handles) = (clock::stopwatch(), self.handles.clone());
         let file = self.replica.cluster_file(&self.candidate).unwrap_or_else(|| self.first_cluster_file());
+        store.keep_history_in(handles.view.history.clone());
         store.set_topology_file(Some(&file));
         let mut core = load(&mut store, file.topology()?, self.subscriber.clone(), &handles)?;
         info!(term = term.number(), reservations = core.ledger.reservations().len(), took = ?started.elapsed(), "leading");

@@ -5,6 +5,7 @@
 //! - `planners`: the threads for long searches.
 //! - `core`, `runner`: what a job works on.
 //! - `recorder`: the trace of what clients ask, for the simulator.
+//! - `history`: the entries of reservations' histories.
 //! - `subscriber`: how another part of the daemon follows the ledger.
 //! - `batches`, `commit`: the loop that runs jobs, commits them and publishes what they did.
 //! - `lifecycle`: loading the ledger again after a failed commit, and elections on etcd.
@@ -14,6 +15,7 @@ mod background;
 mod batches;
 mod commit;
 mod core;
+mod history;
 mod job;
 mod lifecycle;
 mod planners;

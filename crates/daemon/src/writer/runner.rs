@@ -8,6 +8,7 @@ use crm_topology::units::Time;
 
 use super::Core;
 use super::Handles;
+use super::history::Authors;
 use super::recorder::Recorder;
 use crate::access::{AuditBatch, Caller, Denied};
 use crate::clock;
@@ -34,6 +35,7 @@ pub(super) struct Runner {
     pub(super) core: Core,
     pub(super) handles: Arc<Handles>,
     pub(super) background: Background,
+    pub(super) authors: Authors,
     /// None if there is no audit log.
     audit_batch: Option<AuditBatch>,
     /// None unless a trace is recorded.
@@ -45,6 +47,7 @@ impl Runner {
         Self {
             core,
             background: Background::default(),
+            authors: Authors::new(),
             audit_batch: handles.access.audit.audit_batch(),
             recorder: handles.trace_file.clone().map(Recorder::new),
             handles,
@@ -87,7 +90,7 @@ impl Runner {
         self.core.ledger.set_tenants(&self.handles.access.tenants());
     }
 
-    /// Attributes all that `work` changes to the caller in the audit log; with no caller, to the daemon.
+    /// Attributes all that `work` changes to the caller, in the audit log and the history; with no caller, to the daemon.
     pub(super) fn on_behalf<T>(
         &mut self,
         caller: Option<&Caller>,
@@ -96,7 +99,11 @@ impl Runner {
     ) -> T {
         self.follow_tenants();
         self.note(None, now);
+        let first_event = self.core.ledger.events().len();
+        let outside = self.core.ledger.set_author(caller.map(Caller::author).unwrap_or_default());
         let result = work(self);
+        let author = self.core.ledger.set_author(outside);
+        self.authors.extend(caller.map(|_| (first_event..self.core.ledger.events().len(), author)));
         self.note(caller, now);
         result
     }

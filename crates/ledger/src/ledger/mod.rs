@@ -46,8 +46,8 @@ use crate::plan::{Planner, ResolvedRequest};
 use crate::rules::{Entitlement, QuotaUsage};
 use crate::window::Window;
 use crate::{
-    Actor, Cause, Change, Ended, Event, Fault, Key, Network, Origin, Outages, Policy, Repair, Request,
-    Reservation, SignalState, Tenants, Wait,
+    Actor, Author, Cause, Change, Ended, Event, Fault, Key, Network, Origin, Outages, Policy, Repair,
+    Request, Reservation, SignalState, Tenants, Wait,
 };
 
 /// How many holds one call of [`Ledger::upkeep`] enters in the calendar, and how many reservations it renumbers.
@@ -77,6 +77,8 @@ pub struct Ledger {
     is_recovering: bool,
     next_serial: u64,
     events: Vec<Event>,
+    /// Whose commands are being run.
+    author: Author,
     /// The steps that the present command has left, if it is one that can be deferred.
     allowance: Option<u64>,
     headroom: Weak<Headroom>,
@@ -110,6 +112,7 @@ impl Ledger {
             is_recovering: false,
             next_serial: 1,
             events: Vec::new(),
+            author: Author::default(),
             allowance: None,
             headroom: Weak::new(),
             for_victims: Repair::default(),
@@ -135,6 +138,11 @@ impl Ledger {
             self.timers.ends.values().for_each(|reservation| self.usage.count(reservation));
         }
         self.healing.note_room();
+    }
+
+    /// Says whose the next commands are, and gives the author until now. What they admit keeps it in its terms.
+    pub fn set_author(&mut self, author: Author) -> Author {
+        std::mem::replace(&mut self.author, author)
     }
 
     /// The topology and its outages. It is another value after each change to them.
@@ -228,6 +236,9 @@ impl Ledger {
         change: Change,
         cause: Option<Cause>,
     ) -> Arc<Reservation> {
+        if change == Change::Admitted {
+            reservation.terms.admitted_by = self.author.clone();
+        }
         reservation.conflict = self.conflict_of(&reservation);
         reservation.terms.is_avoiding_maintenance |=
             cause == Some(Cause::Maintenance) && matches!(change, Change::Moved | Change::Switched);

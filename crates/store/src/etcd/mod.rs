@@ -37,7 +37,7 @@ pub use update::{ReservationUpdate, Update};
 
 use crate::journal::{Bounds, Reader};
 use crate::replay::Replay;
-use crate::{Store, StoreError, StoredTopology};
+use crate::{History, Store, StoreError, StoredTopology};
 
 /// How long a backup or a restore waits for each answer.
 const TOOL_PATIENCE: Duration = Duration::from_secs(10);
@@ -56,6 +56,7 @@ pub struct Candidate {
     topology_file: Option<StoredTopology>,
     /// The lease of its last term, which may outlive the term.
     last_lease: Option<i64>,
+    history: Option<Arc<History>>,
 }
 
 /// What a candidate found.
@@ -78,6 +79,7 @@ impl Candidate {
             caught_up: None,
             topology_file: None,
             last_lease: None,
+            history: None,
         })
     }
 
@@ -85,6 +87,11 @@ impl Candidate {
     /// a restart.
     pub fn with_data_directory(self, directory: &Path) -> Self {
         Self { mark: HighWaterMark::new(self.client.settings(), Some(directory)).into(), ..self }
+    }
+
+    /// Keeps the stored history in `history`, which each [update](Self::take_update) brings up to date.
+    pub fn keep_history_in(&mut self, history: Arc<History>) {
+        self.history = Some(history);
     }
 
     /// Reads what is new in the journal, and stands for election if there is no leader.
@@ -105,7 +112,13 @@ impl Candidate {
             return Ok(None);
         };
         let (identity, new_rows) = (head.identity.clone(), self.follower.take_new_rows());
-        let update = Update::decode(identity, as_of.into_std(), &self.follower.reader, new_rows);
+        let update = Update::decode(
+            identity,
+            as_of.into_std(),
+            &self.follower.reader,
+            new_rows,
+            self.history.as_deref(),
+        );
         update.map(Some).map_err(|problem| StoreError::damaged(self.client.settings(), problem))
     }
 

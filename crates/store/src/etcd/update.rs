@@ -9,11 +9,11 @@ use crm_topology::learned::IgpDetails;
 use crm_topology::units::Time;
 use prost::Message;
 
-use crate::TopologyState;
 use crate::decode::{self, Decoded};
-use crate::format::{self, EVENTS_TAG, Kind, RECORDS_TAG, Record};
+use crate::format::{self, ENDED_CALLS_TAG, EVENTS_TAG, HISTORY_TAG, Kind, LIVE_TAG, RECORDS_TAG, Record};
 use crate::protobuf::Reader;
-use crate::replay::{Replay, reservation_in};
+use crate::replay::{Replay, in_place};
+use crate::{History, TopologyState};
 
 /// The whole store, or some whole commits that follow the last update.
 #[non_exhaustive]
@@ -69,20 +69,25 @@ impl ReservationUpdate {
 
 impl Update {
     /// `replay` has had the `new_rows` already. With none, the update is all that it holds.
+    ///
+    /// It brings `history` up to the same commit.
     pub(super) fn decode(
         identity: String,
         as_of: Instant,
         replay: &Replay,
         new_rows: Option<Vec<Vec<u8>>>,
+        history: Option<&History>,
     ) -> Decoded<Self> {
         // The leader has logged what was wrong with the same records.
         let (is_whole, warnings) = (new_rows.is_none(), &mut Vec::new());
         let (topology, reservations) = match new_rows {
             Some(rows) => {
-                let (has_topology_records, reservations) = decode_rows(&rows)?;
+                let NewRecords { has_topology_records, reservations, of_history } = decode_rows(&rows)?;
+                history.map_or(Ok(()), |history| history.extend(of_history.into_iter()))?;
                 (has_topology_records.then(|| replay.topology_state(warnings)).transpose()?, reservations)
             }
             None => {
+                history.map_or(Ok(()), |history| history.replace(replay.history_records()))?;
                 let (records, state) = replay.contents(warnings)?;
                 let live = records.reservations.into_iter().map(ReservationUpdate::live).collect();
                 (Some((records.outages, state)), live)
@@ -95,10 +100,16 @@ impl Update {
     }
 }
 
-/// Whether the rows have any record of the topology, and their records of reservations.
-fn decode_rows(rows: &[Vec<u8>]) -> Decoded<(bool, Vec<ReservationUpdate>)> {
-    let (mut has_topology_records, mut updates, mut events) =
-        (false, Vec::new(), describe(Default::default()));
+/// What some rows hold.
+#[derive(Default)]
+struct NewRecords<'a> {
+    has_topology_records: bool,
+    reservations: Vec<ReservationUpdate>,
+    of_history: Vec<(u64, &'a [u8])>,
+}
+
+fn decode_rows(rows: &[Vec<u8>]) -> Decoded<NewRecords<'_>> {
+    let (mut new, mut events) = (NewRecords::default(), describe(Default::default()));
     for row in rows {
         let mut fields = Reader(row);
         while let Some((tag, value)) = fields.field()? {
@@ -106,23 +117,26 @@ fn decode_rows(rows: &[Vec<u8>]) -> Decoded<(bool, Vec<ReservationUpdate>)> {
                 events = describe(Message::decode(value.bytes()?)?);
             } else if tag == RECORDS_TAG {
                 let record = value.bytes()?;
-                let Some((is_live, within)) = reservation_in(record)? else {
-                    has_topology_records |= is_of_topology(&Record::decode(record)?);
-                    continue;
-                };
-                let mut update = if is_live {
-                    ReservationUpdate::live(decode::live(&record[within])?)
-                } else {
-                    ReservationUpdate::ended(&record[within])?
+                let mut update = match in_place(record)? {
+                    Some((LIVE_TAG, within)) => ReservationUpdate::live(decode::live(&record[within])?),
+                    Some((kind @ (HISTORY_TAG | ENDED_CALLS_TAG), within)) => {
+                        new.of_history.push((kind, &record[within]));
+                        continue;
+                    }
+                    Some((_, within)) => ReservationUpdate::ended(&record[within])?,
+                    None => {
+                        new.has_topology_records |= is_of_topology(&Record::decode(record)?);
+                        continue;
+                    }
                 };
                 if let Some((at, change, cause)) = events.next() {
                     (update.at, update.change, update.cause) = (Some(at), change.or(update.change), cause);
                 }
-                updates.push(update);
+                new.reservations.push(update);
             }
         }
     }
-    Ok((has_topology_records, updates))
+    Ok(new)
 }
 
 fn is_of_topology(record: &Record) -> bool {

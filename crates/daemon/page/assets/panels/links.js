@@ -107,6 +107,7 @@ export async function linkView(context) {
     sensors && h("p.note.bad", {}, `It is down according to ${sensors}.`),
     ways[0].is_stale && h("p.note.warn", {}, "No router reports on it now, so this may be out of date."),
     ways.map(direction),
+    h("p", {}, h("a", { href: address("calendar", { link: name }) }, "Its calendar")),
     h("h3", {}, "Properties"),
     facts([
       ["Capacity", each((way) => rate(way.capacity_bps))],

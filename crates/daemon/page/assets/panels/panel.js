@@ -4,6 +4,7 @@ import { address, here } from "../address.js";
 import { ApiError } from "../api.js";
 import { byId, h, patch } from "../dom.js";
 import { sentence } from "../format.js";
+import { calendarView } from "./calendar.js";
 import { dryRunView } from "./dry-run.js";
 import { linkView, linksView, nodeView } from "./links.js";
 import { optimizationView } from "./optimization.js";
@@ -24,6 +25,7 @@ const VIEWS = new Map(
     optimization: { tab: "links", make: optimizationView },
     lsps: { tab: "lsps", make: reservationsView },
     lsp: { tab: "lsps", make: reservationView },
+    calendar: { tab: "calendar", make: calendarView },
     refusals: { tab: "refusals", make: refusalsView },
     refusal: { tab: "refusals", make: refusalView },
     routers: { tab: "routers", make: routersView },
@@ -31,6 +33,7 @@ const VIEWS = new Map(
   }),
 );
 const TYPING_PAUSE_MS = 150;
+const MAX_SUGGESTED_LINKS = 10_000;
 const AGE_FACTOR = 20;
 const MAX_AGE_MS = 5_000;
 
@@ -56,6 +59,17 @@ function controlsOf(form) {
   return [...(form?.elements ?? [])].filter(
     (control) => control instanceof HTMLInputElement || control instanceof HTMLSelectElement,
   );
+}
+
+/**
+ * A calendar is of a link or of two nodes, so typing the one clears the other.
+ * @param {HTMLFormElement} form
+ * @param {string} typed The name of a field.
+ * @returns {void}
+ */
+function clearRivals(form, typed) {
+  const rivals = { link: ["source", "destination"], source: ["link"], destination: ["link"] }[typed] ?? [];
+  for (const control of controlsOf(form)) if (rivals.includes(control.name)) control.value = "";
 }
 
 export class Panel {
@@ -89,6 +103,10 @@ export class Panel {
         network.nodes.map(({ name }) => h("option", { value: name })),
       );
       patch(
+        byId("link-names"),
+        network.firsts.slice(0, MAX_SUGGESTED_LINKS).map(({ name }) => h("option", { value: name })),
+      );
+      patch(
         byId("class-names"),
         network.classes.map((name) => h("option", { value: name })),
       );
@@ -100,18 +118,21 @@ export class Panel {
   }
 
   /**
-   * A click on the map. During a dry run, nodes become its ends.
+   * A click on the map. In a dry run or a calendar, nodes become its ends; and a link becomes a calendar's link.
    * @param {"node" | "link" | null} kind
    * @param {string} name
    * @returns {void}
    */
   pick(kind, name) {
-    const [{ view, tab }, form] = [current(), formOf("dry-run")];
-    if (view === "dry-run" && kind === "node" && form) {
+    const { view, tab } = current();
+    const form = ["dry-run", "calendar"].includes(view) ? formOf(view) : undefined;
+    if (form && kind === "node") {
       const fields = fieldsOf(form);
       const ends =
         fields.source && !fields.destination ? { destination: name } : { source: name, destination: "" };
-      location.hash = address(view, { ...fields, ...ends });
+      location.hash = address(view, { ...fields, ...ends, link: "" });
+    } else if (form && kind === "link" && view === "calendar") {
+      location.hash = address(view, { ...fieldsOf(form), link: name, source: "", destination: "" });
     } else if (kind) {
       location.hash = address(kind, { name });
     } else if (view !== tab) {
@@ -153,8 +174,9 @@ export class Panel {
       event.preventDefault();
       apply();
     });
-    form.addEventListener("input", () => {
+    form.addEventListener("input", ({ target }) => {
       clearTimeout(pause);
+      if (view === "calendar" && target instanceof HTMLInputElement) clearRivals(form, target.name);
       if (isSearch) pause = setTimeout(apply, TYPING_PAUSE_MS);
     });
   }

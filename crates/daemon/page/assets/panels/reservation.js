@@ -1,11 +1,12 @@
-// One reservation: its SLA beside what it gets, and its paths.
+// One reservation: its SLA beside what it gets, its paths, and its history.
 
 import { address } from "../address.js";
 import { ApiError, get } from "../api.js";
 import { h } from "../dom.js";
 import { count, date, delay, percent, rate, span, traffic, words } from "../format.js";
 import { onTheWire } from "./enforcement.js";
-import { badge, ends, facts, title } from "./parts.js";
+import { historyOf } from "./history.js";
+import { badge, empty, ends, facts, title } from "./parts.js";
 import { flags, fullName } from "./reservations.js";
 
 /** @import { Child } from "../dom.js" */
@@ -147,11 +148,18 @@ export const spotlightOn = ({ path, backup, source, destination }) => ({
  * @returns {Promise<Shown>}
  */
 export async function reservationView({ live: { now }, query: { name, owner }, signal }) {
-  const found = await get("reservation", { name, owner }, signal).catch((error) => {
-    const wasSeen = lastSeen && lastSeen.name === name && (lastSeen.owner ?? "") === (owner ?? "");
-    if (wasSeen && error instanceof ApiError && error.status === 404) return undefined;
-    throw error;
-  });
+  const wasSeen = lastSeen && lastSeen.name === name && (lastSeen.owner ?? "") === (owner ?? "");
+  const [found, history] = await Promise.all([
+    get("reservation", { name, owner }, signal).catch((error) => {
+      if (error instanceof ApiError && error.status === 404) return undefined;
+      throw error;
+    }),
+    historyOf({ name, owner }, signal),
+  ]);
+  if (!found && !wasSeen) {
+    const heading = title(fullName({ name, owner }), history && badge("ended"), null, "lsps");
+    return { content: [heading, history ?? empty("No such LSP", "Nor is any history of one kept.")] };
+  }
   const [lsp, hasEnded] = [/** @type {Reservation} */ (lastSeen = found ?? lastSeen), !found];
   const badges = hasEnded ? badge("ended") : [lsp.state === "active" && badge("active"), flags(lsp)];
   const left = lsp.end !== null && lsp.end > now && !hasEnded ? `, in ${span(lsp.end - now)}` : "";
@@ -172,6 +180,16 @@ export async function reservationView({ live: { now }, query: { name, owner }, s
       ["Start", date(lsp.start)],
       ["End", lsp.end === null ? "when it is released" : `${date(lsp.end)}${left}`],
     ]),
+    h(
+      "p",
+      {},
+      h(
+        "a",
+        { href: address("calendar", { source: lsp.source, destination: lsp.destination }) },
+        "The calendar of its two ends",
+      ),
+    ),
+    history,
   ];
   return { content, spotlight: spotlightOn(lsp) };
 }

@@ -93,9 +93,15 @@ export async function reservationTable({ live, query, signal }, filter) {
  */
 export async function reservationsView(context) {
   const { words, state } = context.query;
+  const [name, owner] = (words ?? "")
+    .split(" / ", 2)
+    .map((part) => part.trim())
+    .reverse();
+  const ended =
+    name && h("a", { href: address("lsp", { name, owner }) }, "Look for the history of one that has ended");
   const none =
     words || state
-      ? empty("No LSP matches")
+      ? empty("No LSP matches", ended)
       : empty("No LSPs yet", "Book one with ", h("code", {}, "mpls-crm request"), ", and it appears here.");
   return { content: (await reservationTable(context, { words, state })) ?? none };
 }
