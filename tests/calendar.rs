@@ -73,8 +73,10 @@ fn a_maintenance_window_survives_a_restart_and_closes_its_link_only_for_its_time
         [json!(["free", "pinned"]), json!(["pinned"])]
     );
     assert_eq!(daemon.json("maintenance list"), json!([]));
-    daemon.json(add);
+    let added = daemon.json(add);
     daemon.restart();
+    assert_eq!(daemon.json(add)["start"], added["start"]);
+    daemon.run(&add.replace("+30d", "+31d")).assert_says(1, &["another maintenance"]);
     daemon.run("show pinned").assert_says(0, &["Conflict", "maintenance \"works\""]);
     daemon
         .run("request A B --bandwidth 1G --path A,B")
@@ -92,6 +94,7 @@ fn a_maintenance_window_survives_a_restart_and_closes_its_link_only_for_its_time
         ("ACB".to_owned(), &json!("down"))
     );
     assert_eq!(daemon.json("links")[0]["state"], "down");
+    assert!(daemon.run("link up A-B").err.contains("stays down while it is closed for maintenance"));
     daemon.json("maintenance add brief --links A-B --start +0s --duration 2s");
     daemon.json("maintenance remove now");
     eventually("both are back", || {

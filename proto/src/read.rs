@@ -105,6 +105,7 @@ pub fn maintenance(message: &v1::Maintenance) -> Result<Maintenance, Fault> {
     let (start, end) = (required("start", message.start_time)?, required("end_time", message.end_time)?);
     let mut window = Maintenance::new(name("name", &message.name)?, start, end);
     (window.links, window.nodes) = (names("links", &message.links)?, names("nodes", &message.nodes)?);
+    window.start_delay = span("start", message.start_delay)?;
     Ok(window)
 }
 

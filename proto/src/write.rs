@@ -216,6 +216,7 @@ impl From<&Maintenance> for v1::Maintenance {
             start_time: Some(timestamp(window.start)),
             end_time: Some(timestamp(window.end)),
             has_started: window.has_started,
+            start_delay: window.start_delay.map(duration),
         }
     }
 }

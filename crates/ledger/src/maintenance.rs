@@ -1,7 +1,7 @@
 //! A time for which links are closed.
 
 use crm_topology::Name;
-use crm_topology::units::Time;
+use crm_topology::units::{Span, Time};
 
 use crate::window::Window;
 
@@ -17,6 +17,8 @@ pub struct Maintenance {
     pub nodes: Vec<Name>,
     /// When they close.
     pub start: Time,
+    /// Set if the start was asked for as this long from then, by which a retry is known.
+    pub start_delay: Option<Span>,
     /// When they open again.
     pub end: Time,
     /// Once set, this stays set, whatever the clock does.
@@ -26,7 +28,7 @@ pub struct Maintenance {
 impl Maintenance {
     /// One that closes nothing yet.
     pub fn new(name: Name, start: Time, end: Time) -> Self {
-        Self { name, links: Vec::new(), nodes: Vec::new(), start, end, has_started: false }
+        Self { name, links: Vec::new(), nodes: Vec::new(), start, start_delay: None, end, has_started: false }
     }
 
     pub(crate) fn window(&self) -> Window {

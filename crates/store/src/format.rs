@@ -198,6 +198,7 @@ messages! {
         start: u64 = [fixed64, tag = "4"],
         end: u64 = [fixed64, tag = "5"],
         has_started: bool = [bool, tag = "6"],
+        start_delay: Option<u64> = [uint64, optional, tag = "7"],
     }
 
     Signaling {

@@ -2,7 +2,7 @@
 
 use crm_ledger::{Maintenance, RouterLimits};
 use crm_topology::Name;
-use crm_topology::units::{Bandwidth, Time};
+use crm_topology::units::{Bandwidth, Span, Time};
 
 use crate::decode::Decoded;
 use crate::format::{self, Kind, MaintenanceWindows, Record, SidDepth, Withheld};
@@ -41,6 +41,7 @@ pub(crate) fn maintenance(windows: &[Maintenance]) -> Record {
         start: window.start.nanos(),
         end: window.end.nanos(),
         has_started: window.has_started,
+        start_delay: window.start_delay.map(Span::nanos),
     };
     Record {
         kind: Some(Kind::Maintenance(MaintenanceWindows { windows: windows.iter().map(window).collect() })),
@@ -57,6 +58,7 @@ pub(crate) fn replay_maintenance(record: &MaintenanceWindows) -> Decoded<Vec<Mai
         );
         (window.links, window.nodes, window.has_started) =
             (names(&record.links)?, names(&record.nodes)?, record.has_started);
+        window.start_delay = record.start_delay.map(Span::from_nanos);
         Ok(window)
     };
     record.windows.iter().map(window).collect()

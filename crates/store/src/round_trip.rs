@@ -209,10 +209,11 @@ fn sensor_state() -> impl Strategy<Value = SensorState> {
 prop_compose! {
     fn maintenance()(
         (name, [links, nodes]) in (name(), uniform2(vec(name(), 0..3))),
-        ([start, end], has_started) in (uniform2(number()), any::<bool>()),
+        ([start, end], has_started, delay) in (uniform2(number()), any::<bool>(), option::of(number())),
     ) -> Maintenance {
         let mut window = Maintenance::new(name, Time::from_nanos(start), Time::from_nanos(end));
         (window.links, window.nodes, window.has_started) = (links, nodes, has_started);
+        window.start_delay = delay.map(Span::from_nanos);
         window
     }
 }

@@ -132,15 +132,25 @@ pub(super) async fn set_state(
     if is_link
         && state != LinkState::Down
         && let Ok([link, ..]) = client.links(&name).await.as_deref()
-        && (!link.failed_by.is_empty() || link.drained_by_igp && state == LinkState::Up)
+        && let Some(warning) = why_not_yet(link, state)
     {
-        output::warn([match link.failed_by.join(" and ") {
-            _ if link.drained_by_igp => format!("{name} stays drained while the IGP asks that it be avoided"),
-            sensors => format!("{name} stays down while it has failed according to {sensors}"),
-        }]);
+        output::warn([format!("{name} {warning}")]);
         headline = format!("{name} will be {state}");
     }
     impact::print(global, &headline, response.into_inner().impact)
+}
+
+/// What keeps a link from the state, other than down, that it has just been given.
+fn why_not_yet(link: &v1::Link, state: LinkState) -> Option<String> {
+    let sensors = link.failed_by.join(" and ");
+    if link.drained_by_igp && (state == LinkState::Up || !sensors.is_empty()) {
+        Some("stays drained while the IGP asks that it be avoided".to_owned())
+    } else if !sensors.is_empty() {
+        Some(format!("stays down while it has failed according to {sensors}"))
+    } else {
+        (link.state == LinkState::Down.number())
+            .then(|| "stays down while it is closed for maintenance, or one of its nodes is down".to_owned())
+    }
 }
 
 pub(super) async fn edit(headline: String, edit: Edit, client: &Client, global: &Global) -> Outcome {

@@ -1,7 +1,7 @@
 //! `maintenance`: closes links or nodes for a stated time.
 
 use crm_daemon::input;
-use crm_proto::{timestamp, v1};
+use crm_proto::{duration, timestamp, v1};
 use crm_topology::Name;
 use crm_topology::text::counted;
 use crm_topology::units::{Span, When};
@@ -54,7 +54,10 @@ pub(super) async fn run(command: Command, client: &Client, global: &Global) -> O
         Command::List => {
             let windows =
                 client.network().list_maintenance(v1::ListMaintenanceRequest {}).await?.into_inner().windows;
-            global.print(|| windows.iter().map(window_json).collect(), || table(&windows))
+            global.print(
+                || windows.iter().map(window_json).collect(),
+                || if windows.is_empty() { "No maintenance windows.".to_owned() } else { table(&windows) },
+            )
         }
         Command::Remove { name } => {
             let removed = client
@@ -75,10 +78,13 @@ async fn add(args: Add, client: &Client, global: &Global) -> Outcome {
         nodes: texts(&args.nodes),
         start_time: Some(timestamp(start)),
         end_time: Some(timestamp(start + args.duration)),
-        has_started: start <= crm_daemon::now(),
+        has_started: false,
+        start_delay: if let When::After(delay) = args.start { Some(duration(delay)) } else { None },
     };
-    let request = v1::AddMaintenanceRequest { maintenance: Some(window.clone()), dry_run: is_dry_run };
+    let request = v1::AddMaintenanceRequest { maintenance: Some(window), dry_run: is_dry_run };
     let answer = client.network().add_maintenance(request).await?.into_inner();
+    let mut window = answer.maintenance.clone().unwrap_or_default();
+    window.has_started |= start <= crm_daemon::now();
     let json = || {
         let mut value = window_json(&window);
         value["affected"] = answer.affected_reservations.iter().map(reservation::json).collect();
@@ -100,11 +106,11 @@ async fn add(args: Add, client: &Client, global: &Global) -> Outcome {
             format!("It affects {}", counted(answer.affected as usize, "reservation")),
             &answer.affected_reservations,
         ));
-        if answer.affected > 0 {
-            parts.push(listed(
-                format!("With no other way, and so down while it lasts: {}", answer.stuck),
-                &answer.stuck_reservations,
-            ));
+        if answer.stuck > 0 {
+            let title = format!("{} would be down while it lasts, with no other way", answer.stuck);
+            parts.push(listed(title, &answer.stuck_reservations));
+        } else if answer.affected > 0 {
+            parts.push("Each has another way.".to_owned());
         }
         parts.extend(is_dry_run.then(|| "This was a dry run; nothing has changed.".to_owned()));
         parts.join("\n\n")

@@ -1,5 +1,6 @@
 //! What lies ahead: availability, and maintenance windows.
 
+use crm_ledger::Maintenance;
 use crm_proto::{read, v1};
 use crm_topology::text::quoted;
 use crm_topology::units::Span;
@@ -50,7 +51,12 @@ impl Api {
         caller: &Caller,
         asked: v1::AddMaintenanceRequest,
     ) -> Result<v1::AddMaintenanceResponse, Failure> {
-        let window = read::maintenance(&asked.maintenance.unwrap_or_default())?;
+        let mut window = read::maintenance(&asked.maintenance.unwrap_or_default())?;
+        let network = self.handles.view.snapshot().network;
+        if let Some(first) = network.maintenance().iter().find(|first| is_retry(first, &window)) {
+            window.clone_from(first);
+        }
+        let maintenance = Some((&window).into());
         let ((ledger, place), tried) = (self.copy(caller).await?, window.clone());
         let impact = blocking(move || (ledger.maintenance_impact(tried, clock::now()), place).0).await??;
         if !asked.dry_run {
@@ -61,6 +67,20 @@ impl Api {
         let [affected_reservations, stuck_reservations] =
             [&impact.affected, &impact.stuck].map(|all| capped(all.iter().map(|held| (&**held).into())));
         let [affected, stuck] = [impact.affected.len(), impact.stuck.len()].map(|count| count as u64);
-        Ok(v1::AddMaintenanceResponse { affected, stuck, affected_reservations, stuck_reservations })
+        Ok(v1::AddMaintenanceResponse {
+            affected,
+            stuck,
+            affected_reservations,
+            stuck_reservations,
+            maintenance,
+        })
     }
+}
+
+/// Whether `again` asks for the same as `first` did, with a start that counts from a later time.
+fn is_retry(first: &Maintenance, again: &Maintenance) -> bool {
+    let [first_terms, terms] = [first, again].map(|window| {
+        (&window.name, &window.links, &window.nodes, window.start_delay, window.end - window.start)
+    });
+    first.start_delay.is_some() && first_terms == terms
 }
