@@ -4,7 +4,7 @@ use std::net::IpAddr;
 use std::sync::Arc;
 
 use crm_ledger::{
-    Constraints, Element, Ended, Key, LeftoverLsp, LinkState, Maintenance, Origin, Priority, Records,
+    Author, Constraints, Element, Ended, Key, LeftoverLsp, LinkState, Maintenance, Origin, Priority, Records,
     Request, RouterLimits, Setup, SignalState, Signaling, Stored, StoredRoute, Terms, TroubleKind,
 };
 use crm_routing::{Bounds, Codec, Disjoint, Sla, Totals, Traffic};
@@ -126,7 +126,7 @@ prop_compose! {
         (first, amended) in (request().boxed(), option::of(request().boxed())),
         [serial, created, end, policer_bytes, last_bandwidth] in uniform5(number()),
         (has_started, trouble, signaling) in (any::<bool>(), option::of(text()), option::of(signaling())),
-        trouble_kind in select(TroubleKind::ALL),
+        (trouble_kind, client, kind) in (select(TroubleKind::ALL), name(), 0..5usize),
         (class, working, backup) in (name(), option::of(route()), option::of(route())),
     ) -> Stored {
         let mut terms = Terms::new(first, serial, Time::from_nanos(created));
@@ -139,6 +139,9 @@ prop_compose! {
         terms.demand_set = (serial % 3 == 0).then(|| "/srv/demands.csv".into());
         (terms.booked_until, terms.is_avoiding_maintenance) = (has_started.then_some(terms.created), serial % 2 == 1);
         (terms.is_reoptimized, terms.is_avoiding_failed_path) = (serial % 3 == 1, serial % 5 == 1);
+        let owner = terms.request.key.owner.clone().unwrap_or(client.clone());
+        let authors = [Author::Daemon, Author::Anonymous, Author::Tenant(owner), Author::Tenant(client.clone()), Author::Operator(client)];
+        terms.admitted_by = authors[kind].clone();
         terms.trouble_kind = trouble.as_ref().map_or(TroubleKind::Other, |_| trouble_kind);
         (terms.trouble, terms.signaling) = (trouble.map(Into::into), signaling.map(Arc::new));
         terms.last_bandwidth = Bandwidth::from_bps(last_bandwidth);
@@ -208,10 +211,11 @@ fn sensor_state() -> impl Strategy<Value = SensorState> {
 prop_compose! {
     fn maintenance()(
         (name, [links, nodes]) in (name(), uniform2(vec(name(), 0..3))),
-        ([start, end], has_started) in (uniform2(number()), any::<bool>()),
+        ([start, end], has_started, delay) in (uniform2(number()), any::<bool>(), option::of(number())),
     ) -> Maintenance {
         let mut window = Maintenance::new(name, Time::from_nanos(start), Time::from_nanos(end));
         (window.links, window.nodes, window.has_started) = (links, nodes, has_started);
+        window.start_delay = delay.map(Span::from_nanos);
         window
     }
 }

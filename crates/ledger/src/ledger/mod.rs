@@ -54,8 +54,8 @@ use crate::plan::{Planner, ResolvedRequest};
 use crate::rules::{Entitlement, QuotaUsage};
 use crate::window::Window;
 use crate::{
-    Actor, Cause, Change, Ended, Event, Fault, Key, Network, Origin, Outages, Policy, Repair, Request,
-    Reservation, SignalState, Tenants, Wait,
+    Actor, Author, Cause, Change, Ended, Event, Fault, Key, Network, Origin, Outages, Policy, Repair,
+    Request, Reservation, SignalState, Tenants, Wait,
 };
 
 /// How many holds one call of [`Ledger::upkeep`] enters in the calendar, and how many reservations it renumbers.
@@ -87,6 +87,8 @@ pub struct Ledger {
     is_recovering: bool,
     next_serial: u64,
     events: Vec<Event>,
+    /// Whose commands are being run.
+    author: Author,
     /// The steps that the present command has left, if it is one that can be deferred.
     allowance: Option<u64>,
     headroom: Weak<Headroom>,
@@ -125,6 +127,7 @@ impl Ledger {
             is_recovering: false,
             next_serial: 1,
             events: Vec::new(),
+            author: Author::default(),
             allowance: None,
             headroom: Weak::new(),
             room_making: RoomMaking::default(),
@@ -153,6 +156,11 @@ impl Ledger {
             self.timers.ends.values().for_each(|reservation| self.usage.count(reservation));
         }
         self.healing.note_room();
+    }
+
+    /// Says whose the next commands are, and gives the author until now. What they admit keeps it in its terms.
+    pub fn set_author(&mut self, author: Author) -> Author {
+        std::mem::replace(&mut self.author, author)
     }
 
     /// The topology and its outages. It is another value after each change to them.
@@ -248,6 +256,7 @@ impl Ledger {
     ) -> Arc<Reservation> {
         if change == Change::Admitted {
             reservation.terms.demand_set = self.step_terms.set.clone();
+            reservation.terms.admitted_by = self.author.clone();
         }
         reservation.conflict = self.conflict_of(&reservation);
         reservation.terms.is_avoiding_maintenance |=
