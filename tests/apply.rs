@@ -89,14 +89,14 @@ fn an_atomic_file_is_booked_and_pruned_whole_or_not_at_all() {
 fn the_columns_are_terms_of_the_reservations() {
     let daemon = Daemon::start(TWO_WAYS, "");
     let rows = "name,from,to,bandwidth,start,duration,via,diverse_from,protection,shared_backup,reverse_bandwidth\n\
-                one,A,B,1G,,,,two,,,\ntwo,A,B,1G,,,C,,,,\nlater,A,B,1G,+2h,1h,,,,,\nsafe,A,B,1G,,,,,link,yes,\nboth,A,C,1G,,,,,,,1G\n";
+                one,A,B,1G,,,,two,,,\ntwo,A,B,1G,,,C,,,,\nlater,A,B,1G,+2h,1h,,,,,\nsafe,A,B,1G,,,,,link,yes,\nboth,A,C,1G,,,,,,,2G\n";
     daemon.site.write("demands.csv", rows);
     assert_eq!(daemon.json("apply demands.csv")["admitted"], 5);
     assert_eq!([daemon.path("one"), daemon.path("two")], ["AB", "ACB"]);
     let [later, safe, both] = ["later", "safe", "both"].map(|name| daemon.json(&format!("show {name}")));
     assert_eq!(
-        json!([later["state"], safe["shared_backup"], both["two_way"]]),
-        json!(["scheduled", true, true])
+        json!([later["state"], safe["shared_backup"], both["reverse_bandwidth_bps"]]),
+        json!(["scheduled", true, 2_000_000_000])
     );
     assert_eq!(daemon.json("apply demands.csv")["unchanged"], 5);
 }

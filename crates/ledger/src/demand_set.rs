@@ -29,7 +29,9 @@ impl Demand {
 
     /// Only a plain rate can be split, and not if its packets are named or its way back has another rate.
     pub(crate) fn can_be_split(&self) -> bool {
-        matches!(self.request.sla.traffic, Traffic::Rate(_)) && self.request.classifiers().is_empty()
+        matches!(self.request.sla.traffic, Traffic::Rate(_))
+            && self.request.classifiers().is_empty()
+            && self.request.own_reverse_bandwidth().is_none()
     }
 
     /// `number` counts from 1. None if the name would be too long.

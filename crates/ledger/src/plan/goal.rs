@@ -9,8 +9,8 @@ use crm_topology::units::Time;
 
 use super::peers::Trapped;
 use super::{
-    Method, Outcome, Placement, Planner, RepackAim, ResolvedRequest, Unplaced, may_take_over, refit, refit_backup,
-    sized_in_place,
+    Method, Outcome, Placement, Planner, RepackAim, ResolvedRequest, Unplaced, may_take_over, refit,
+    refit_backup, sized_in_place,
 };
 use crate::rules::{Breach, Prior, judge};
 use crate::window::Window;

@@ -191,15 +191,6 @@ impl<'a> ResolvedRequest<'a> {
         route.links.iter().map(|&link| (link, route.bandwidth)).chain(back)
     }
 
-    /// The same, each with the bandwidth that it would book there.
-    pub(crate) fn holds_of<'b>(
-        &self,
-        topology: &'b Topology,
-        route: &'b Route,
-    ) -> impl Iterator<Item = (LinkId, Bandwidth)> + use<'b> {
-        self.links_of(topology, route).map(|link| (link, route.bandwidth))
-    }
-
     /// Runs `search` over what the open links can give this request.
     #[inline]
     pub(crate) fn with_room<T>(&self, books: &Books, search: impl FnOnce(&Room<'_>) -> T) -> T {

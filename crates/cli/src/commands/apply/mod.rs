@@ -106,6 +106,10 @@ impl Args {
                 .collect(),
             diverse_from: entry.diverse_from.iter().map(diversity).collect(),
             two_way: entry.reverse_bandwidth.is_some(),
+            reverse_bandwidth_bps: entry
+                .reverse_bandwidth
+                .filter(|&back| back != entry.bandwidth)
+                .map(|back| self.bps(back)),
             ..Default::default()
         }
     }
@@ -156,11 +160,6 @@ pub(super) async fn run(args: Args, client: &Client, global: &Global) -> Outcome
     let nodes = client.pairs().await?.names();
     let matrix = input::read_demands(&args.file, args.code_page.encoding, &nodes)?;
     output::warn(&matrix.warnings);
-    if let Some(entry) =
-        matrix.entries.iter().find(|one| one.reverse_bandwidth.is_some_and(|back| back != one.bandwidth))
-    {
-        bail!("{} has another rate each way; give each direction a row", entry.name);
-    }
     let demands: Vec<v1::Demand> = matrix.entries.iter().map(|entry| args.demand(entry)).collect();
     let options = v1::ApplyOptions {
         demand_count: demands.len() as u32,

@@ -11,9 +11,9 @@ mod conflicts;
 mod displaced;
 mod healing;
 mod moves;
-mod surviving;
 mod repack;
 mod repack_queue;
+mod surviving;
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
