@@ -47,7 +47,7 @@ use Cell::{Carried, Granted, Keeps, NoTenant, Stops};
 type Command = fn(&mut Trial) -> Key;
 
 #[rustfmt::skip]
-const TABLE: [(&str, Command, [Cell; 7]); 19] = [
+const TABLE: [(&str, Command, [Cell; 7]); 20] = [
     //                               room     class    quota     priority  drain    withheld loop
     ("request",          request,    [Stops,   Stops,   Stops,    Stops,    Stops,   Stops,   Stops]),
     ("apply, rehearsed", rehearse,   [Stops,   Stops,   Stops,    Stops,    Stops,   Stops,   Stops]),

@@ -3,6 +3,7 @@
 //! It goes in rounds. A round looks at a few reservations on detours, and then at a few on a crowded link, and ends at
 //! its first move. Each move is make-before-break, and is planned and judged as any other.
 
+use std::collections::BTreeMap;
 use std::ops::Bound;
 use std::sync::Arc;
 
@@ -12,7 +13,6 @@ use crm_topology::units::{Span, Time};
 use super::Healing;
 use super::repack_queue::{Candidate, RepackQueue};
 use crate::books::Books;
-use crate::ledger::timers::Timers;
 use crate::plan::{Goal, RepackAim, RepackReason};
 use crate::{Cause, Deferred, Ledger, Network, Plan, Policy, Repair, Reservation};
 
@@ -100,10 +100,15 @@ impl Repacking {
         self.must_relist || self.relisting.is_some() || self.queue.has_work(healing)
     }
 
-    fn relist_some(&mut self, timers: &Timers, network: &Network, router: &Router) {
+    fn relist_some(
+        &mut self,
+        by_end: &BTreeMap<(Time, u64), Arc<Reservation>>,
+        network: &Network,
+        router: &Router,
+    ) {
         let begin = || std::mem::take(&mut self.must_relist).then_some(Bound::Unbounded);
         let Some(from) = self.relisting.take().or_else(begin) else { return };
-        let some = timers.ends.range((from, Bound::Unbounded)).take(RELISTED_PER_ROUND);
+        let some = by_end.range((from, Bound::Unbounded)).take(RELISTED_PER_ROUND);
         for ((&place, reservation), count) in some.zip(1..) {
             self.queue.remove(reservation);
             self.queue.add(reservation, network, router);
@@ -162,7 +167,7 @@ impl Ledger {
         }
         repacking.rounds.count(now);
         repacking.queue.follow(&self.healing);
-        repacking.relist_some(&self.timers, books.network(), &self.router);
+        repacking.relist_some(&self.timers.ends, books.network(), &self.router);
         let peak = (repacking.reoptimized > 0).then(|| books.peak_utilization());
         let round =
             Round { detours_left: DETOURS_PER_ROUND, has_taken_link: false, candidates: Vec::new(), peak };
