@@ -90,6 +90,34 @@ fn a_change_to_unnamed_parallel_links_is_reported() {
 }
 
 #[test]
+fn shared_backups_show_as_spare_and_a_failure_names_those_that_lose_theirs() {
+    let mut daemon =
+        Daemon::start("from,to,capacity\nA,B,9G\nC,D,9G\nM,N,1G\nA,M,9G\nC,M,9G\nN,B,9G\nN,D,9G", "");
+    let middle = |daemon: &Daemon| {
+        let link = &daemon.json("links M-N")[0];
+        ["reserved_bps", "working_bps", "spare_bps"].map(|field| link[field].as_u64().unwrap() / 1_000_000)
+    };
+    daemon.run("request A B --bandwidth 1M --shared-backup").assert_says(2, &["--protection"]);
+    daemon.json("request A B --bandwidth 600M --exclude-nodes C --protection link --shared-backup --name x");
+    daemon.json("request C D --bandwidth 300M --exclude-nodes A --protection link --name y");
+    assert_eq!(middle(&daemon), [900, 0, 900]);
+    assert_eq!(daemon.json("amend y --bandwidth 500M --shared-backup")["shared_backup"], true);
+    daemon.json("link set N-D --metric 5");
+    assert_eq!(middle(&daemon), [600, 0, 600]);
+    daemon.restart();
+    assert_eq!(daemon.metric(r#"crm_link_spare_ratio{link="M-N",from="M",to="N"}"#), Some(0.6));
+    daemon.run("what-if link A-B").assert_says(0, &["2 left unprotected", "0 -> 600M", "600M -> 0"]);
+    daemon.run("link down A-B").assert_says(0, &["1 switched", "backup_changed (failure), unprotected"]);
+    assert_eq!(column(&daemon.json("list --unprotected"), "name"), json!(["x", "y"]));
+    assert_eq!(middle(&daemon), [600, 600, 0]);
+    daemon.json("link up A-B");
+    daemon.json("reoptimize x");
+    eventually("both have a backup again", || daemon.json("list --unprotected") == json!([]));
+    assert_eq!(daemon.json("amend y --clear protection")["shared_backup"], false);
+    daemon.run("amend y --shared-backup").assert_says(1, &["needs protection"]);
+}
+
+#[test]
 fn classes_constraints_and_protection_go_through_to_the_links() {
     let mut daemon = Daemon::start(
         TRIANGLE,

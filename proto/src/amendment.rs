@@ -59,6 +59,8 @@ pub fn amendment(message: v1::AmendRequest) -> Result<(Key, Amendment), Fault> {
         }
         let mut amended = request.constraints.take().map(Arc::unwrap_or_clone).unwrap_or_default();
         constraints::amend(&mut amended, &rules, &clear);
+        // Sharing ends with the protection, unless this amendment asks for it.
+        amended.shared_backup &= amended.protection.is_some() || rules.shared_backup;
         request.constraints = (amended != Constraints::default()).then(|| amended.into());
         Ok(())
     });

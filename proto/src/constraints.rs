@@ -206,4 +206,5 @@ terms! {
     diverse_from: Vec<Diversity>,
     objective: Option<Objective>,
     classifiers: Vec<Classifier>,
+    shared_backup: bool,
 }

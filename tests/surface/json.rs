@@ -66,6 +66,7 @@ const STEPS: &[(&str, &str, i32)] = &[
     ("maintenance remove", "works", 0),
     ("apply", "demands.csv", 1),
     ("what-if link", "B-D", 0),
+    ("what-if link", "A-B", 0),
     ("what-if node", "D", 0),
     ("what-if srlg", "duct", 0),
     ("what-if worst", "", 0),

@@ -184,6 +184,9 @@ pub(crate) struct Filter {
     /// Of this traffic class
     #[arg(long)]
     class: Option<Name>,
+    /// That have a path, and lack the backup that they asked for
+    #[arg(long)]
+    unprotected: bool,
 }
 
 impl Filter {
@@ -197,6 +200,7 @@ impl Filter {
             node: text(self.node.as_ref()),
             state: self.state.map_or(0, Keyword::number),
             traffic_class: text(self.class.as_ref()),
+            unprotected: self.unprotected,
         }
     }
 }

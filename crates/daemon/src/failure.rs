@@ -100,6 +100,7 @@ impl Failure {
                 "path_",
                 "two_way",
                 "protection",
+                "shared_backup",
                 "avoid_",
                 "via",
                 "diversity",

@@ -2,7 +2,9 @@
 
 use std::sync::Arc;
 
-use crm_ledger::{DiversityIndex, Event, Key, Ledger, MAX_CLASSES, Network, Reservation, Separation, State};
+use crm_ledger::{
+    DiversityIndex, Event, Key, Ledger, MAX_CLASSES, Network, Reservation, Separation, SharedSpare, State,
+};
 use crm_topology::units::Bandwidth;
 use dashmap::DashMap;
 use parking_lot::Mutex;
@@ -12,6 +14,8 @@ use rayon::prelude::*;
 #[derive(Debug, Clone, Copy, Default)]
 pub(crate) struct Load {
     pub(crate) by_class: [Bandwidth; MAX_CLASSES],
+    /// The part of the total that is held for backups.
+    pub(crate) spare: Bandwidth,
     pub(crate) reservations: u64,
 }
 
@@ -43,6 +47,7 @@ struct Current {
     snapshot: Snapshot,
     loads: Vec<Load>,
     diversity: DiversityIndex,
+    shared: SharedSpare,
 }
 
 pub(crate) struct View {
@@ -94,21 +99,22 @@ impl View {
         current.set_network(network);
         current.snapshot.edits = edits;
         let follow = |event: &Event| {
+            let replaced = self.replace(event).inspect(|old| current.tally(old, -1));
             if event.change.is_end() {
                 current.snapshot.by_serial.remove(&event.reservation.terms.serial);
                 current.diversity.remove(event.reservation.key());
             } else {
                 current.add(&event.reservation);
             }
-            self.replace(event).inspect(|old| current.tally(old, -1))
+            replaced
         };
         let replaced = events.iter().map(follow).collect();
         for [old, new] in renumbered {
             // A later event may have replaced it already.
             if let Some(mut shown) = self.by_key.get_mut(old.key()).filter(|shown| Arc::ptr_eq(shown, old)) {
                 *shown = new.clone();
-                current.add(new);
                 current.tally(old, -1);
+                current.add(new);
             }
         }
         replaced
@@ -148,7 +154,8 @@ impl Current {
             edits,
         };
         let loads = vec![Load::default(); network.topology().link_count()];
-        let mut current = Self { snapshot, loads, diversity: DiversityIndex::default() };
+        let mut current =
+            Self { snapshot, loads, diversity: DiversityIndex::default(), shared: SharedSpare::default() };
         // In this order the map grows at one end, and memory is read much as it was written.
         all.sort_by_cached_key(|reservation| reservation.terms.serial);
         all.into_iter().for_each(|reservation| current.add(reservation));
@@ -160,6 +167,7 @@ impl Current {
     fn set_network(&mut self, network: &Arc<Network>) {
         let before = std::mem::replace(&mut self.snapshot.network, network.clone());
         if !before.has_same_topology(network) {
+            self.shared.renumber(&before, network);
             let old =
                 std::mem::replace(&mut self.loads, vec![Load::default(); network.topology().link_count()]);
             for ((link, _), load) in before.topology().links().zip(old) {
@@ -187,10 +195,14 @@ impl Current {
             bump(&mut counts.unprotected);
         }
         if state == State::Active {
-            self.snapshot.network.for_each_hold(reservation, |link, bandwidth| {
-                let Load { by_class, reservations } = &mut self.loads[link.index()];
-                let booked = &mut by_class[reservation.class.index];
-                *booked = if sign > 0 { *booked + bandwidth } else { *booked - bandwidth };
+            self.shared.count(&self.snapshot.network, reservation, sign > 0, |link, bandwidth, is_backup| {
+                let Load { by_class, spare, reservations } = &mut self.loads[link.index()];
+                let change =
+                    |sum: &mut Bandwidth| *sum = if sign > 0 { *sum + bandwidth } else { *sum - bandwidth };
+                change(&mut by_class[reservation.class.index]);
+                if is_backup {
+                    change(spare);
+                }
                 bump(reservations);
             });
         }

@@ -6,12 +6,14 @@
 mod whole_paths;
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::rc::Rc;
+use std::sync::Arc;
 
 use crm_routing::{Disjoint, Route, Sizer, Totals};
 use crm_topology::units::{Bandwidth, Time};
 use crm_topology::{Link, LinkId, Name, Topology};
 
-use crate::{ClassModel, Constraints, Element, Ledger, LinkState, Origin, Policy, Reservation};
+use crate::{Class, ClassModel, Constraints, Element, Ledger, LinkState, Origin, Policy, Reservation};
 
 /// All that is wrong with the ledger, in words; nothing if it is sound.
 ///
@@ -35,7 +37,11 @@ pub fn audit(ledger: &Ledger) -> Vec<String> {
             .collect();
         problems.extend(check_backup(topology, reservation).err());
         findings.extend(problems.iter().map(|problem| format!("reservation {} {problem}", request.key)));
-        for route in routes {
+        let shares = reservation.terms.has_started
+            && request.constraints.as_ref().is_some_and(|rules| rules.shared_backup);
+        let protected = request.protection().zip(reservation.working.as_ref()).filter(|_| shares);
+        let activated_by = protected.map(|(kind, working)| Rc::new(risks(topology, kind, &working.links)));
+        for (route, activated_by) in routes.zip([None, activated_by]) {
             let back = route
                 .links
                 .iter()
@@ -48,10 +54,9 @@ pub fn audit(ledger: &Ledger) -> Vec<String> {
                     continue;
                 }
                 let (class, bps) = (reservation.class.index, i128::from(route.bandwidth.bps()));
-                steps[link.index()].extend([
-                    (start, bps, class),
-                    (reservation.terms.booked_until.unwrap_or(reservation.terms.end), -bps, class),
-                ]);
+                let end = reservation.terms.booked_until.unwrap_or(reservation.terms.end);
+                let step = |(at, bps)| Step { at, bps, class, activated_by: activated_by.clone() };
+                steps[link.index()].extend([(start, bps), (end, -bps)].map(step));
             }
         }
     }
@@ -82,34 +87,74 @@ fn check_colors(ledger: &Ledger) -> Vec<String> {
     findings
 }
 
+/// The kind and the name of something that can fail.
+type Risk<'a> = (&'static str, &'a Name);
+
+/// A booking of a link begins or ends.
+#[derive(Clone)]
+struct Step<'a> {
+    at: Time,
+    bps: i128,
+    class: usize,
+    /// For a shared backup, the failures in which it carries traffic.
+    activated_by: Option<Rc<BTreeSet<Risk<'a>>>>,
+}
+
+/// Bits per second for each class.
+type ByClass = BTreeMap<usize, i128>;
+
+/// The link must keep its limits at every instant, with nothing failed and with any one risk failed.
 fn check_link(
     policy: &Policy,
     link: &Link,
     booked: Bandwidth,
-    mut steps: Vec<(Time, i128, usize)>,
+    mut steps: Vec<Step<'_>>,
 ) -> Result<(), String> {
-    let held_now: i128 = steps.iter().filter(|(at, ..)| *at == Time::ZERO).map(|(_, bps, _)| bps).sum();
-    if held_now != booked.bps().into() {
-        return Err(format!("has {booked:#} in its books, and {held_now} bit/s in its reservations"));
-    }
-    let reservable = link.properties.capacity.share(link.properties.reservable.unwrap_or(policy.reservable));
-    let (classes, mut held) = (&policy.classes, BTreeMap::<usize, i128>::new());
-    // At one instant, ends sort before starts.
-    steps.sort_unstable();
-    for (at, bps, class) in steps {
-        *held.entry(class).or_default() += bps;
-        if held.values().sum::<i128>() > reservable.bps().into() {
-            return Err(format!("is overbooked at {at:?}"));
-        }
-        for class in classes.list() {
-            let first = if classes.model() == ClassModel::RussianDolls { 0 } else { class.index };
-            let counted: i128 = held.range(first..=class.index).map(|(_, bps)| bps).sum();
-            if classes
-                .share(class, &link.properties)
-                .is_some_and(|share| counted > reservable.share(share).bps().into())
-            {
-                return Err(format!("is over the limit of class {} at {at:?}", class.name));
+    let (mut dedicated, mut by_risk) = (ByClass::new(), BTreeMap::<Risk<'_>, ByClass>::new());
+    steps.push(Step { at: Time::ZERO, bps: 0, class: 0, activated_by: None });
+    steps.sort_by_key(|step| step.at);
+    for steps in steps.chunk_by(|one, next| one.at == next.at) {
+        for Step { bps, class, activated_by, .. } in steps {
+            match activated_by {
+                Some(risks) => risks
+                    .iter()
+                    .for_each(|&risk| *by_risk.entry(risk).or_default().entry(*class).or_default() += bps),
+                None => *dedicated.entry(*class).or_default() += bps,
             }
+        }
+        let at = steps[0].at;
+        if at == Time::ZERO {
+            let spare = |class: &Arc<Class>| by_risk.values().filter_map(|sent| sent.get(&class.index)).max();
+            let held: i128 = dedicated.values().chain(policy.classes.list().iter().filter_map(spare)).sum();
+            if held != booked.bps().into() {
+                return Err(format!("has {booked:#} in its books, and {held} bit/s in its reservations"));
+            }
+        }
+        if steps.iter().any(|step| step.bps > 0) {
+            check_limits(policy, link, &[&dedicated]).map_err(|problem| format!("{problem} at {at:?}"))?;
+            for ((kind, name), sent) in &by_risk {
+                check_limits(policy, link, &[&dedicated, sent])
+                    .map_err(|problem| format!("{problem} at {at:?} if {kind} {name} fails"))?;
+            }
+        }
+    }
+    Ok(())
+}
+
+fn check_limits(policy: &Policy, link: &Link, loads: &[&ByClass]) -> Result<(), String> {
+    let reservable = link.properties.capacity.share(link.properties.reservable.unwrap_or(policy.reservable));
+    let sum = |first, last| {
+        loads.iter().flat_map(|load| load.range(first..=last)).map(|(_, bps)| bps).sum::<i128>()
+    };
+    if sum(0, usize::MAX) > reservable.bps().into() {
+        return Err("is overbooked".to_owned());
+    }
+    let classes = &policy.classes;
+    for class in classes.list() {
+        let first = if classes.model() == ClassModel::RussianDolls { 0 } else { class.index };
+        let share = classes.share(class, &link.properties);
+        if share.is_some_and(|share| sum(first, class.index) > reservable.share(share).bps().into()) {
+            return Err(format!("is over the limit of class {}", class.name));
         }
     }
     Ok(())
@@ -210,23 +255,22 @@ fn check_backup(topology: &Topology, reservation: &Reservation) -> Result<(), &'
         .protection()
         .zip(reservation.working.as_ref())
         .ok_or("has a stray backup")?;
-    let risks = |path: &[LinkId]| {
-        let mut risks = BTreeSet::new();
-        for (hop, link) in path.iter().map(|&link| topology.link(link)).enumerate() {
-            risks.insert(("link", &link.name));
-            risks.extend(
-                (kind == Disjoint::Node && hop > 0).then_some(("node", &topology.node(link.from).name)),
-            );
-            let groups = topology
-                .directions(&link.name)
-                .flat_map(|direction| &topology.link(direction).properties.srlgs);
-            risks.extend(groups.filter(|_| kind == Disjoint::Srlg).map(|group| ("srlg", group)));
-        }
-        risks
-    };
-    if risks(&working.links).is_disjoint(&risks(&backup.links)) {
+    if risks(topology, kind, &working.links).is_disjoint(&risks(topology, kind, &backup.links)) {
         Ok(())
     } else {
         Err("shares a risk with its backup")
     }
+}
+
+/// The failures that would take a path down, of those that a kind of protection is for.
+fn risks<'a>(topology: &'a Topology, kind: Disjoint, path: &[LinkId]) -> BTreeSet<Risk<'a>> {
+    let mut risks = BTreeSet::new();
+    for (hop, link) in path.iter().map(|&link| topology.link(link)).enumerate() {
+        risks.insert(("link", &link.name));
+        risks.extend((kind == Disjoint::Node && hop > 0).then_some(("node", &topology.node(link.from).name)));
+        let groups =
+            topology.directions(&link.name).flat_map(|direction| &topology.link(direction).properties.srlgs);
+        risks.extend(groups.filter(|_| kind == Disjoint::Srlg).map(|group| ("srlg", group)));
+    }
+    risks
 }

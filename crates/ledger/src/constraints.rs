@@ -51,6 +51,8 @@ pub struct Constraints {
     pub diverse_from: Vec<Diversity>,
     /// What the path is best at, if not the policy's cost.
     pub objective: Option<Objective>,
+    /// The backup shares bandwidth with others that no single failure needs at the same time. It needs `protection`.
+    pub shared_backup: bool,
 }
 
 /// A request's fingerprint is stored, so a term that the first release lacked counts only where it is used.
@@ -60,6 +62,9 @@ impl Hash for Constraints {
         (self.two_way, self.protection, self.max_metric).hash(state);
         if !self.classifiers.is_empty() {
             ("classifiers", &self.classifiers).hash(state);
+        }
+        if self.shared_backup {
+            "shared_backup".hash(state);
         }
         if self.bear_on_whole_path() {
             (self.max_igp_metric, &self.via, self.avoid_lists(), &self.diversity, self.objective).hash(state);

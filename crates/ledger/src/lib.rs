@@ -45,7 +45,7 @@ mod trouble;
 mod window;
 
 pub use audit::audit;
-pub use books::DiversityIndex;
+pub use books::{DiversityIndex, SharedSpare};
 pub use cause::Cause;
 pub use classes::{Class, ClassModel, Classes, MAX_CLASSES};
 pub use classifier::{Classifier, PortRange, Prefix};
@@ -70,7 +70,7 @@ pub use ledger::routers::{ColorRecords, LeftoverLsp, ReportedPath, RouterLimits,
 pub use ledger::together::MAX_TOGETHER;
 pub use ledger::topology_change::TopologyChange;
 pub use ledger::walk::Cursor;
-pub use ledger::what_if::{Damage, Ranking, WhatIf};
+pub use ledger::what_if::{Damage, LoadChange, Ranking, WhatIf};
 pub use maintenance::Maintenance;
 pub use network::{Element, LinkState, Network, Outages, Segment};
 pub use path_terms::{Diversity, Objective, Separation, Waypoint};

@@ -179,6 +179,12 @@ impl Request {
         self.constraints.as_ref()?.protection
     }
 
+    /// Whether the backup that it asks for may share bandwidth with others.
+    #[inline]
+    pub fn has_shared_backup(&self) -> bool {
+        self.constraints.as_ref().is_some_and(|constraints| constraints.shared_backup)
+    }
+
     pub(crate) fn waypoints(&self) -> &[Waypoint] {
         self.constraints.as_ref().map_or(&[], |rules| &rules.via)
     }
@@ -266,6 +272,7 @@ impl Request {
             ("hold_priority", self.priority.hold == other.priority.hold),
             ("two_way", self.is_two_way() == other.is_two_way()),
             ("protection", self.protection() == other.protection()),
+            ("shared_backup", self.has_shared_backup() == other.has_shared_backup()),
             ("classifiers", self.classifiers() == other.classifiers()),
             ("constraints", self.constraints == other.constraints),
             (traffic_field(other.sla.traffic), self.sla.traffic == other.sla.traffic),

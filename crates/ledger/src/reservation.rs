@@ -202,7 +202,8 @@ impl Reservation {
         route.links.iter().map(|&link| &self.topology.link(link).name)
     }
 
-    /// Calls `visit` once for each directed link that it books, now or from its start.
+    /// Calls `visit` once for each directed link that it books, now or from its start. A shared backup is given with
+    /// all that it would carry: see [`SharedSpare`](crate::SharedSpare).
     #[inline]
     pub fn for_each_hold(&self, mut visit: impl FnMut(LinkId, Bandwidth)) {
         let two_way = self.terms.present().is_two_way();
@@ -220,6 +221,18 @@ impl Reservation {
     #[inline]
     pub(crate) fn routes(&self) -> impl Iterator<Item = &Route> {
         self.working.iter().chain(&self.backup)
+    }
+
+    /// Its backup, if that shares bandwidth with others. Until the reservation starts, it has its own.
+    #[inline]
+    pub(crate) fn shared_backup(&self) -> Option<&Route> {
+        self.backup.as_ref().filter(|_| self.terms.has_started && self.terms.present().has_shared_backup())
+    }
+
+    /// The routes whose bandwidth is booked for it alone.
+    #[inline]
+    pub(crate) fn dedicated_routes(&self) -> impl Iterator<Item = &Route> {
+        self.working.iter().chain(self.backup.as_ref().filter(|_| self.shared_backup().is_none()))
     }
 
     /// What steers traffic into it.

@@ -64,7 +64,7 @@ impl Disjoint {
     }
 
     /// The risks of this kind that the path runs.
-    pub(crate) fn risks(self, topology: &Topology, path: &[LinkId]) -> Vec<Risk> {
+    pub fn risks(self, topology: &Topology, path: &[LinkId]) -> Vec<Risk> {
         let mut risks = Vec::new();
         match self {
             Self::Link => {}

@@ -204,6 +204,7 @@ fn json(link: &v1::Link) -> Value {
     json!({
         "name": link.name, "from": link.source, "to": link.destination, "state": word::<LinkState>(link.state),
         "capacity_bps": link.capacity_bps, "reservable_bps": link.reservable_bps, "reserved_bps": link.reserved_bps,
+        "working_bps": link.working_bps, "spare_bps": link.spare_bps,
         "utilization": utilization(link), "reservations": link.reservations,
         "delay_seconds": seconds(link.delay), "jitter_seconds": seconds(link.jitter), "loss": link.loss, "metric": link.metric,
         "affinities": link.affinities, "srlgs": link.srlgs, "classes": link.classes.iter().map(class).collect::<Value>(),
@@ -241,6 +242,8 @@ pub(super) fn table(links: &[v1::Link]) -> String {
             format!("{:.2}", span(link.delay).unwrap_or_default()),
             rate(link.reservable_bps),
             rate(link.reserved_bps),
+            rate(link.working_bps),
+            rate(link.spare_bps),
             format!("{:.1}%", 100.0 * utilization(link)),
             link.measured_bps.map(rate).unwrap_or_default(),
             link.reservations.to_string(),
@@ -255,19 +258,23 @@ pub(super) fn table(links: &[v1::Link]) -> String {
         "DELAY",
         "RESERVABLE",
         "RESERVED",
+        "WORKING",
+        "SPARE",
         "USE",
         "MEASURED",
         "LSPS",
         "CLASSES",
     ];
     let is_measured = links.iter().any(|link| link.measured_bps.is_some());
-    let shown = |cells: [String; 11]| {
-        cells
-            .into_iter()
-            .zip(header)
-            .filter(move |(_, heading)| is_measured || *heading != "MEASURED")
-            .map(|(cell, _)| cell)
+    let has_spare = links.iter().any(|link| link.spare_bps > 0);
+    let is_shown = move |heading| match heading {
+        "MEASURED" => is_measured,
+        "WORKING" | "SPARE" => has_spare,
+        _ => true,
+    };
+    let shown = |cells: [String; 13]| {
+        cells.into_iter().zip(header).filter(move |&(_, heading)| is_shown(heading)).map(|(cell, _)| cell)
     };
     let rows = [header.map(String::from)].into_iter().chain(links.iter().map(row));
-    output::table(4..9 + usize::from(is_measured), rows.map(shown))
+    output::table(4..header.into_iter().filter(|&heading| is_shown(heading)).count() - 1, rows.map(shown))
 }

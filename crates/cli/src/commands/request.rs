@@ -17,6 +17,7 @@ use crate::present::reservation::{self, Grant};
 use crate::{Global, output};
 
 #[derive(clap::Args)]
+#[command(mut_args(|flag| if flag.get_id() == "shared_backup" { flag.requires("protection") } else { flag }))]
 pub(crate) struct Args {
     /// The ingress node
     from: Name,
@@ -126,6 +127,9 @@ pub(super) struct ConstraintFlags {
     /// Book a backup that is link-, node- or srlg-disjoint
     #[arg(long, value_name = "link|node|srlg")]
     protection: Option<Disjoint>,
+    /// The backup shares bandwidth with others that no single failure needs at once
+    #[arg(long)]
+    shared_backup: bool,
     #[command(flatten)]
     pub(super) diversity: DiversityFlags,
 }
@@ -164,6 +168,7 @@ impl ConstraintFlags {
             diverse_from: self.diversity.terms(&[]),
             two_way: self.two_way,
             protection: self.protection.map_or(0, Keyword::number),
+            shared_backup: self.shared_backup,
             ..Default::default()
         }
     }

@@ -10,6 +10,8 @@ use crate::exit::Outcome;
 use crate::present::{impact, rate, word};
 use crate::{Global, output};
 
+const MAX_LINK_ROWS: usize = 10;
+
 #[derive(clap::Subcommand)]
 pub(crate) enum Command {
     /// If this link failed
@@ -38,7 +40,48 @@ pub(super) async fn run(command: Command, client: &Client, global: &Global) -> O
     };
     let response =
         client.network().what_if(v1::WhatIfRequest { kind: kind.number(), name: (&name).into() }).await?;
-    impact::print(global, &format!("If {kind} {name} failed"), response.into_inner().impact)
+    let v1::WhatIfResponse { impact, links } = response.into_inner();
+    let impact = impact.unwrap_or_default();
+    let headline = format!("If {kind} {name} failed");
+    // Where no backup is involved, the answer is the one that the failure itself would give.
+    if links.iter().all(|link| link.spare_before_bps == 0 && link.spare_bps == 0) {
+        return impact::print(global, &headline, Some(impact));
+    }
+    let json = || {
+        let mut answer = impact::json(&impact);
+        answer["links"] = links.iter().map(link_json).collect();
+        answer
+    };
+    global.print(json, || format!("{}\n\n{}", impact::text(&headline, &impact), link_table(&links)))
+}
+
+fn link_json(link: &v1::LoadChange) -> Value {
+    json!({
+        "name": link.name, "from": link.source, "to": link.destination, "reservable_bps": link.reservable_bps,
+        "working_before_bps": link.working_before_bps, "spare_before_bps": link.spare_before_bps,
+        "working_bps": link.working_bps, "spare_bps": link.spare_bps,
+    })
+}
+
+/// The fullest of the links that would change.
+fn link_table(links: &[v1::LoadChange]) -> String {
+    let change = |before, after| {
+        if before == after { rate(after) } else { format!("{} -> {}", rate(before), rate(after)) }
+    };
+    let row = |link: &v1::LoadChange| {
+        [
+            link.name.clone(),
+            link.source.clone(),
+            link.destination.clone(),
+            rate(link.reservable_bps),
+            change(link.working_before_bps, link.working_bps),
+            change(link.spare_before_bps, link.spare_bps),
+        ]
+    };
+    let header = ["LINK", "FROM", "TO", "RESERVABLE", "WORKING", "SPARE"];
+    let more =
+        if links.len() > MAX_LINK_ROWS { "\n... and links that would be less full; see --json" } else { "" };
+    format!("{}{more}", output::listing(header, 3..6, links.iter().take(MAX_LINK_ROWS).map(row)))
 }
 
 async fn worst(kinds: Vec<Disjoint>, count: u32, client: &Client, global: &Global) -> Outcome {

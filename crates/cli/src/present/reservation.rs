@@ -80,7 +80,7 @@ pub(crate) fn json(lsp: &Reservation) -> Value {
         "constraints": constraints.lists().collect::<Value>(),
         "two_way": constraints.two_way, "protection": word::<Disjoint>(constraints.protection),
         "diversity": diversity::json(lsp), "off_waypoints": lsp.off_waypoints,
-        "backup": lsp.backup.as_ref().map(path_json),
+        "shared_backup": constraints.shared_backup, "backup": lsp.backup.as_ref().map(path_json),
         "origin": word::<Origin>(lsp.origin), "signaling": lsp.signaling.as_ref().map(signaling_json),
         "classifiers": enforcement::classifiers(lsp), "enforcement": lsp.enforcement.as_ref().map(enforcement::json),
         "down_reason": non_empty(&lsp.down_reason), "revision": lsp.revision,
@@ -148,7 +148,11 @@ pub(crate) fn details(lsp: &Reservation) -> String {
     };
     let backup = |kind| {
         lsp.backup.as_ref().map_or(format!("none fits just now; it must be {kind}-disjoint"), |path| {
-            format!("{}, {kind}-disjoint", describe(path))
+            format!(
+                "{}, {kind}-disjoint{}",
+                describe(path),
+                if constraints.shared_backup { ", shared" } else { "" }
+            )
         })
     };
     let [signaling, labels, steering] = lsp.signaling.as_ref().map(at_router).unwrap_or_default();

@@ -39,6 +39,7 @@
  * @property {number} capacity_bps
  * @property {number} reservable_bps
  * @property {number} reserved_bps
+ * @property {number} spare_bps The part of that which is held for backups.
  * @property {number | null} measured_bps
  * @property {string[]} failed_by The sensors that hold it down.
  * @property {boolean} is_stale
@@ -78,6 +79,7 @@
  * @property {number} hold_priority
  * @property {boolean} two_way
  * @property {string | null} protection
+ * @property {boolean} shared_backup
  * @property {Record<string, string[]>} rules
  * @property {string[]} classifiers
  */

@@ -13,6 +13,7 @@ pub(super) struct Filter {
     node: Option<Name>,
     state: Option<State>,
     class: Option<usize>,
+    only_unprotected: bool,
 }
 
 impl Filter {
@@ -32,6 +33,7 @@ impl Filter {
             class: class
                 .map_err(|unknown| Fault::invalid("filter.traffic_class", unknown))?
                 .map(|class| class.index),
+            only_unprotected: message.unprotected,
         };
         let topology = network.topology();
         filter
@@ -57,6 +59,7 @@ impl Filter {
             && self.source.as_ref().is_none_or(|source| *source == request.source)
             && self.destination.as_ref().is_none_or(|destination| *destination == request.destination)
             && self.state.is_none_or(|state| state == reservation.state())
+            && (!self.only_unprotected || reservation.state() != State::Down && reservation.lacks_backup())
             && self.class.is_none_or(|class| class == reservation.class.index)
             && self
                 .link

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use crm_ledger::{Change, Event, Reservation};
+use crm_ledger::{Change, Event, LoadChange, Network, Reservation};
 use crm_proto::v1;
 use prost::Message;
 
@@ -27,7 +27,11 @@ pub(super) fn impact(mut events: Vec<Event>, stuck: &[Arc<Reservation>]) -> Opti
     let count = |change| events.iter().filter(|event| event.change == change).count() as u64;
     let [moved, switched, down, restored] =
         [Change::Moved, Change::Switched, Change::Down, Change::Restored].map(count);
-    events.sort_by_key(|event| event.change != Change::Down);
+    let is_unprotected = |event: &Event| {
+        !event.change.is_end() && event.reservation.working.is_some() && event.reservation.lacks_backup()
+    };
+    let unprotected = events.iter().filter(|event| is_unprotected(event)).count() as u64;
+    events.sort_by_key(|event| (event.change != Change::Down, !is_unprotected(event)));
     let (events, stuck_reservations) =
         (capped(events.iter().map(Into::into)), capped(stuck.iter().map(|held| (&**held).into())));
     Some(v1::Impact {
@@ -38,5 +42,26 @@ pub(super) fn impact(mut events: Vec<Event>, stuck: &[Arc<Reservation>]) -> Opti
         stuck: stuck.len() as u64,
         events,
         stuck_reservations,
+        unprotected,
     })
+}
+
+/// The links that would be fullest come first.
+pub(super) fn load_changes(network: &Network, mut changes: Vec<LoadChange>) -> Vec<v1::LoadChange> {
+    let fullness =
+        |change: &LoadChange| (change.working + change.spare).fraction_of(network.reservable(change.link));
+    changes.sort_by(|one, other| fullness(other).total_cmp(&fullness(one)));
+    capped(changes.iter().map(|change| {
+        let (topology, link) = (network.topology(), network.topology().link(change.link));
+        v1::LoadChange {
+            name: (&link.name).into(),
+            source: (&topology.node(link.from).name).into(),
+            destination: (&topology.node(link.to).name).into(),
+            reservable_bps: network.reservable(change.link).bps(),
+            working_before_bps: change.working_before.bps(),
+            spare_before_bps: change.spare_before.bps(),
+            working_bps: change.working.bps(),
+            spare_bps: change.spare.bps(),
+        }
+    }))
 }

@@ -113,6 +113,8 @@ fn link(handles: &Handles, network: &Network, id: LinkId, load: &Load) -> v1::Li
         capacity_bps: properties.capacity.bps(),
         reservable_bps: reservable.bps(),
         reserved_bps: load.total().bps(),
+        working_bps: (load.total() - load.spare).bps(),
+        spare_bps: load.spare.bps(),
         reservations: load.reservations,
         delay: Some(duration(properties.delay)),
         jitter: Some(duration(properties.jitter)),

@@ -9,7 +9,7 @@ use crm_routing::Disjoint;
 use crm_topology::text::quoted;
 use tonic::{Request, Response};
 
-use super::impact::{capped, impact};
+use super::impact::{capped, impact, load_changes};
 use super::{Api, Failure, Reply, blocking, caller, edits, listing, reply};
 use crate::access::Caller;
 use crate::clock;
@@ -140,8 +140,14 @@ impl NetworkService for Api {
             kind("kind", request.get_ref().kind)?,
             read::name("name", &request.get_ref().name).map_err(Failure::from)?,
         );
-        let events = self.on_copy(&caller(&request), move |mut copy| copy.fail(kind, &name)).await?;
-        reply(events.map(|events| v1::WhatIfResponse { impact: impact(events, &[]) }))
+        let answer = move |mut copy: WhatIf| {
+            let (events, loads) = copy.fail_with_loads(kind, &name)?;
+            Ok::<_, Fault>(v1::WhatIfResponse {
+                impact: impact(events, &[]),
+                links: load_changes(copy.network(), loads),
+            })
+        };
+        reply(self.on_copy(&caller(&request), answer).await?)
     }
 
     async fn rank_failures(

@@ -18,9 +18,12 @@ pub(super) fn render(config: &Config, network: &Network, loads: &[Load]) -> Stri
         .into_iter()
         .map(|link| (link, labels(network, link)))
         .collect();
-    let gauges: [(_, _, &dyn Fn(LinkId) -> f64); 4] = [
+    let gauges: [(_, _, &dyn Fn(LinkId) -> f64); 5] = [
         ("crm_link_utilization_ratio", "Reserved over reservable bandwidth.", &|link| {
             share(link, loads[link.index()].total())
+        }),
+        ("crm_link_spare_ratio", "What is held for backups, over reservable bandwidth.", &|link| {
+            share(link, loads[link.index()].spare)
         }),
         ("crm_link_reservable_bytes_per_second", "The most that may be booked.", &|link| {
             network.reservable(link).as_f64() / 8.0

@@ -95,6 +95,7 @@ pub(super) fn link(handles: &Handles, _: &Caller, Named { name }: Named) -> Resu
             "capacity_bps": properties.capacity.bps(),
             "reservable_bps": reservable.bps(),
             "reserved_bps": load.total().bps(),
+            "spare_bps": load.spare.bps(),
             "measured_bps": handles.readings.measured(&link.name, &topology.node(link.from).name).map(Bandwidth::bps),
             "failed_by": handles.readings.failed_by(&link.name).iter().map(|sensor| sensor.name()).collect::<Value>(),
             "is_stale": handles.readings.is_stale(&link.name) && handles.status.leadership.is_leader(),

@@ -207,6 +207,7 @@ pub(super) fn asked(request: &Request, Sla { traffic, bounds }: Sla) -> Value {
         "setup_priority": request.priority.setup(),
         "hold_priority": request.priority.hold(),
         "two_way": request.is_two_way(),
+        "shared_backup": request.has_shared_backup(),
         "protection": request.protection().map(|kind| kind.name()),
         "classifiers": request.classifiers().iter().map(ToString::to_string).collect::<Value>(),
         "rules": rules.lists().collect::<Value>(),

@@ -1,4 +1,4 @@
-//! What each link has booked over time, under each of its limits.
+//! What each link has booked over time, under each of its limits. Shared backups are not in it.
 //!
 //! Only future bookings need it, so it is made when the first is asked for, a link at a time, and dropped when idle.
 
@@ -28,7 +28,7 @@ impl LinkCalendar {
         let mut timelines: Vec<(u8, Timeline)> = Vec::new();
         for limit in network.all_limits(link) {
             if timelines.iter().all(|(classes, _)| *classes != limit.classes) {
-                let counted = holds.iter().filter(|hold| limit.covers(hold.class.into()));
+                let counted = holds.iter().filter(|hold| hold.adds_to(limit));
                 timelines
                     .push((limit.classes, Timeline::of(counted.map(|hold| (hold.window, hold.bandwidth)))));
             }

@@ -8,6 +8,7 @@ use std::sync::Arc;
 use crm_topology::LinkId;
 use crm_topology::units::Bandwidth;
 
+use crate::classes::Limit;
 use crate::window::Window;
 use crate::{Network, Reservation};
 
@@ -25,7 +26,23 @@ pub(crate) struct Hold {
     pub(crate) class: u8,
     /// Its hold priority.
     pub(crate) priority: u8,
+    pub(crate) kind: HoldKind,
     slot: u32,
+}
+
+/// Which route of its reservation a hold is for.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum HoldKind {
+    Working,
+    DedicatedBackup,
+    SharedBackup,
+}
+
+impl Hold {
+    /// Whether its bandwidth is a term of the sum that a limit caps. That of a shared backup is not.
+    pub(crate) fn adds_to(&self, limit: Limit) -> bool {
+        self.kind != HoldKind::SharedBackup && limit.covers(self.class.into())
+    }
 }
 
 /// The slots of a reservation's working route and backup.
@@ -61,7 +78,10 @@ impl Holders {
     pub(super) fn add(&mut self, network: &Network, reservation: &Arc<Reservation>) -> Slots {
         let mut slots = Slots::default();
         let size = reservation.routes().map(|route| route.bandwidth).max().unwrap_or_default();
-        for (route, place) in reservation.routes().zip(&mut slots.0) {
+        let backup =
+            reservation.shared_backup().map_or(HoldKind::DedicatedBackup, |_| HoldKind::SharedBackup);
+        for ((route, place), kind) in reservation.routes().zip(&mut slots.0).zip([HoldKind::Working, backup])
+        {
             let slot = self.vacant.pop().unwrap_or(self.holds.len() as u32);
             let hold = Hold {
                 serial: reservation.terms.serial,
@@ -70,6 +90,7 @@ impl Holders {
                 window: reservation.window(),
                 class: reservation.class.index as u8,
                 priority: reservation.terms.present().priority.hold(),
+                kind,
                 slot,
             };
             match self.holds.get_mut(slot as usize) {

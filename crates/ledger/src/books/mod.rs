@@ -2,6 +2,7 @@
 //!
 //! - `holders`: by whom.
 //! - `calendar`, `timeline`: at what times.
+//! - `spare`, `spare_pool`, `spare_room`, `risk_set`: what shared backups hold together.
 //! - `diversity`: the reservations that must keep apart.
 //! - `withheld`: the room that is kept from new bookings.
 //! - `per_link`: amounts that snapshots share.
@@ -10,6 +11,10 @@ mod calendar;
 mod diversity;
 mod holders;
 mod per_link;
+mod risk_set;
+mod spare;
+mod spare_pool;
+mod spare_room;
 mod timeline;
 mod withheld;
 
@@ -25,8 +30,12 @@ use crate::{LinkState, Network, Reservation};
 use calendar::{Calendar, LinkCalendar};
 pub use diversity::DiversityIndex;
 use holders::Holders;
-pub(crate) use holders::{Hold, Slots};
+pub(crate) use holders::{Hold, HoldKind, Slots};
 use per_link::PerLink;
+pub(crate) use risk_set::RiskSet;
+pub(crate) use spare::LinkSpare;
+pub use spare::SharedSpare;
+pub(crate) use spare_pool::{SharedBackup, SpareFilter};
 pub(crate) use withheld::{WithheldRoom, direction};
 
 const PRIORITIES: usize = 8;
@@ -36,11 +45,12 @@ const PRIORITIES: usize = 8;
 #[derive(Clone)]
 pub(crate) struct Books {
     network: Arc<Network>,
-    /// What is booked now.
+    /// What is booked now, with the spare bandwidth of shared backups.
     booked: Vec<Bandwidth>,
     /// The same by class, for the links that limit a class.
     by_class: PerLink<[Bandwidth; MAX_CLASSES]>,
-    /// The same by hold priority. The lowest is left out, since it yields to every request that preempts.
+    /// The same by hold priority, less shared backups. The lowest is left out, since it yields to every request that
+    /// preempts.
     by_priority: PerLink<[Bandwidth; PRIORITIES - 1]>,
     /// What a new request may have now: the rest of the reservable bandwidth, or zero if the link is not up.
     free: Vec<Bandwidth>,
@@ -48,6 +58,9 @@ pub(crate) struct Books {
     reported: PerLink<[Bandwidth; MAX_CLASSES]>,
     /// Empty until some link has any.
     withheld: Vec<WithheldRoom>,
+    spare: SharedSpare,
+    /// How many reservations are in that.
+    shared_backups: usize,
     holders: Arc<RwLock<Holders>>,
     pub(crate) diversity: DiversityIndex,
     /// Covers every link whenever a reservation has a future start.
@@ -68,6 +81,8 @@ impl Books {
             free: vec![Bandwidth::ZERO; links],
             reported: PerLink::default(),
             withheld: Vec::new(),
+            spare: SharedSpare::default(),
+            shared_backups: 0,
             holders: RwLock::new(Holders::new(links)).into(),
             diversity: DiversityIndex::default(),
             calendar: None,
@@ -101,6 +116,7 @@ impl Books {
         self.holders = RwLock::new(holders).into();
         self.withheld = withheld::inherited(&self.withheld, self.network.topology(), &network);
         self.reported = self.reported.renumbered(sources);
+        self.spare = self.spare.renumbered(sources);
         self.booked = moved(&self.booked, sources);
         (self.by_class, self.by_priority) =
             (self.by_class.renumbered(sources), self.by_priority.renumbered(sources));
@@ -297,9 +313,17 @@ impl Books {
 
     /// The most that counts against one of the link's limits at any instant of the window.
     pub(crate) fn peak(&self, link: LinkId, limit: Limit, window: Window) -> Bandwidth {
-        if window.is_future() || self.has_future(link) {
-            return self.calendar().peak(link, limit, window);
+        if !window.is_future() && !self.has_future(link) {
+            return self.booked_under(link, limit);
         }
+        match self.spare(link) {
+            Some(spare) => self.peak_beside((spare, SpareFilter::default()), link, limit, window),
+            None => self.calendar().peak(link, limit, window),
+        }
+    }
+
+    /// What counts against one of the link's limits now.
+    fn booked_under(&self, link: LinkId, limit: Limit) -> Bandwidth {
         if limit.classes == u8::MAX {
             return self.booked[link.index()];
         }
@@ -329,10 +353,14 @@ impl Books {
     pub(crate) fn room_above(&self, link: LinkId, setup: u8) -> Bandwidth {
         let staying =
             self.by_priority.get(link).into_iter().flatten().take(usize::from(setup) + 1).copied().sum();
-        self.network.reservable(link).saturating_sub(staying)
+        let limit = Limit { classes: u8::MAX, most: self.network.reservable(link) };
+        let filter = SpareFilter { preempting: Some(setup), sharing: None };
+        let spare = self.spare(link).map_or(Bandwidth::ZERO, |spare| spare.present(limit, filter));
+        limit.most.saturating_sub(staying).saturating_sub(spare)
     }
 
-    /// Whether a reservation that is not booked could be booked on its routes, whatever the state of their links.
+    /// Whether a reservation that is not booked could be booked on its routes, whatever the state of their links. A
+    /// shared backup is taken to need all its bandwidth.
     pub(crate) fn has_room_for(&self, reservation: &Reservation) -> bool {
         let mut has_room = true;
         self.network.for_each_hold(reservation, |link, bandwidth| {
@@ -352,10 +380,13 @@ impl Books {
         let (window, class) = (reservation.window(), reservation.class.index);
         let priority = usize::from(reservation.terms.present().priority.hold());
         self.priority_counts[priority] = self.priority_counts[priority].strict_add_signed(SIGN);
+        if reservation.shared_backup().is_some() {
+            self.count_shared_backup(reservation, SIGN > 0);
+        }
         let Self { network, booked, by_class, by_priority, free, reported, withheld, calendar, .. } = self;
         if let Some(calendar) = calendar {
             calendar.changes_since_use += 1;
-            network.for_each_hold(reservation, |link, bandwidth| {
+            network.for_each_dedicated_hold(reservation, |link, bandwidth| {
                 calendar.add(link, class, window, SIGN as i64 * bandwidth.bps() as i64);
             });
         }
@@ -363,7 +394,7 @@ impl Books {
             self.scheduled = self.scheduled.strict_add_signed(SIGN);
             return;
         }
-        network.for_each_hold(reservation, |link, bandwidth| {
+        network.for_each_dedicated_hold(reservation, |link, bandwidth| {
             let change =
                 |sum: &mut Bandwidth| *sum = if SIGN > 0 { *sum + bandwidth } else { *sum - bandwidth };
             let booked = &mut booked[link.index()];

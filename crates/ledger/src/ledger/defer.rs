@@ -12,7 +12,7 @@ use crm_topology::units::{Bandwidth, Time};
 
 use crate::books::Books;
 use crate::plan::{Companion, Goal, Outcome, Placement, Planner, ResolvedRequest, Retry, Unplaced};
-use crate::rules::{Breach, Entitlement, Prior, judge};
+use crate::rules::{Breach, Entitlement, Prior, judge, judge_backup};
 use crate::window::Window;
 use crate::{Denial, Fault, Ledger, Network, Policy, Request, Reservation};
 
@@ -174,7 +174,10 @@ impl Problem<'_> {
         };
         let prior = self.goal.prior();
         judge(books, booking, &placement.working, prior)?;
-        placement.backup.iter().try_for_each(|backup| judge(books, booking, backup, prior.forced()))
+        placement
+            .backup
+            .iter()
+            .try_for_each(|backup| judge_backup(books, booking, [&placement.working, backup], prior))
     }
 
     /// Whether the head-end can still set up each route of a plan that is new to the reservation.

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use crm_routing::Route;
 use crm_topology::units::{Bandwidth, Time};
 
-use crate::rules::{Breach, Prior, judge};
+use crate::rules::{Breach, Prior, judge, judge_backup};
 use crate::{Cause, Change, Ledger, Move, NotMoved, Reservation};
 
 impl Ledger {
@@ -47,9 +47,13 @@ impl Ledger {
             return Err(NotMoved::Blocked);
         }
         self.books.without(std::slice::from_ref(old), |books| {
-            let prior = Prior::booked(&renumbered);
-            for (route, prior) in new.routes().zip([prior, prior.forced()]) {
-                match judge(books, wanted.booking(), route, prior) {
+            let (booking, prior) = (wanted.booking(), Prior::booked(&renumbered));
+            for (route, working) in new.routes().zip([None, new.working.as_ref()]) {
+                let verdict = match working {
+                    Some(working) => judge_backup(books, booking, [working, route], prior),
+                    None => judge(books, booking, route, prior),
+                };
+                match verdict {
                     Ok(()) if renumbered.routes().any(|own| own == route) || wanted.suits(books, route) => {}
                     Err(Breach::Withheld(link)) if books.awaiting_removal(link) > Bandwidth::ZERO => {
                         return Err(NotMoved::AwaitingRemoval);

@@ -35,6 +35,18 @@ impl Network {
         }
     }
 
+    /// The same without a shared backup.
+    #[inline]
+    pub(crate) fn for_each_dedicated_hold(
+        &self,
+        reservation: &Reservation,
+        mut visit: impl FnMut(LinkId, Bandwidth),
+    ) {
+        for route in reservation.dedicated_routes() {
+            self.for_each_link(reservation, route, |link| visit(link, route.bandwidth));
+        }
+    }
+
     /// The reservation with its routes numbered in this network's topology. A route that the topology no longer has
     /// is left with no links.
     #[inline]

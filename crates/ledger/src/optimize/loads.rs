@@ -47,7 +47,8 @@ impl<'a> Loads<'a> {
         }
     }
 
-    /// With a flow for each route of those of the reservations that have started, and may take another.
+    /// With a flow for each route of those of the reservations that have started, and may take another. A shared
+    /// backup is no flow, since what it holds depends on all the others.
     pub(crate) fn of_movable<'b>(
         books: &'a Books,
         reservations: impl Iterator<Item = &'b Arc<Reservation>>,
@@ -55,7 +56,10 @@ impl<'a> Loads<'a> {
         policy: &Policy,
     ) -> Self {
         let (mut loads, network) = (Self::new(books), books.network());
-        for booked in reservations.filter(|one| one.terms.has_started && one.takes_any_path()) {
+        let is_movable = |one: &&Arc<Reservation>| {
+            one.terms.has_started && one.takes_any_path() && one.shared_backup().is_none()
+        };
+        for booked in reservations.filter(is_movable) {
             let Ok(wanted) = ResolvedRequest::of(booked, (network, policy), router) else { continue };
             for (place, route) in network.renumber(booked).routes().enumerate() {
                 loads.add(Flow::new(booked.clone(), &wanted, Some(route.clone()), place == 1));

@@ -5,7 +5,7 @@
 
 use super::avoidance::Ban;
 use super::{Method, Placement, Planner, ResolvedRequest};
-use crate::rules::{Prior, judge};
+use crate::rules::{Prior, judge, judge_backup};
 
 /// So many working routes are looked at for each alternative, since one may have no backup.
 const ROUTES_PER_ALTERNATIVE: usize = 8;
@@ -49,10 +49,10 @@ impl Planner<'_> {
                 Some(_) => self.place_beside(&wanted, &route),
                 None => Some(Placement::new(route, None)),
             };
-            found.extend(placement.filter(|placement| {
-                placement
-                    .routes()
-                    .all(|route| judge(self.books, wanted.booking(), route, Prior::Nothing).is_ok())
+            found.extend(placement.filter(|Placement { working, backup, .. }| {
+                let (books, booking) = (self.books, wanted.booking());
+                let fits = |backup| judge_backup(books, booking, [working, backup], Prior::Nothing).is_ok();
+                judge(books, booking, working, Prior::Nothing).is_ok() && backup.iter().all(fits)
             }));
         }
         found

@@ -6,7 +6,7 @@
 use crm_routing::{Miss, Route};
 use crm_topology::units::{Span, Time};
 
-use super::{Method, Placement, Planner, ResolvedRequest, refit};
+use super::{Method, Placement, Planner, ResolvedRequest, may_take_over, refit, refit_backup};
 use crate::books::Books;
 use crate::rules::Prior;
 use crate::window::Window;
@@ -23,14 +23,15 @@ pub(crate) fn lasts_until(
     placement: &Placement,
 ) -> Option<Time> {
     let network = books.network();
+    let shared = wanted.booking().shared_risks(network.topology(), &placement.working);
     let lasts = |end| {
         let window = Window { end, ..wanted.window };
         let barred = wanted.during(window).barred(books);
-        placement.routes().all(|route| {
+        placement.routes().zip([None, shared.as_ref()]).all(|(route, risks)| {
             wanted.links_of(network.topology(), route).all(|link| {
                 network.closure(link, window).is_none()
-                    && barred.as_ref().is_none_or(|risks| risks.are_avoided_by(network.topology(), link))
-                    && books.room(link, wanted.class, window) >= route.bandwidth
+                    && barred.as_ref().is_none_or(|barred| barred.are_avoided_by(network.topology(), link))
+                    && books.room_sharing(link, (wanted.class, window), risks) >= route.bandwidth
             })
         })
     };
@@ -70,13 +71,19 @@ impl Planner<'_> {
         is_urgent: bool,
     ) -> Option<Placement> {
         let (books, network) = (self.books, self.books.network());
-        let is_clear = |route: &&Route| {
-            wanted
-                .links_of(network.topology(), route)
-                .all(|link| network.state_during(link, wanted.window) != LinkState::Down)
-                && refit(books, self.router, wanted, (route, Prior::booked(old)), false).is_some()
+        let is_open = |route: &&Route| {
+            let mut links = wanted.links_of(network.topology(), route);
+            links.all(|link| network.state_during(link, wanted.window) != LinkState::Down)
         };
-        let [working, backup] = [&old.working, &old.backup].map(|route| route.as_ref().filter(is_clear));
+        let prior = Prior::booked(old);
+        let fits = |route: &&Route| refit(books, self.router, wanted, (route, prior), false).is_some();
+        let working = old.working.as_ref().filter(is_open).filter(fits);
+        let backup = old.backup.as_ref().filter(is_open).filter(|&backup| match working {
+            Some(working) => {
+                refit_backup(books, self.router, wanted, ([working, backup], prior), false).is_some()
+            }
+            None => fits(&backup) && may_take_over(books, wanted, old, backup),
+        });
         if let Some(working) = working.filter(|_| backup.is_some() == old.backup.is_some()) {
             return Some(Placement::new(working.clone(), backup.cloned()));
         }

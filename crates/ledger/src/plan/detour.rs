@@ -8,6 +8,7 @@ use foldhash::HashMap;
 
 use super::{Placement, Planner, ResolvedRequest, metric};
 use crate::Reservation;
+use crate::rules::{Prior, judge};
 
 /// What a link weighs for each failed path that it is on. That is more than the metric of any path.
 const PENALTY: f64 = 1e10;
@@ -32,7 +33,14 @@ impl Planner<'_> {
             penalties.get(&link).copied().unwrap_or(0.0) + unwanted.penalty(topology, link).min(PENALTY / 1e3)
         };
         let is_untried = |route: &Route| !failed.contains(&old.links(route).cloned().collect());
-        let old_backup = old.backup.clone().filter(|route| is_untried(route) && wanted.suits(books, route));
+        let has_room = |route: &Route| {
+            old.shared_backup().is_none()
+                || judge(books, wanted.booking(), route, Prior::booked(old).forced()).is_ok()
+        };
+        let old_backup = old
+            .backup
+            .clone()
+            .filter(|route| is_untried(route) && wanted.suits(books, route) && has_room(route));
         wanted.with_room(books, |room| {
             let lightest =
                 || match self.lightest(wanted, room, &|link| metric(topology, link) + penalty(link)) {

@@ -8,8 +8,10 @@ use crm_topology::Name;
 use crm_topology::units::Time;
 
 use super::peers::Trapped;
-use super::place::sized_in_place;
-use super::{Method, Outcome, Placement, Planner, ResolvedRequest, Unplaced, refit};
+use super::{
+    Method, Outcome, Placement, Planner, ResolvedRequest, Unplaced, may_take_over, refit, refit_backup,
+    sized_in_place,
+};
 use crate::rules::{Breach, Prior, judge};
 use crate::window::Window;
 use crate::{Flags, LinkState, Network, Offer, Reservation};
@@ -223,8 +225,11 @@ impl Planner<'_> {
     pub(super) fn in_place(&mut self, wanted: &ResolvedRequest<'_>, old: &Reservation) -> Option<Placement> {
         let (had, asked) = (old.terms.present(), wanted.request);
         let is_changed = wanted.sla != old.sla() || asked.constraints != had.constraints;
-        let refit = |route| refit(self.books, self.router, wanted, (route, Prior::booked(old)), is_changed);
-        let (working, backup) = (refit(old.working.as_ref()?)?, old.backup.as_ref().map(refit));
+        let (books, prior) = (self.books, Prior::booked(old));
+        let working = refit(books, self.router, wanted, (old.working.as_ref()?, prior), is_changed)?;
+        let refit =
+            |backup| refit_backup(books, self.router, wanted, ([&working, backup], prior), is_changed);
+        let backup = old.backup.as_ref().map(refit);
         let topology = self.books.network().topology();
         match (asked.protection(), backup) {
             _ if asked.waypoints() != had.waypoints() && !wanted.passes_waypoints(topology, &working) => None,
@@ -266,6 +271,7 @@ impl Planner<'_> {
     fn drain(&mut self, wanted: &ResolvedRequest<'_>, old: &Reservation) -> Option<Placement> {
         let clear = old.routes().find(|route| !self.books.network().is_closed(route));
         clear
+            .filter(|clear| may_take_over(self.books, wanted, old, clear))
             .and_then(|clear| self.place_beside(wanted, clear))
             .or_else(|| self.place(wanted, Method::keeping(old)).ok())
     }

@@ -2,6 +2,7 @@
 //!
 //! - `resolved_request`: a request, and the room that each link has for it.
 //! - `place`: routes in the room that is free.
+//! - `shared_backup`: backups that are routed by what they add to the links' spare bandwidth.
 //! - `whole_path`, `avoidance`: routes through waypoints, by an objective, or apart from others.
 //! - `together`, `peers`: routes for several reservations at once, and moves of those that trap a request.
 //! - `alternatives`: the next best routes.
@@ -28,6 +29,7 @@ mod preempt;
 mod refusal;
 mod resolved_request;
 mod retry;
+mod shared_backup;
 mod shortage;
 mod sid_depth;
 mod together;
@@ -44,9 +46,10 @@ use crate::{Denial, Network, OverLimit, Policy, Refusal, Request, Reservation};
 pub(crate) use avoidance::Avoidance;
 pub(crate) use conflict::lasts_until;
 pub(crate) use goal::Goal;
-pub(crate) use place::{metric, refit};
+pub(crate) use place::{metric, refit, refit_backup, sized_in_place};
 pub(crate) use resolved_request::ResolvedRequest;
 pub(crate) use retry::Retry;
+pub(crate) use shared_backup::may_take_over;
 
 /// Plans one command, within one budget.
 pub(crate) struct Planner<'a> {

@@ -8,7 +8,7 @@ use super::{Method, Placement, Planner, ResolvedRequest};
 use crate::LinkState;
 use crate::books::Books;
 use crate::denial::TOO_MANY_LABELS;
-use crate::rules::{Prior, judge};
+use crate::rules::{Prior, judge, judge_backup};
 
 /// A link's weight in a search for the least metric. No hop is free.
 pub(crate) fn metric(topology: &Topology, link: LinkId) -> f64 {
@@ -18,6 +18,9 @@ pub(crate) fn metric(topology: &Topology, link: LinkId) -> f64 {
 impl Planner<'_> {
     #[inline]
     pub(crate) fn place(&mut self, wanted: &ResolvedRequest<'_>, method: Method) -> Result<Placement, Miss> {
+        if let Some(kind) = wanted.shared_protection().filter(|_| !matches!(method, Method::Unprotected)) {
+            return self.place_with_shared_backup(wanted, kind);
+        }
         let (books, ask) = (self.books, &wanted.ask);
         let protection = wanted.request.protection().filter(|_| !matches!(method, Method::Unprotected));
         if protection.is_none() && wanted.is_placed_as_a_whole(books) {
@@ -112,8 +115,20 @@ pub(crate) fn refit(
         .filter(|route| judge(books, wanted.booking(), route, prior.forced()).is_ok())
 }
 
+/// The same for the backup of a working route.
+pub(crate) fn refit_backup(
+    books: &Books,
+    router: &Router,
+    wanted: &ResolvedRequest<'_>,
+    ([working, backup], prior): ([&Route; 2], Prior<'_>),
+    has_new_terms: bool,
+) -> Option<Route> {
+    sized_in_place(books, router, wanted, backup, has_new_terms)
+        .filter(|backup| judge_backup(books, wanted.booking(), [working, backup], prior).is_ok())
+}
+
 /// The route with the bandwidth that the request needs on it, if it keeps the request's terms, whatever room it has.
-pub(super) fn sized_in_place(
+pub(crate) fn sized_in_place(
     books: &Books,
     router: &Router,
     wanted: &ResolvedRequest<'_>,

@@ -5,7 +5,7 @@
 
 use std::collections::VecDeque;
 
-use crm_routing::{Miss, Room};
+use crm_routing::{Miss, Room, Route};
 use crm_topology::units::Bandwidth;
 
 use super::resolved_request::remembered;
@@ -63,7 +63,7 @@ impl Planner<'_> {
     fn preempt(&mut self, wanted: &ResolvedRequest<'_>, method: Method) -> Option<Placement> {
         let books = self.books;
         let reader = HoldReader::new(books, wanted, self.allowance);
-        let by_force = remembered(|link| reader.room_by_force(link));
+        let by_force = remembered(|link| reader.room_by_force(link, None));
         let best = wanted.with_room(books, |free| {
             wanted.with_links(books, LinkState::Up, &by_force, |forced| {
                 self.compare_paths(wanted, method, &reader, [free, forced])
@@ -91,16 +91,17 @@ impl Planner<'_> {
             let could_win = |link| best.as_ref().is_none_or(|best| lacks(link) < best.taken);
             let allows = |link| forced.is_allowed(link) && !banned.contains(&link) && could_win(link);
             let room = Room { allows: Some(&allows), ..*forced };
+            let weight = |link| 1.0 + 1e6 * lacks(link).fraction_of(least) + unwanted.penalty(topology, link);
             let found = match protection {
                 Some(kind) => {
-                    let pair = self.pair(wanted, &room, kind).ok();
+                    let working =
+                        wanted.shared_protection().and_then(|_| self.lightest(wanted, &room, &weight));
+                    let shared =
+                        working.and_then(|working| self.with_shared_backup(wanted, reader, &room, working));
+                    let pair = shared.or_else(|| self.pair(wanted, &room, kind).ok());
                     pair.map(|[working, backup]| Placement::new(working, Some(backup)))
                 }
-                None => {
-                    let weight =
-                        |link| 1.0 + 1e6 * lacks(link).fraction_of(least) + unwanted.penalty(topology, link);
-                    self.lightest(wanted, &room, &weight).map(|route| Placement::new(route, None))
-                }
+                None => self.lightest(wanted, &room, &weight).map(|route| Placement::new(route, None)),
             };
             for route in found.iter().flat_map(Placement::routes) {
                 let short = route.links.iter().filter(|&&link| free.on(link) < route.bandwidth);
@@ -116,19 +117,44 @@ impl Planner<'_> {
         best
     }
 
+    /// A working route, and a shared backup on the links that `allowed` allows, if need be in what weaker LSPs hold.
+    fn with_shared_backup(
+        &mut self,
+        wanted: &ResolvedRequest<'_>,
+        reader: &HoldReader<'_>,
+        allowed: &Room<'_>,
+        working: Route,
+    ) -> Option<[Route; 2]> {
+        let (books, kind) = (self.books, wanted.shared_protection()?);
+        let risks = wanted.booking().shared_risks(books.network().topology(), &working);
+        let by_force = remembered(|link| reader.room_by_force(link, risks.as_ref()));
+        let backup = wanted.with_links(books, LinkState::Up, &by_force, |forced| {
+            self.shared_backup(wanted, &Room { allows: allowed.allows, ..*forced }, kind, &working).ok()
+        })?;
+        Some([working, backup])
+    }
+
     fn with_victims(
         &mut self,
         wanted: &ResolvedRequest<'_>,
         reader: &HoldReader<'_>,
         placement: Placement,
     ) -> Option<Choice> {
+        let topology = self.books.network().topology();
+        let shared = wanted.booking().shared_risks(topology, &placement.working);
+        let needs = || {
+            placement.routes().zip([None, shared.as_ref()]).flat_map(|(route, risks)| {
+                wanted.links_of(topology, route).map(move |link| (link, route.bandwidth, risks))
+            })
+        };
         let mut shortages = Vec::new();
-        for route in placement.routes() {
-            for link in wanted.links_of(self.books.network().topology(), route) {
-                shortages.extend(reader.shortages(link, route.bandwidth)?);
-            }
+        for (link, bandwidth, risks) in needs() {
+            shortages.extend(reader.shortages(link, bandwidth, risks)?);
         }
-        let victims = victims::choose(&shortages, self.router)?;
+        let mut victims = victims::choose(&shortages, self.router)?;
+        for (link, bandwidth, risks) in needs() {
+            victims.extend(reader.backups_to_preempt(link, bandwidth, risks, &victims)?);
+        }
         Some(Choice { placement, taken: victims.iter().map(|victim| victim.size).sum(), victims })
     }
 }

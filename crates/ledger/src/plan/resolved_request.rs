@@ -3,7 +3,7 @@
 use std::cell::RefCell;
 use std::sync::LazyLock;
 
-use crm_routing::{Ask, Bounds, Room, Route, Router, Sla, Totals};
+use crm_routing::{Ask, Bounds, Disjoint, Room, Route, Router, Sla, Totals};
 use crm_topology::units::Bandwidth;
 use crm_topology::{LinkId, NodeId, Topology};
 use foldhash::HashMap;
@@ -42,6 +42,8 @@ pub(crate) struct ResolvedRequest<'a> {
     pub(super) ignores_bookings: bool,
     /// What the present case of a search keeps it off.
     pub(super) bans: &'a [Ban],
+    /// Whether the search is for a backup with bandwidth of its own, even if the request would share.
+    pub(super) ignores_sharing: bool,
 }
 
 impl<'a> ResolvedRequest<'a> {
@@ -76,6 +78,7 @@ impl<'a> ResolvedRequest<'a> {
             may_compress,
             ignores_bookings: false,
             bans: &[],
+            ignores_sharing: false,
         })
     }
 
@@ -149,6 +152,13 @@ impl<'a> ResolvedRequest<'a> {
     /// What the shortest of paths would need; none if not even that is within the bounds.
     pub(crate) fn least_bandwidth(&self) -> Option<Bandwidth> {
         Some(self.ask.need.bandwidth(&Totals::EMPTY).ok()?.max(Bandwidth::from_bps(1)))
+    }
+
+    /// The kind of its backup, if the search is for one that shares bandwidth.
+    #[inline]
+    pub(super) fn shared_protection(&self) -> Option<Disjoint> {
+        let has_own = self.window.is_future() || self.ignores_bookings || self.ignores_sharing;
+        self.request.protection().filter(|_| self.request.has_shared_backup() && !has_own)
     }
 
     /// Whether its priority and its start would let it preempt.

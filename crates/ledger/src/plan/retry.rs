@@ -106,7 +106,9 @@ impl Planner<'_> {
         old: &Reservation,
         lacks_room: bool,
     ) -> Retry {
-        if self.books.diversity.involves(wanted.request) {
+        // What a shared backup needs of a link changes with the other backups on it, even where its room does not.
+        if lacks_room && wanted.shared_protection().is_some() || self.books.diversity.involves(wanted.request)
+        {
             return Retry::OnAnyRoom;
         }
         let measure = RoomMeasure::of(wanted, false);

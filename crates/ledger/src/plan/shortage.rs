@@ -1,13 +1,16 @@
 //! What a link lacks for a request that may preempt, and who holds it.
+//!
+//! Weaker shared backups carry no traffic, so they yield first: a shortage is what is lacking with all of them gone.
 
 use std::cell::Cell;
 use std::ops::Range;
 
 use crm_topology::LinkId;
 use crm_topology::units::{Bandwidth, Time};
+use foldhash::HashSet;
 
 use super::ResolvedRequest;
-use crate::books::{Books, Hold};
+use crate::books::{Books, Hold, HoldKind, LinkSpare, RiskSet, SpareFilter};
 use crate::classes::Limit;
 use crate::window::Window;
 
@@ -63,41 +66,104 @@ impl<'a> HoldReader<'a> {
         self.steps.take()
     }
 
-    /// What the link would have if every weaker reservation left.
-    pub(super) fn room_by_force(&self, link: LinkId) -> Bandwidth {
+    /// What the link would have if every weaker reservation left. `risks` is given if the room is for a shared backup.
+    pub(super) fn room_by_force(&self, link: LinkId, risks: Option<&RiskSet>) -> Bandwidth {
         let (books, setup) = (self.books, self.wanted.request.priority.setup());
-        if !books.network().has_class_limits() && !books.has_future(link) {
+        if !books.network().has_class_limits() && !books.has_future(link) && books.spare(link).is_none() {
             return books.room_above(link, setup).saturating_sub(books.withheld(link));
         }
         let Some(mut staying) = self.holds(link) else { return Bandwidth::ZERO };
         staying.retain(|hold| hold.priority <= setup);
         let instants = self.rises(&staying);
         let left = |limit: Limit| {
-            let held = held_at(&instants, staying.iter().filter(|hold| limit.covers(hold.class.into())));
+            let held = self.held_beside_spare(link, limit, (&instants, &staying), risks);
             limit.most.saturating_sub(held.into_iter().max().unwrap_or_default() + books.withheld(link))
         };
         books.network().limits(link, self.wanted.class).map(left).min().unwrap_or_default()
     }
 
     /// For each limit of the link that has less than `needed` at some instant; none if the work allowed has ended.
-    pub(super) fn shortages(&self, link: LinkId, needed: Bandwidth) -> Option<Vec<Shortage>> {
+    /// `risks` is given if the room is for a shared backup.
+    pub(super) fn shortages(
+        &self,
+        link: LinkId,
+        needed: Bandwidth,
+        risks: Option<&RiskSet>,
+    ) -> Option<Vec<Shortage>> {
         let (books, wanted) = (self.books, self.wanted);
         let with_withheld = needed.saturating_add(books.withheld(link));
-        if books.room(link, wanted.class, wanted.window) >= with_withheld {
+        if books.room_sharing(link, (wanted.class, wanted.window), risks) >= with_withheld {
             return Some(Vec::new());
         }
         let holds = self.holds(link)?;
         let rises = self.rises(&holds);
         let shortage = |limit: Limit| {
-            let counted = || holds.iter().filter(|hold| limit.covers(hold.class.into()));
+            let held = self.held_beside_spare(link, limit, (&rises, &holds), risks);
             let lacking = |held: Bandwidth| held.saturating_add(with_withheld).saturating_sub(limit.most);
-            let amounts = rises.iter().copied().zip(held_at(&rises, counted()).into_iter().map(lacking));
+            let amounts = rises.iter().copied().zip(held.into_iter().map(lacking));
             let (instants, amounts): (Vec<_>, _) =
                 amounts.filter(|&(_, amount)| amount > Bandwidth::ZERO).unzip();
-            let weaker = counted().filter(|hold| hold.priority > wanted.request.priority.setup());
+            let weaker = holds
+                .iter()
+                .filter(|hold| hold.adds_to(limit) && hold.priority > wanted.request.priority.setup());
             (!instants.is_empty()).then(|| Shortage { instants, amounts, weaker: weaker.copied().collect() })
         };
         Some(books.network().limits(link, wanted.class).filter_map(shortage).collect())
+    }
+
+    /// The weaker shared backups that must leave the link too, once the `victims` have made up its shortages.
+    pub(super) fn backups_to_preempt(
+        &self,
+        link: LinkId,
+        needed: Bandwidth,
+        risks: Option<&RiskSet>,
+        victims: &[Hold],
+    ) -> Option<Vec<Hold>> {
+        let (books, wanted) = (self.books, self.wanted);
+        let needed = needed.saturating_add(books.withheld(link));
+        let is_short =
+            |_: &&LinkSpare| books.room_sharing(link, (wanted.class, wanted.window), risks) < needed;
+        let Some(spare) = books.spare(link).filter(is_short) else { return Some(Vec::new()) };
+        let (mut holds, leaving) =
+            (self.holds(link)?, HashSet::from_iter(victims.iter().map(|hold| hold.serial)));
+        holds.retain(|hold| !leaving.contains(&hold.serial));
+        let rises = self.rises(&holds);
+        let dedicated = |limit| (limit, held_at(&rises, holds.iter().filter(|hold| hold.adds_to(limit))));
+        let by_limit = Vec::from_iter(books.network().limits(link, wanted.class).map(dedicated));
+        let filter = SpareFilter { sharing: risks.map(|risks| (wanted.class, risks)), preempting: None };
+        let lack = |spare: &LinkSpare| {
+            let lacks = by_limit.iter().flat_map(|(limit, dedicated)| {
+                let held = spare.at(&rises, *limit, filter).into_iter().zip(dedicated);
+                held.map(|(spare, &dedicated)| {
+                    (spare + dedicated).saturating_add(needed).saturating_sub(limit.most)
+                })
+            });
+            lacks.max().unwrap_or_default()
+        };
+        let (rest, setup) =
+            (spare.without(|backup| leaving.contains(&backup.serial)), wanted.request.priority.setup());
+        let chosen =
+            rest.choose_to_remove((1, |backup| (backup.hold_priority > setup).then_some(0)), lack)?;
+        let chosen = HashSet::from_iter(chosen.iter().map(|backup| backup.serial));
+        holds.retain(|hold| hold.kind == HoldKind::SharedBackup && chosen.contains(&hold.serial));
+        Some(holds)
+    }
+
+    /// What counts against a limit at each instant: the holds, and the spare bandwidth that does not yield to the request.
+    fn held_beside_spare(
+        &self,
+        link: LinkId,
+        limit: Limit,
+        (instants, holds): (&[Time], &[Hold]),
+        risks: Option<&RiskSet>,
+    ) -> Vec<Bandwidth> {
+        let mut held = held_at(instants, holds.iter().filter(|hold| hold.adds_to(limit)));
+        if let Some(spare) = self.books.spare(link) {
+            let sharing = risks.map(|risks| (self.wanted.class, risks));
+            let filter = SpareFilter { sharing, preempting: Some(self.wanted.request.priority.setup()) };
+            held.iter_mut().zip(spare.at(instants, limit, filter)).for_each(|(held, spare)| *held += spare);
+        }
+        held
     }
 
     fn holds(&self, link: LinkId) -> Option<Vec<Hold>> {

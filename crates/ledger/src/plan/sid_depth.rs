@@ -45,6 +45,9 @@ impl Planner<'_> {
         kind: Disjoint,
         working: &Route,
     ) -> Result<Route, Miss> {
+        if wanted.shared_protection().is_some() {
+            return self.shared_backup(wanted, room, kind, working);
+        }
         let cheapest = self.router.backup(&wanted.ask, room, kind, &working.links)?;
         if wanted.is_within_sid_depth(self.books, &cheapest) {
             return Ok(cheapest);
@@ -52,7 +55,7 @@ impl Planner<'_> {
         self.backup_of_few_segments(wanted, room, kind, working)
     }
 
-    fn backup_of_few_segments(
+    pub(super) fn backup_of_few_segments(
         &mut self,
         wanted: &ResolvedRequest<'_>,
         room: &Room<'_>,

@@ -14,7 +14,7 @@ use super::avoidance::Ban;
 use super::{Companion, Method, Placement, Planner, ResolvedRequest};
 use crate::books::Books;
 use crate::risks::srlgs;
-use crate::rules::{Booking, Breach, Prior, judge};
+use crate::rules::{Booking, Breach, Prior, judge, judge_backup};
 use crate::{Key, Refusal, Request, Reservation};
 
 /// The most times that one set is placed.
@@ -72,10 +72,10 @@ impl Books {
             window: new.window(),
             entitlement: None,
         };
-        let mut prior = if companion.is_booked() { Prior::booked(&old) } else { Prior::Nothing };
-        for route in new.routes() {
-            judge(self, booking, route, prior)?;
-            prior = prior.forced();
+        let prior = if companion.is_booked() { Prior::booked(&old) } else { Prior::Nothing };
+        if let Some(working) = &new.working {
+            judge(self, booking, working, prior)?;
+            new.backup.iter().try_for_each(|backup| judge_backup(self, booking, [working, backup], prior))?;
         }
         self.count_in(&new);
         self.diversity.follow(&new.into());

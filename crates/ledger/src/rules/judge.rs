@@ -7,7 +7,7 @@ use crm_topology::units::Bandwidth;
 use crm_topology::{LinkId, Topology};
 
 use super::Entitlement;
-use crate::books::Books;
+use crate::books::{Books, RiskSet};
 use crate::window::Window;
 use crate::{LinkState, OverLimit, Request, Reservation, Waypoint};
 
@@ -22,6 +22,18 @@ pub(crate) struct Booking<'a> {
     pub(crate) window: Window,
     /// None if its owner has no limits, or an operator asks.
     pub(crate) entitlement: Option<&'a Entitlement>,
+}
+
+impl Booking<'_> {
+    /// The risks by which a backup of this working route would share bandwidth; none if it would have its own.
+    #[inline]
+    pub(crate) fn shared_risks(&self, topology: &Topology, working: &Route) -> Option<RiskSet> {
+        let kind = self
+            .request
+            .protection()
+            .filter(|_| self.request.has_shared_backup() && !self.window.is_future())?;
+        Some(RiskSet::of(topology, kind, &working.links))
+    }
 }
 
 /// What the LSP has before the change.
@@ -104,16 +116,39 @@ pub(crate) fn judge(
     route: &Route,
     prior: Prior<'_>,
 ) -> Result<(), Breach> {
+    judge_sharing(books, booking, route, (prior, None))
+}
+
+/// The same for the backup of a working route. If it is shared, it needs room only for what it adds to each link, so
+/// it passes wherever it would pass [`judge`].
+pub(crate) fn judge_backup(
+    books: &Books,
+    booking: Booking<'_>,
+    [working, backup]: [&Route; 2],
+    prior: Prior<'_>,
+) -> Result<(), Breach> {
+    let risks = booking.shared_risks(books.network().topology(), working);
+    judge_sharing(books, booking, backup, (prior.forced(), risks.as_ref()))
+}
+
+/// `risks` is given for a shared backup.
+#[inline]
+fn judge_sharing(
+    books: &Books,
+    booking: Booking<'_>,
+    route: &Route,
+    (prior, risks): (Prior<'_>, Option<&RiskSet>),
+) -> Result<(), Breach> {
     let topology = books.network().topology();
     if let Some(link) = closing_link(topology, &route.links) {
         return Err(Breach::Loop(link));
     }
     for &link in &route.links {
-        judge_link(books, booking, (link, route.bandwidth), prior)?;
+        judge_link(books, booking, (link, route.bandwidth), (prior, risks))?;
         if booking.request.is_two_way()
             && let Some(reverse) = topology.link(link).reverse
         {
-            judge_link(books, booking, (reverse, route.bandwidth), prior)?;
+            judge_link(books, booking, (reverse, route.bandwidth), (prior, risks))?;
         }
     }
     let has_terms = !booking.request.waypoints().is_empty() || books.diversity.involves(booking.request);
@@ -163,11 +198,11 @@ fn judge_whole_path(
 #[inline]
 fn judge_link(
     books: &Books,
-    Booking { class, window, .. }: Booking<'_>,
+    Booking { request, class, window, .. }: Booking<'_>,
     (link, bandwidth): (LinkId, Bandwidth),
-    prior: Prior<'_>,
+    (prior, risks): (Prior<'_>, Option<&RiskSet>),
 ) -> Result<(), Breach> {
-    let (network, room) = (books.network(), books.room(link, class, window));
+    let (network, room) = (books.network(), books.room_sharing(link, (class, window), risks));
     let breach = match network.state(link) {
         LinkState::Down if !window.is_future() => return Err(Breach::Down(link)),
         LinkState::Down => Breach::Down(link),
@@ -181,12 +216,16 @@ fn judge_link(
     let may_stay = match prior {
         Prior::Nothing => false,
         Prior::Booked { reservation, preempted, .. } => {
-            let (had, admitted) =
-                (reservation.window(), |window| books.room_among_admitted(link, class, window));
+            let (had, admitted) = (reservation.window(), |window| {
+                books.room_sharing_among_admitted(link, (class, window), risks)
+            });
             let meets_new_maintenance = network
                 .maintenance_of(link)
                 .any(|closed| closed.window().overlaps(window) && !closed.window().overlaps(had));
-            let takes_more = booked_on(reservation, link) < bandwidth || window.start < had.start;
+            let stops_sharing = !request.has_shared_backup()
+                && reservation.shared_backup().is_some_and(|backup| backup.links.contains(&link));
+            let takes_more =
+                booked_on(reservation, link) < bandwidth || window.start < had.start || stops_sharing;
             // On a link that routers have overcommitted, a later end must not meet more bookings than the old one did.
             let has_room = room >= bandwidth || admitted(window) >= admitted(had).max(bandwidth);
             has_room && !(takes_more || is_closed_now || meets_new_maintenance || preempted.contains(&link))

@@ -17,7 +17,7 @@ use crm_topology::units::Time;
 use crm_topology::{Name, Topology};
 
 use crate::{Class, Constraints, Fault, Network, Policy, Request};
-pub(crate) use judge::{Booking, Breach, Prior, judge};
+pub(crate) use judge::{Booking, Breach, Prior, judge, judge_backup};
 pub(crate) use path_terms::{check_groups, check_named};
 pub(crate) use quota::{Entitlement, QuotaUsage};
 
@@ -89,6 +89,10 @@ impl Constraints {
         }
         if self.max_metric.is_some() && self.protection.is_some() {
             return Err(Fault::invalid("protection", "cannot be combined with max_metric"));
+        }
+        if self.shared_backup && self.protection.is_none() {
+            let problem = "needs protection, to say which failures the backup is for: link, node or srlg";
+            return Err(Fault::invalid("shared_backup", problem));
         }
         path_terms::check(self, request, topology)?;
         self.check_explicit_path(request, topology)

@@ -3,8 +3,8 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use crm_ledger::{
-    Actor, Deferred, Element, Flags, Key, Ledger, LinkState, Plan, Repair, Request, Stored, TopologyChange,
-    Wait, audit,
+    Actor, Deferred, Element, Flags, Key, Ledger, LinkState, Plan, Repair, Request, SharedSpare, Stored,
+    TopologyChange, Wait, audit,
 };
 use crm_routing::Traffic;
 use crm_topology::units::{Bandwidth, Span};
@@ -134,9 +134,10 @@ impl Run {
     /// What holds between any two steps.
     fn check_books(&self) {
         let (ledger, network) = (&self.rig.ledger, self.rig.ledger.network());
-        let mut held = vec![Bandwidth::ZERO; network.topology().link_count()];
+        let (mut held, mut spare) =
+            (vec![Bandwidth::ZERO; network.topology().link_count()], SharedSpare::default());
         for reservation in ledger.reservations().filter(|reservation| reservation.terms.has_started) {
-            network.for_each_hold(reservation, |link, bandwidth| held[link.index()] += bandwidth);
+            spare.count(network, reservation, true, |link, bandwidth, _| held[link.index()] += bandwidth);
         }
         assert_eq!(held, ledger.booked());
         check_quotas(ledger);

@@ -18,6 +18,8 @@ mod promises;
 mod random;
 mod rules;
 mod segment_lists;
+mod shared_backups;
+mod sharing_gain;
 mod slices;
 mod tenants;
 mod whole_paths;

@@ -121,7 +121,9 @@ fn check_loss((ledger, now): (&Ledger, Time), old: &Reservation, down: &Event, e
     if old.terms.booked_until.is_some_and(|until| until <= now) {
         return;
     }
-    for route in old.working.iter().chain(&old.backup) {
+    // A shared backup is promised only for a single failure, which other tests make.
+    let is_shared = old.terms.has_started && old.terms.present().has_shared_backup();
+    for route in old.working.iter().chain(old.backup.iter().filter(|_| !is_shared)) {
         let back = route.links.iter().filter_map(|&link| old.topology.link(link).reverse);
         let is_lost = |link: LinkId| {
             ledger.network().present_state(link) == LinkState::Down && old.terms.has_started

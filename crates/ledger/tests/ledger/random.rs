@@ -133,6 +133,7 @@ pub(crate) fn request(rng: &mut Rng, rig: &Rig) -> Request {
         rules.two_way = rng.random_bool(0.3);
         rules.protection = sometimes(rng, 0.5, |rng| *Disjoint::ALL.choose(rng).unwrap());
         rules.diverse_from.extend(peer.filter(|_| rng.random_bool(0.35)));
+        rules.shared_backup = rules.protection.is_some() && rng.random_bool(0.6);
         match rng.random_range(0..14) {
             0 => rules.include_any = vec![numbered(rng, "colour", 2), numbered(rng, "colour", 2)],
             1 => rules.include_all = vec![numbered(rng, "colour", 2)],

@@ -47,7 +47,7 @@ use Cell::{Carried, Granted, Keeps, NoTenant, Stops};
 type Command = fn(&mut Trial) -> Key;
 
 #[rustfmt::skip]
-const TABLE: [(&str, Command, [Cell; 7]); 18] = [
+const TABLE: [(&str, Command, [Cell; 7]); 19] = [
     //                               room     class    quota     priority  drain    withheld loop
     ("request",          request,    [Stops,   Stops,   Stops,    Stops,    Stops,   Stops,   Stops]),
     ("apply, rehearsed", rehearse,   [Stops,   Stops,   Stops,    Stops,    Stops,   Stops,   Stops]),
@@ -60,6 +60,7 @@ const TABLE: [(&str, Command, [Cell; 7]); 18] = [
     ("victim's reroute", preempt,    [Stops,   Stops,   Stops,    Granted,  Stops,   Stops,   Stops]),
     ("restore",          restore,    [Stops,   Stops,   Stops,    Granted,  Stops,   Stops,   Stops]),
     ("backup",           backup,     [Stops,   Stops,   Stops,    Granted,  Stops,   Stops,   Stops]),
+    ("shared backup",    share,      [Stops,   Stops,   Stops,    Granted,  Stops,   Stops,   Stops]),
     ("drain",            drain,      [Stops,   Stops,   Stops,    Granted,  Stops,   Stops,   Stops]),
     ("maintenance",      close,      [Stops,   Stops,   Stops,    Granted,  Stops,   Stops,   Stops]),
     ("reoptimize",       reoptimize, [Stops,   Stops,   Stops,    Granted,  Stops,   Stops,   Stops]),
@@ -273,8 +274,16 @@ fn restore(trial: &mut Trial) -> Key {
 }
 
 fn backup(trial: &mut Trial) -> Key {
+    lose_backup(trial, burst())
+}
+
+fn share(trial: &mut Trial) -> Key {
+    lose_backup(trial, burst().ruled(|rules| rules.shared_backup = true))
+}
+
+fn lose_backup(trial: &mut Trial, request: Request) -> Key {
     trial.begin_on_direct(
-        burst().ruled(|rules| (rules.exclude_nodes, rules.protection) = (vec![], Some(Disjoint::Link))),
+        request.ruled(|rules| (rules.exclude_nodes, rules.protection) = (vec![], Some(Disjoint::Link))),
     );
     trial.rig.set_link("spare1", LinkState::Down);
     x()

@@ -19,7 +19,7 @@ const LISTS: [(&str, List); 8] = [
     ("path_links", |rules| &mut rules.path_links),
 ];
 /// The last says that the request had a constraint that no column holds.
-const SCALARS: [&str; 4] = ["two_way", "protection", "max_metric", "incomplete"];
+const SCALARS: [&str; 5] = ["two_way", "protection", "max_metric", "shared_backup", "incomplete"];
 
 pub(super) fn columns() -> impl Iterator<Item = &'static str> {
     LISTS.into_iter().map(|(name, _)| name).chain(SCALARS)
@@ -39,6 +39,7 @@ pub(super) fn cells(rules: &Constraints) -> Vec<(&'static str, String)> {
         std::mem::take(&mut unwritten.two_way).then(|| true.to_string()),
         unwritten.protection.take().map(|kind| kind.to_string()),
         unwritten.max_metric.take().map(|most| most.to_string()),
+        std::mem::take(&mut unwritten.shared_backup).then(|| true.to_string()),
         (unwritten != Constraints::default()).then(|| true.to_string()),
     ];
     cells.extend(SCALARS.into_iter().zip(scalars).filter_map(|(column, text)| Some((column, text?))));
@@ -65,10 +66,11 @@ impl Columns {
             let names: Result<_, _> = text.split(SEPARATOR).map(Name::new).collect();
             *list(&mut rules) = names.map_err(|problem| row.fault(column, problem))?;
         }
-        let [two_way, protection, max_metric, incomplete] =
+        let [two_way, protection, max_metric, shared_backup, incomplete] =
             std::array::from_fn(|place| self.0[LISTS.len() + place]);
         rules.two_way = row.flag(two_way)?.unwrap_or(false);
         rules.protection = row.word(protection)?;
+        rules.shared_backup = row.flag(shared_backup)?.unwrap_or(false);
         rules.max_metric = row.whole(max_metric)?;
         Ok(((rules != Constraints::default()).then_some(rules), row.flag(incomplete)?.unwrap_or(false)))
     }

@@ -78,6 +78,7 @@ mod tests {
             let mut constraints = Constraints::default();
             constraints.exclude_links = vec![Name::literal("a,b"), Name::literal("c")];
             (constraints.protection, constraints.two_way) = ("srlg".parse().ok(), true);
+            constraints.shared_backup = true;
             let existing = bursty_request(constraints);
             let (mut scheduled, key) = (existing.clone(), existing.key.clone());
             scheduled.start = Some(Time::ZERO + origin + Span::from_secs(60));

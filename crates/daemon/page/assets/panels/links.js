@@ -80,6 +80,12 @@ function direction(way) {
     h("div.line", {}, h("span", {}, ends(way.from, way.to)), h("b.number", {}, load(share))),
     meter(share),
     h("small", {}, `${rate(way.reserved_bps)} in ${counted(way.reservations, "LSP")} · `, rest),
+    way.spare_bps > 0 &&
+      h(
+        "small",
+        {},
+        `${rate(way.reserved_bps - way.spare_bps)} working · ${rate(way.spare_bps)} spare for backups`,
+      ),
     classes.length > 0 && h("small", {}, classes.join(" · ")),
     typeof way.measured_bps === "number" &&
       h(

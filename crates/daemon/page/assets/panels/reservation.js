@@ -71,12 +71,13 @@ export function slaTable(asked, columns) {
  * @param {Asked} asked
  * @returns {[string, Child][]}
  */
-export function terms({ setup_priority, hold_priority, protection, two_way, rules, classifiers }) {
+export function terms(asked) {
+  const { setup_priority, hold_priority, protection, shared_backup, two_way, rules, classifiers } = asked;
   const lists = Object.entries(rules).map(([rule, names]) => `${words(rule)} ${names.join(", ")}`);
   return [
     ["Packets", classifiers.map((text) => text.replaceAll(",", " ")).join(", or ")],
     ["Priority", `setup ${setup_priority}, hold ${hold_priority}`],
-    ["Protection", protection && `${protection}-disjoint backup`],
+    ["Protection", protection && `${protection}-disjoint ${shared_backup ? "shared " : ""}backup`],
     ["Constraints", [...(two_way ? ["both ways"] : []), ...lists].join("; ")],
   ];
 }

@@ -6,15 +6,13 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use crm_routing::{Route, Router};
+use crm_routing::Route;
 use crm_topology::LinkId;
 
+use super::surviving::{Preemption, Surviving};
 use super::{Repair, Task};
-use crate::books::Books;
 use crate::ledger::defer::Problem;
-use crate::ledger::routers::route_as_reported;
-use crate::plan::{Goal, Outcome, Placement, ResolvedRequest, Retry, Unplaced, lasts_until, refit};
-use crate::rules::Prior;
+use crate::plan::{Goal, Outcome, Placement, ResolvedRequest, Retry, Unplaced, lasts_until};
 use crate::trouble::Trouble;
 use crate::{Cause, Change, Deferred, Fault, Flags, Ledger, LinkState, Plan, Reservation};
 
@@ -27,9 +25,6 @@ const SEARCH_PENDING: &str = "it has lost its path, and the search for another i
 
 /// Reservations that are out of the ledger and need a path, the most important first.
 type Unrouted = BTreeMap<(u8, u64), (Arc<Reservation>, Cause)>;
-
-/// The working route and the backup that a reservation can keep.
-type Surviving = (Option<Route>, Option<Route>);
 
 /// Reservations that have been taken out of the ledger, and are to be put back.
 pub(crate) struct Removed {
@@ -63,11 +58,12 @@ impl Ledger {
     pub(crate) fn begin_rerouting(&mut self, booked: Vec<Arc<Reservation>>, cause: Cause) -> Repair {
         if !Self::reroutes_together(&booked) {
             // A switch to a backup needs no search, so it comes before every reroute.
-            let may_stay = |old: &Reservation| cause == Cause::Topology || old.backup.is_some();
-            return Repair::of(
-                booked,
-                |old| if may_stay(old) { Task::Keep(cause) } else { Task::Reroute(cause) },
-            );
+            let task = |old: &Reservation| match old.shared_backup() {
+                Some(_) if self.has_lost_working_route(old) => Task::Switch(cause, self.turn_to_switch(old)),
+                _ if cause == Cause::Topology || old.backup.is_some() => Task::Keep(cause),
+                _ => Task::Reroute(cause),
+            };
+            return Repair::of(booked, task);
         }
         let mut repair = Repair::default();
         self.remove_all(&booked);
@@ -121,24 +117,37 @@ impl Ledger {
         removed.sort_by_cached_key(|old| {
             (old.is_pinned(), old.terms.present().priority.hold(), old.terms.serial)
         });
+        let preemption = (cause == Cause::Preemption).then(|| Preemption::new(preempted, &removed));
+        // Gives the reservation back if it has routes, and can keep none.
+        let mut keep = |ledger: &mut Self, old: Arc<Reservation>, may_switch| {
+            let renumbered = ledger.network().renumber(&old);
+            if old.window().is_future() {
+                ledger.books.open_calendar(usize::MAX);
+            }
+            let routes = ledger.surviving_routes(&renumbered, preemption.as_ref(), may_switch);
+            if routes.is_empty() && old.working.is_some() {
+                return Some(old);
+            }
+            ledger.rebook_on_surviving_routes(old, renumbered, routes, cause, repair);
+            None
+        };
+        // A switch to a shared backup takes more of its links than it had, so it waits until the others have theirs back.
+        let mut switching = Vec::new();
         for old in removed {
             if self.is_overdue(&old) {
                 let cause = old.conflict.as_ref().map_or(cause, |conflict| conflict.cause);
                 unrouted.insert(old.precedence(), (old, cause));
                 continue;
             }
-            let renumbered = self.network().renumber(&old);
-            if old.window().is_future() {
-                self.books.open_calendar(usize::MAX);
-            }
-            let wanted = self.resolve_reservation(&renumbered).ok();
-            match surviving_routes(&self.books, &self.router, wanted, &renumbered, &preempted) {
-                (None, None) if old.working.is_some() => {
-                    drop(unrouted.insert(old.precedence(), (old, cause)))
-                }
-                routes => self.rebook_on_surviving_routes(old, renumbered, routes, cause, repair),
+            let may_switch = old.shared_backup().is_none();
+            match keep(self, old, may_switch) {
+                Some(old) if may_switch => drop(unrouted.insert(old.precedence(), (old, cause))),
+                old => switching.extend(old),
             }
         }
+        switching.sort_by_cached_key(|old| self.turn_to_switch(old));
+        let lost = switching.into_iter().filter_map(|old| keep(self, old, true));
+        unrouted.extend(lost.map(|old| (old.precedence(), (old, cause))));
     }
 
     /// Leaves a booked reservation on the routes that it can keep. Gives false, and changes nothing, if it has none.
@@ -156,12 +165,10 @@ impl Ledger {
         if old.terms.has_started && renumbered.routes().all(|route| self.has_failed(route)) {
             return false;
         }
-        let wanted = self.resolve_reservation(&renumbered).ok();
-        let Self { books, router, .. } = self;
-        let routes = books.without(std::slice::from_ref(old), |books| {
-            surviving_routes(books, router, wanted, &renumbered, &[])
-        });
-        if routes == (None, None) {
+        self.books.count_out(old);
+        let routes = self.surviving_routes(&renumbered, None, true);
+        self.books.count_in(old);
+        if routes.is_empty() {
             return false;
         }
         self.remove(old);
@@ -178,7 +185,10 @@ impl Ledger {
         cause: Cause,
         repair: &mut Repair,
     ) {
-        let (working, backup) = routes;
+        let Surviving { working, backup, yielding } = routes;
+        self.remove_backups(yielding, cause)
+            .into_iter()
+            .for_each(|exposed| repair.push(exposed, Task::Protect));
         let change = match (&working, &backup) {
             _ if (&working, &backup) == (&renumbered.working, &renumbered.backup) => {
                 if self.conflict_of(&renumbered) == renumbered.conflict {
@@ -329,31 +339,4 @@ impl Ledger {
     fn has_failed(&self, route: &Route) -> bool {
         route.links.iter().any(|&link| self.network().state(link) == LinkState::Down)
     }
-}
-
-/// The reservation must be unbooked, and have the link IDs of the present topology. `wanted` is none if one of
-/// its ends has left the topology.
-fn surviving_routes(
-    books: &Books,
-    router: &Router,
-    wanted: Option<ResolvedRequest<'_>>,
-    reservation: &Reservation,
-    preempted: &[LinkId],
-) -> Surviving {
-    let request = reservation.terms.present();
-    if let Some(route) = reservation.working.as_ref().filter(|_| reservation.is_pinned()) {
-        return (route_as_reported(books, router, request, route.links.clone()).ok(), None);
-    }
-    let Some(wanted) = wanted else { return (None, None) };
-    let prior = Prior::Booked { reservation, preempted, is_voluntary: false };
-    let [working, backup] = [&reservation.working, &reservation.backup]
-        .map(|route| refit(books, router, &wanted, (route.as_ref()?, prior), false));
-    let is_apart = |backup: &Route| match (request.protection(), &working) {
-        (Some(kind), Some(working)) => {
-            kind.separates(books.network().topology(), &working.links, &backup.links)
-        }
-        _ => true,
-    };
-    let backup = backup.filter(is_apart);
-    (working, backup)
 }

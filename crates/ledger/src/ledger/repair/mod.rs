@@ -1,6 +1,7 @@
 //! Work that grows with the number of reservations, done a step at a time so that other commands can come between.
 //!
 //! - `displaced`: new routes for reservations that a failure, a preemption or a change of topology has moved off theirs.
+//! - `surviving`: the routes that such a reservation can keep, and the shared backups that yield to its traffic.
 //! - `moves`: drains, re-optimisation and backups, where a reservation keeps its routes unless new ones fit.
 //! - `conflicts`: the moves ahead of an outage, a maintenance window or a later booking.
 //! - `healing`: the reservations that are down, lack a backup or have a conflict, and when each is tried again.
@@ -9,6 +10,7 @@ mod conflicts;
 mod displaced;
 mod healing;
 mod moves;
+mod surviving;
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -42,6 +44,8 @@ pub struct Repair {
 pub(crate) enum Task {
     /// Book it on those of its routes that it can keep, and failing that, reroute it.
     Keep(Cause),
+    /// The same for one that needs its shared backup, with its [turn](Ledger::turn_to_switch).
+    Switch(Cause, u8),
     /// Reroute it in the free room. If that fails it is tried once more, after the others of its priority have given
     /// up their broken paths.
     Reroute(Cause),
@@ -63,6 +67,7 @@ enum Position {
     /// What routers only report comes last, so that it displaces nothing that was admitted.
     Keep {
         is_pinned: bool,
+        turn_to_switch: Option<u8>,
         hold_priority: u8,
         serial: u64,
     },
@@ -83,7 +88,12 @@ impl Position {
         let ((setup_priority, serial), hold_priority) =
             (reservation.precedence(), reservation.terms.present().priority.hold());
         match task {
-            Task::Keep(_) => Self::Keep { is_pinned: reservation.is_pinned(), hold_priority, serial },
+            Task::Keep(_) => {
+                Self::Keep { is_pinned: reservation.is_pinned(), turn_to_switch: None, hold_priority, serial }
+            }
+            Task::Switch(_, turn) => {
+                Self::Keep { is_pinned: false, turn_to_switch: Some(turn), hold_priority, serial }
+            }
             Task::Protect => Self::Protect { setup_priority, serial },
             _ => Self::Move { setup_priority, is_second_try: matches!(task, Task::RerouteOrDown(_)), serial },
         }
@@ -196,7 +206,7 @@ impl Ledger {
         let Some(old) = self.get(listed.key()).filter(is_same).cloned() else { return Ok(()) };
         let first_event = self.events.len();
         let done = match task {
-            Task::Keep(cause) => {
+            Task::Keep(cause) | Task::Switch(cause, _) => {
                 if !self.keep_in_place(&old, cause, repair) {
                     repair.push(old, Task::Reroute(cause));
                 }

@@ -8,7 +8,7 @@ use std::sync::Arc;
 use crm_topology::units::Time;
 
 use crate::ledger::defer::Problem;
-use crate::plan::{Goal, Outcome, Placement, Unplaced};
+use crate::plan::{Goal, Outcome, Placement, Unplaced, may_take_over};
 use crate::{Cause, Change, Deferred, Fault, Key, Ledger, Plan, Repair, Reservation};
 
 impl Ledger {
@@ -52,13 +52,22 @@ impl Ledger {
         }
         let has_clear_backup =
             renumbered.backup.as_ref().is_some_and(|backup| !self.network().is_closed(backup));
-        if !has_clear_backup || self.is_displaced(old) {
+        if !has_clear_backup || self.is_displaced(old) || !self.has_room_on_backup(old, &renumbered) {
             return Ok(Some(old.clone()));
         }
         // Its traffic can leave, even if its backup must stay.
         self.remove(old);
         let switched = renumbered.on(renumbered.backup.clone(), renumbered.working.clone());
         Ok(Some(self.commit(switched, Change::Switched, Some(Cause::Drain))))
+    }
+
+    /// Whether a booked reservation can move its traffic to its backup, and take nothing from other backups.
+    fn has_room_on_backup(&mut self, old: &Arc<Reservation>, renumbered: &Reservation) -> bool {
+        let Some(backup) = renumbered.shared_backup() else { return true };
+        self.resolve_reservation(renumbered).is_ok_and(|wanted| {
+            self.books
+                .without(std::slice::from_ref(old), |books| may_take_over(books, &wanted, renumbered, backup))
+        })
     }
 
     /// Gives a reservation that lacks one a backup, and brings one whose backup has taken over back to its waypoints.

@@ -8,7 +8,7 @@ use crm_topology::units::Bandwidth;
 use crm_topology::{LinkId, Name};
 
 use super::lsp_entry::{LspEntry, RemovalApproval};
-use super::{HeadEndContext, te_attributes};
+use super::{HeadEndContext, lsp_names, te_attributes};
 
 impl HeadEndContext<'_> {
     /// Tells the ledger how much to withhold for an LSP. Unless its removal is held for the operator, the bandwidth is
@@ -42,12 +42,16 @@ impl HeadEndContext<'_> {
         let booking = self.booking(name, entry);
         let is_pce_controlled = self.is_pce_initiated(name)
             || booking.as_ref().is_some_and(|booking| booking.terms.present().origin == Origin::Delegated);
-        // After a switch each LSP is on the reservation's other route, which is still booked.
+        // After a switch each LSP is on the reservation's other route, which is still booked. A shared backup has room
+        // only for an LSP that carries nothing.
+        let is_idle = lsp_names::is_backup(name);
         let on_either_route = |booking: &Reservation| {
             booking
                 .working
                 .iter()
-                .chain(&booking.backup)
+                .chain(
+                    booking.backup.iter().filter(|_| is_idle || !booking.terms.present().has_shared_backup()),
+                )
                 .flat_map(|route| self.links_from_here(booking, route))
                 .collect()
         };
