@@ -223,3 +223,15 @@ fn a_calendar_has_the_peak_of_each_hour_of_a_week_and_refuses_what_it_cannot_sho
         assert!(answer["error"].as_str().unwrap().contains(problem), "{answer}");
     }
 }
+
+#[test]
+fn backups_that_share_bandwidth_count_once_in_a_calendar() {
+    // The two working paths cannot fail together, and both backups take X-Y.
+    let links = ["A,B", "C,D", "A,X", "C,X", "X,Y", "Y,B", "Y,D"].map(|ends| format!("{ends},10G\n"));
+    let daemon = Daemon::start(&format!("from,to,capacity\n{}", links.concat()), "");
+    daemon.json("request A B --bandwidth 3G --protection link --shared-backup --duration 90m");
+    daemon.json("request C D --bandwidth 2G --protection link --shared-backup");
+    let calendar = get(&daemon.http, "/api/calendar?link=X-Y&days=7").json(200);
+    let booked = &calendar["directions"][0]["booked_bps"];
+    assert_eq!([0, 1, 2, 167].map(|hour| booked[hour].as_f64().unwrap()), [3e9, 3e9, 2e9, 2e9]);
+}

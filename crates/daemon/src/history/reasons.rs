@@ -214,6 +214,7 @@ fn terms(reservation: &Reservation) -> BTreeMap<&'static str, String> {
         ("end", (end < Time::NEVER).then(|| instant(end))),
         ("two_way", Some(rules.two_way.to_string())),
         ("protection", rules.protection.map(|kind| kind.to_string())),
+        ("shared_backup", Some(rules.shared_backup.to_string())),
         ("max_metric", rules.max_metric.map(|most| most.to_string())),
         ("max_igp_metric", rules.max_igp_metric.map(|most| most.to_string())),
         ("objective", rules.objective.map(|objective| objective.to_string())),

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use axum::Json;
 use axum::extract::rejection::QueryRejection;
 use axum::extract::{Query, State};
-use crm_ledger::{Element, Fault, Maintenance, Network, Request, Reservation};
+use crm_ledger::{Element, Fault, Maintenance, Network, Request, Reservation, SharedSpare};
 use crm_proto::read;
 use crm_routing::{Bounds, Sla, Traffic};
 use crm_topology::units::{Bandwidth, Span, Time};
@@ -160,8 +160,21 @@ pub(super) fn bookings(handles: &Handles, caller: &Caller, asked: Asked) -> Resu
         in_period.filter(|booking| matches!(subject, Subject::Link(_)) || is_visible(booking)),
     );
     let direction = |(place, ([from, to], reservable)): (usize, ([&Name; 2], Option<Bandwidth>))| {
-        let held = bookings.iter().map(|booking| ([booking.start, booking.end], booking.share[place]));
-        let booked = Vec::from_iter(peaks(held, period).into_iter().map(Bandwidth::bps));
+        let mut shared = SharedSpare::default();
+        let change = |booking: &Booking<'_>, starts: bool| match &subject {
+            // Backups that share bandwidth do not add up.
+            Subject::Link(directions) if booking.reservation.backup.is_some() => {
+                let mut change = Bandwidth::ZERO;
+                shared.count(network, booking.reservation, starts, |link, bandwidth, _| {
+                    if link == directions[place] {
+                        change += bandwidth;
+                    }
+                });
+                change
+            }
+            _ => booking.share[place],
+        };
+        let booked = Vec::from_iter(peaks(&bookings, period, change).into_iter().map(Bandwidth::bps));
         json!({ "from": &**from, "to": &**to, "reservable_bps": reservable.map(Bandwidth::bps), "booked_bps": booked })
     };
     let directions: Value = subject.directions(network).into_iter().enumerate().map(direction).collect();
@@ -197,21 +210,27 @@ fn keep_foremost(bookings: &mut Vec<Booking<'_>>) {
     bookings.sort_by_key(|booking| (booking.start, booking.reservation.terms.serial));
 }
 
-/// The most that is booked at one instant of each column. Each booking must overlap the period.
-fn peaks(bookings: impl Iterator<Item = ([Time; 2], Bandwidth)>, [start, end]: [Time; 2]) -> Vec<Bandwidth> {
-    // What ends at an instant sorts before what starts at it.
-    let steps = bookings.flat_map(|([from, until], bandwidth)| {
-        [(from.max(start), true, bandwidth), (until, false, bandwidth)]
-    });
+/// The most that is booked at one instant of each column. Each booking must overlap the period. `change` is given each
+/// start and end in order, and says by how much that changes what is booked.
+fn peaks(
+    bookings: &[Booking<'_>],
+    [start, end]: [Time; 2],
+    mut change: impl FnMut(&Booking<'_>, bool) -> Bandwidth,
+) -> Vec<Bandwidth> {
+    let steps = bookings
+        .iter()
+        .flat_map(|booking| [(booking.start.max(start), true, booking), (booking.end, false, booking)]);
     let mut steps = Vec::from_iter(steps.filter(|&(at, ..)| at < end));
-    steps.sort_unstable();
+    // What ends at an instant sorts before what starts at it.
+    steps.sort_unstable_by_key(|&(at, starts, _)| (at, starts));
     let (mut steps, mut booked) = (steps.into_iter().peekable(), Bandwidth::ZERO);
     let edge = |column: usize| {
         start + Span::from_nanos(((end - start).nanos() as u128 * column as u128 / COLUMNS as u128) as u64)
     };
     let column = |column: usize| {
         let (first, next, mut peak) = (edge(column), edge(column + 1), booked);
-        while let Some((at, starts, bandwidth)) = steps.next_if(|&(at, ..)| at < next) {
+        while let Some((at, starts, booking)) = steps.next_if(|&(at, ..)| at < next) {
+            let bandwidth = change(booking, starts);
             booked = if starts { booked + bandwidth } else { booked - bandwidth };
             peak = if at == first { booked } else { peak.max(booked) };
         }
