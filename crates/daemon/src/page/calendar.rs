@@ -152,7 +152,7 @@ pub(super) fn bookings(handles: &Handles, caller: &Caller, asked: Asked) -> Resu
         let terms = &reservation.terms;
         let (from, until) = (reservation.start(), terms.booked_until.unwrap_or(terms.end));
         let share =
-            (from < end && until > start).then(|| subject.share_of(reservation, network)).flatten()?;
+            (from.max(start) < until.min(end)).then(|| subject.share_of(reservation, network)).flatten()?;
         Some(Booking { reservation, share, start: from, end: until })
     });
     let is_visible = |booking: &Booking<'_>| caller.may_see(booking.reservation.key());
