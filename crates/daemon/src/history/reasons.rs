@@ -87,6 +87,8 @@ fn in_general(cause: Cause) -> String {
         Cause::Reoptimization => "it was reoptimised",
         Cause::Topology => "the topology or its limits changed",
         Cause::Diversity => "a reservation that it must keep apart from needed its path",
+        Cause::MakingRoom => "another reservation needed its room",
+        Cause::Repack => "repacking found it a better path",
         _ => return format!("because of {}", cause.name().replace('_', " ")),
     }
     .to_owned()
