@@ -97,9 +97,7 @@ impl Subject {
                     .position(|ends| *ends == [&request.source, &request.destination])?;
                 let share = share.insert(Default::default());
                 share[direction] = reservation.bandwidth();
-                if request.is_two_way() {
-                    share[1 - direction] = reservation.bandwidth();
-                }
+                share[1 - direction] = reservation.bandwidth_from(&request.destination);
             }
         }
         share
