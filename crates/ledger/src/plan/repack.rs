@@ -9,8 +9,8 @@ use crm_topology::LinkId;
 use crm_topology::units::Bandwidth;
 
 use super::{Outcome, Placement, Planner, ResolvedRequest, Retry, Unplaced};
-use crate::Reservation;
 use crate::books::Books;
+use crate::{Request, Reservation};
 
 /// A route of the same length is worth a move if its sum of `1 / free` is at most this share of the present one's.
 const EMPTIER: f64 = 0.8;
@@ -37,12 +37,12 @@ pub(crate) struct RepackAim {
 }
 
 impl RepackAim {
-    /// Whether so much more may be booked on the link and, for a two-way request, on its reverse.
-    fn allows(self, books: &Books, link: LinkId, bandwidth: Bandwidth, two_way: bool) -> bool {
+    /// Whether the request may book so much more on the link and, if it is two-way, its way back on the reverse.
+    fn allows(self, books: &Books, request: &Request, link: LinkId, bandwidth: Bandwidth) -> bool {
         let Some(ceiling) = self.ceiling else { return true };
-        let reverse = books.network().topology().link(link).reverse.filter(|_| two_way);
-        [link].into_iter().chain(reverse).all(|link| {
-            let booked = books.booked()[link.index()].saturating_add(bandwidth);
+        let back = books.network().topology().link(link).reverse.zip(request.reverse_bandwidth(bandwidth));
+        [(link, bandwidth)].into_iter().chain(back).all(|(link, more)| {
+            let booked = books.booked()[link.index()].saturating_add(more);
             booked.as_f64() / books.network().reservable(link).as_f64() <= ceiling
         })
     }
@@ -96,7 +96,7 @@ impl Planner<'_> {
                 .filter(|new| self.is_worth_moving(wanted, &new.working, present, aim))
         })?;
         let is_under_ceiling = |route: &Route| {
-            route.links.iter().all(|&link| aim.allows(books, link, route.bandwidth, wanted.ask.two_way))
+            route.links.iter().all(|&link| aim.allows(books, wanted.request, link, route.bandwidth))
         };
         let is_allowed = placement.routes().all(is_under_ceiling);
         is_allowed.then_some(placement)
@@ -110,9 +110,8 @@ impl Planner<'_> {
     ) -> Option<Route> {
         let (books, router) = (self.books, &mut *self.router);
         wanted.with_room(books, |room| {
-            let allows = |link| {
-                room.is_allowed(link) && aim.allows(books, link, present.bandwidth, wanted.ask.two_way)
-            };
+            let allows =
+                |link| room.is_allowed(link) && aim.allows(books, wanted.request, link, present.bandwidth);
             let room = if aim.ceiling.is_some() { Room { allows: Some(&allows), ..*room } } else { *room };
             let route = router.shortest(&wanted.ask, &room)?;
             if router.compare_lengths(&route, present).is_some() {

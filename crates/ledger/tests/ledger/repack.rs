@@ -240,6 +240,23 @@ fn after_reoptimize_no_other_lsp_raises_the_peak_again() {
 }
 
 #[test]
+fn nor_does_a_way_back_with_a_bandwidth_of_its_own() {
+    let mut rig = Rig::repacking(TRIANGLE);
+    assert_eq!(rig.admit("x A B 2M"), "AB");
+    rig.admit(on("filler A B 8M", "A B"));
+    let two_way =
+        "y A B 1M".ruled(|rules| (rules.two_way, rules.reverse_bandwidth) = (true, "4M".parse().ok()));
+    assert_eq!(rig.admit(two_way), "ACB");
+    assert!(rig.run(|ledger, now| ledger.reoptimize(&key("x"), now)).unwrap());
+    rig.release("filler");
+    rig.admit(on("smaller A B 3M", "A B"));
+    // The peak is 50%, and the way back would take this link to 90%.
+    rig.admit(on("back B A 5M", "B A"));
+    rig.repack();
+    assert_eq!(rig.path("y"), "ACB");
+}
+
+#[test]
 fn an_admission_that_crowds_a_link_moves_an_lsp_to_an_emptier_path_of_its_length() {
     for (rate, path) in [("80M", "ABD"), ("86M", "ACD")] {
         let mut rig = Rig::repacking(SQUARE);
