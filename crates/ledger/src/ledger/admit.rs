@@ -5,7 +5,8 @@ use std::sync::Arc;
 
 use crm_topology::units::Time;
 
-use crate::ledger::defer::{NotApplied, Problem};
+use crate::ledger::defer::NotApplied;
+use crate::ledger::problem::Problem;
 use crate::ledger::repair::Removed;
 use crate::plan::{Goal, Placement};
 use crate::rules::{Rules, check_groups, check_named};

@@ -7,7 +7,8 @@ use std::sync::Arc;
 use crm_routing::Traffic;
 use crm_topology::units::{Bandwidth, Span, Time};
 
-use crate::ledger::defer::{NotApplied, Problem};
+use crate::ledger::defer::NotApplied;
+use crate::ledger::problem::Problem;
 use crate::plan::{Goal, Placement};
 use crate::request::{MAX_SPAN, check_traffic, end_after};
 use crate::rules::{Rules, check_groups, check_named};

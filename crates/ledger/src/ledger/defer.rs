@@ -7,12 +7,13 @@
 use std::mem::{Discriminant, discriminant};
 use std::sync::{Arc, Weak};
 
-use crm_routing::{Effort, Miss, Mode, Route, Router, Sla};
+use crm_routing::{Effort, Mode, Route, Router, Sla};
 use crm_topology::units::{Bandwidth, Time};
 
 use crate::books::Books;
+use crate::ledger::problem::Problem;
 use crate::plan::{Companion, Goal, Outcome, Placement, Planner, ResolvedRequest, Retry, Unplaced};
-use crate::rules::{Breach, Entitlement, Prior, judge, judge_backup};
+use crate::rules::Entitlement;
 use crate::window::Window;
 use crate::{Denial, Fault, Ledger, Network, Policy, Request, Reservation};
 
@@ -112,6 +113,12 @@ impl Search {
         (wanted.entitlement, wanted.may_move_others) = (entitlement, may_move_others);
         wanted.replaces = basis.replaced.as_ref().map(|replaced| replaced.terms.serial);
         let outcome = Planner::new(&books, &mut router, &policy, goal.mode(), None).solve(&wanted, &goal);
+        // A plan that breaks a rule even in its own snapshot would be made again for ever.
+        let problem = Problem { wanted: &wanted, goal, replaced: None };
+        let outcome = outcome.and_then(|placement| match problem.judge_in_snapshot(&books, &placement) {
+            Ok(()) => Ok(placement),
+            Err(breach) => Err(problem.refusal_for(breach, (&books, &mut router, &policy))),
+        });
         Plan { basis, outcome, effort: router.effort() }
     }
 }
@@ -171,48 +178,6 @@ impl NotApplied {
             Self::Denied(denial) => denial,
             Self::Deferred(_) => unreachable!("only work within a budget is deferred"),
         }
-    }
-}
-
-/// One thing to plan.
-pub(crate) struct Problem<'a> {
-    pub(crate) wanted: &'a ResolvedRequest<'a>,
-    pub(crate) goal: Goal,
-    /// The reservation that the placement would replace, as it is booked.
-    pub(crate) replaced: Option<&'a Arc<Reservation>>,
-}
-
-impl Problem<'_> {
-    /// Whether a placement keeps the rules, in books that hold neither what it replaces nor its victims.
-    #[inline]
-    fn judge(&self, books: &Books, placement: &Placement) -> Result<(), Breach> {
-        let mut booking = self.wanted.booking();
-        if placement.is_temporary {
-            booking.window = Window::PRESENT;
-        }
-        let after;
-        let books = match &placement.companions[..] {
-            [] => books,
-            companions => {
-                after = books.after(companions, &booking.request.key)?;
-                &after
-            }
-        };
-        let prior = self.goal.prior();
-        judge(books, booking, &placement.working, prior)?;
-        placement
-            .backup
-            .iter()
-            .try_for_each(|backup| judge_backup(books, booking, [&placement.working, backup], prior))
-    }
-
-    /// Whether the head-end can still set up each route of a plan that is new to the reservation.
-    fn suits(&self, books: &Books, placement: &Placement) -> bool {
-        let is_own = |route| match self.goal.prior() {
-            Prior::Booked { reservation, .. } => reservation.routes().any(|own| own == route),
-            _ => false,
-        };
-        placement.routes().all(|route| is_own(route) || self.wanted.can_be_set_up(books, route))
     }
 }
 
@@ -315,13 +280,7 @@ impl Ledger {
                 Planner::new(books, router, policy, goal.mode(), *allowance).solve(wanted, goal)?;
             match books.without(&placement.victims, |books| problem.judge(books, &placement)) {
                 Ok(()) => Ok(placement),
-                Err(Breach::Tenant(limit)) => Err(Unplaced::over(limit)),
-                Err(breach) => {
-                    let mut planner = Planner::new(books, router, policy, goal.mode(), None);
-                    let mut refusal = planner.refusal(wanted, Miss::Declined("its path breaks a rule"));
-                    refusal.notes.push(format!("it takes {}", breach.describe(books.network().topology())));
-                    Err(Unplaced { refusal: Some(refusal), ..Unplaced::default() })
-                }
+                Err(breach) => Err(problem.refusal_for(breach, (books, router, policy))),
             }
         });
         *allowance = allowance.map(|left| left.saturating_sub(router.steps() + STEPS_PER_PLAN));

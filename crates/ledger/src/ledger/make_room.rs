@@ -10,7 +10,8 @@ use crm_routing::Mode;
 use crm_topology::units::{Bandwidth, Span, Time};
 use crm_topology::{LinkId, Topology};
 
-use crate::ledger::defer::{NotApplied, Problem};
+use crate::ledger::defer::NotApplied;
+use crate::ledger::problem::Problem;
 use crate::plan::Placement;
 use crate::{Cause, Deferred, Denial, Granted, Key, Ledger, Plan, Reservation, Wait};
 

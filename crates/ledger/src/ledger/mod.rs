@@ -1,7 +1,7 @@
 //! The ledger's state, and the two steps of which every change is made: take a reservation out, and put one in.
 //!
 //! - `admit`, `amend`, `timers`: a reservation's life.
-//! - `defer`: planning within a budget, and on other threads.
+//! - `problem`, `defer`: planning within a budget, and on other threads.
 //! - `together`, `peers`: several requests at once, and the reservations that keep apart from each other.
 //! - `outage`, `maintenance`, `topology_change`, `repair`: changes to the network, and the moves that follow from them.
 //! - `apply`, `undo`: a set of demands, and commands that take effect together or not at all.
@@ -23,6 +23,7 @@ pub(crate) mod optimize;
 mod outage;
 mod peers;
 mod planned_moves;
+mod problem;
 pub(crate) mod recover;
 pub(crate) mod repair;
 pub(crate) mod routers;

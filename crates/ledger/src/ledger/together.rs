@@ -6,7 +6,8 @@ use std::sync::Arc;
 use crm_routing::Route;
 use crm_topology::units::{Bandwidth, Time};
 
-use crate::ledger::defer::{NotApplied, Problem};
+use crate::ledger::defer::NotApplied;
+use crate::ledger::problem::Problem;
 use crate::plan::{Goal, Method, Placement};
 use crate::rules::{Rules, check_groups, check_named};
 use crate::{

@@ -163,7 +163,7 @@ fn judge_sharing(
 /// Strict diversity binds every route. A voluntary move must also keep the best-effort diversity that holds.
 ///
 /// A backup need not pass the waypoints, and may take over. So a protected LSP is held to them only in a voluntary move.
-fn judge_whole_path(
+pub(crate) fn judge_whole_path(
     books: &Books,
     Booking { request, window, .. }: Booking<'_>,
     route: &Route,

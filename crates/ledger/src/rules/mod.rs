@@ -17,7 +17,7 @@ use crm_topology::units::Time;
 use crm_topology::{Name, Topology};
 
 use crate::{Class, Constraints, Fault, Network, Policy, Request};
-pub(crate) use judge::{Booking, Breach, Prior, judge, judge_backup};
+pub(crate) use judge::{Booking, Breach, Prior, judge, judge_backup, judge_whole_path};
 pub(crate) use path_terms::{check_groups, check_named};
 pub(crate) use quota::{Entitlement, QuotaUsage};
 

@@ -14,7 +14,7 @@ use crm_topology::text::quoted;
 use crm_topology::units::{Span, Time};
 
 use super::{Repair, Task};
-use crate::ledger::defer::Problem;
+use crate::ledger::problem::Problem;
 use crate::plan::{Goal, Retry, lasts_until};
 use crate::{Cause, Change, Conflict, Deferred, Ledger, LinkState, Network, Plan, Policy, Reservation};
 

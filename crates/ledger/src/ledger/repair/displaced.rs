@@ -11,7 +11,7 @@ use crm_topology::LinkId;
 
 use super::surviving::{Preemption, Surviving};
 use super::{Repair, Task};
-use crate::ledger::defer::Problem;
+use crate::ledger::problem::Problem;
 use crate::plan::{Goal, Outcome, Placement, ResolvedRequest, Retry, Unplaced, lasts_until};
 use crate::trouble::Trouble;
 use crate::{Cause, Change, Deferred, Fault, Flags, Ledger, LinkState, Plan, Reservation};

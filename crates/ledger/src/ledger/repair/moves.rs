@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use crm_topology::units::Time;
 
-use crate::ledger::defer::Problem;
+use crate::ledger::problem::Problem;
 use crate::plan::{Goal, Outcome, Placement, Unplaced, may_take_over};
 use crate::{Cause, Change, Deferred, Fault, Key, Ledger, Plan, Repair, Reservation};
 
