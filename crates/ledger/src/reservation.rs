@@ -277,11 +277,13 @@ impl Reservation {
         self.working.is_some() && self.terms.present().origin == Origin::Client
     }
 
-    /// Whether its terms leave the ledger a choice of paths, and no measure by which one is best.
+    /// Whether its terms leave the ledger a choice of paths, and no measure by which one is best. One that has left a
+    /// path which its head-end reported down has none, since the ledger does not keep which path that was.
     pub(crate) fn takes_any_path(&self) -> bool {
-        self.terms.present().constraints.as_ref().is_none_or(|rules| {
-            rules.path_nodes.is_empty() && rules.path_links.is_empty() && rules.objective.is_none()
-        })
+        !self.terms.is_avoiding_failed_path
+            && self.terms.present().constraints.as_ref().is_none_or(|rules| {
+                rules.path_nodes.is_empty() && rules.path_links.is_empty() && rules.objective.is_none()
+            })
     }
 
     /// The time for which its routes are booked.

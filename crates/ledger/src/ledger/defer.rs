@@ -7,7 +7,7 @@
 use std::mem::{Discriminant, discriminant};
 use std::sync::{Arc, Weak};
 
-use crm_routing::{Effort, Mode, Route, Router, Sla};
+use crm_routing::{Effort, Miss, Mode, Route, Router, Sla};
 use crm_topology::units::{Bandwidth, Time};
 
 use crate::books::Books;
@@ -23,6 +23,8 @@ const STEPS_PER_PLAN: u64 = 200;
 const PLANS_BEFORE_HEADROOM: u32 = 2;
 /// After this many, other placements wait until the next plan is back.
 const PLANS_BEFORE_ALL_ROOM: u32 = 4;
+/// After this many, the command is refused. It has then had all the room four times, so more plans would fail too.
+const MAX_PLANS: u32 = 20;
 
 const ANY_FUTURE: Window = Window { start: Time::NEVER, end: Time::NEVER };
 
@@ -240,6 +242,10 @@ impl Ledger {
                 }
                 // Headroom helps only a plan whose room was taken.
                 let crowded_out = made.filter(|plan| plan.basis.has_booking_of(problem));
+                if crowded_out.is_some_and(|plan| plan.basis.earlier_plans >= MAX_PLANS) {
+                    let refusal = self.planner().refusal(problem.wanted, Miss::SearchLimit);
+                    return Ok(Err(Unplaced { refusal: Some(refusal), ..Unplaced::default() }));
+                }
                 self.plan_here(problem).ok_or_else(|| self.search_elsewhere(problem, crowded_out))?
             }
         };
@@ -293,12 +299,11 @@ impl Ledger {
             return Deferred::Wait(Wait::Timers);
         }
         // If even all the room has not helped, the others get it back before the count begins again.
-        let earlier_plans =
-            outdated.map_or(0, |plan| (plan.basis.earlier_plans + 1) % (PLANS_BEFORE_ALL_ROOM + 1));
-        let headroom = (earlier_plans >= PLANS_BEFORE_HEADROOM).then(|| {
+        let earlier_plans = outdated.map_or(0, |plan| plan.basis.earlier_plans + 1);
+        let count = earlier_plans % (PLANS_BEFORE_ALL_ROOM + 1);
+        let headroom = (count >= PLANS_BEFORE_HEADROOM).then(|| {
             let routes = outdated.iter().flat_map(|plan| &plan.outcome).flat_map(Placement::routes);
-            let needed =
-                routes.map(|route| route.bandwidth).max().filter(|_| earlier_plans < PLANS_BEFORE_ALL_ROOM);
+            let needed = routes.map(|route| route.bandwidth).max().filter(|_| count < PLANS_BEFORE_ALL_ROOM);
             let bandwidth = needed.map_or(Bandwidth::MAX, |needed| needed.saturating_add(needed));
             Arc::new(Headroom { class: wanted.class, window: wanted.window, bandwidth })
         });

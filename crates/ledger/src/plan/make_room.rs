@@ -13,6 +13,7 @@ use crm_topology::units::Bandwidth;
 use foldhash::{HashMap, HashSet};
 
 use super::{Companion, Method, Placement, Planner, ResolvedRequest};
+use crate::classes::Limit;
 use crate::window::Window;
 use crate::{Cause, LinkState, Reservation};
 
@@ -111,6 +112,15 @@ impl Planner<'_> {
         self.books.room(link, wanted.class, wanted.window).saturating_sub(self.books.withheld(link))
     }
 
+    /// How far measured load or routers' own LSPs have taken the link past what the request's class may have of it.
+    fn deficit(&self, wanted: &ResolvedRequest<'_>, link: LinkId) -> Bandwidth {
+        let over = |limit: Limit| {
+            let taken = self.books.peak(link, limit, wanted.window).saturating_add(self.books.withheld(link));
+            taken.saturating_sub(limit.most)
+        };
+        self.books.network().limits(link, wanted.class).map(over).max().unwrap_or_default()
+    }
+
     /// The routes on which the least must move, if all that is booked could.
     fn least_lacking(
         &mut self,
@@ -152,7 +162,7 @@ impl Planner<'_> {
         clearing: &mut MovesForRoom,
         last_step: u64,
     ) -> bool {
-        let free = self.free_for(wanted, link);
+        let (free, needed) = (self.free_for(wanted, link), needed.saturating_add(self.deficit(wanted, link)));
         let lack = |clearing: &MovesForRoom| {
             needed.saturating_sub(free.saturating_add(amount(&clearing.freed, link)))
         };

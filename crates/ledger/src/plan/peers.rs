@@ -119,6 +119,7 @@ impl Planner<'_> {
             let mut is_up = true;
             network.for_each_hold(peer, |link, _| is_up &= network.present_state(link) != LinkState::Down);
             peer.terms.present().origin == Origin::Client
+                && !peer.terms.is_avoiding_failed_path
                 && network.is_intact(peer)
                 && (is_up || !peer.terms.has_started)
         };

@@ -70,6 +70,17 @@ fn nothing_moves_against_its_terms_or_a_later_booking() {
 }
 
 #[test]
+fn on_a_link_that_is_over_its_limit_the_excess_must_move_too() {
+    let mut rig = Rig::new(TWO_WAYS);
+    rig.set_link("A-C", LinkState::Drained);
+    (0..5).for_each(|number| drop(rig.admit(&*format!("l{number} A B 2G"))));
+    rig.set_link("A-C", LinkState::Up);
+    let link = rig.ledger.network().topology().require_link("A-B").unwrap();
+    rig.ledger.set_unbooked_load(link, "3G".parse().unwrap());
+    assert_eq!(rig.try_making_room(&quick("new A B 2G"), false).unwrap().unwrap().moved.len(), 3);
+}
+
+#[test]
 fn a_backup_moves_and_stays_apart_from_its_working_path() {
     let mut rig = Rig::new("A,B,10G,1ms A,C,20G,1ms C,B,20G,1ms A,D,6G,5ms D,B,6G,5ms");
     let paths = rig.admit("safe A B 6G".ruled(|rules| rules.protection = Some(Disjoint::Link)));

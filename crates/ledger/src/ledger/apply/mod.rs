@@ -201,7 +201,10 @@ fn is_unplanned(action: &Action, applied: &Applied) -> bool {
             Applied::Admitted(granted) | Applied::Resized(granted),
         ) => {
             !(granted.preempted.is_empty() && granted.moved.is_empty())
-                || planned.as_ref().is_none_or(|planned| planned.working != granted.reservation.working)
+                || planned.as_ref().is_none_or(|planned| {
+                    !(Arc::ptr_eq(&planned.topology, &granted.reservation.topology)
+                        && planned.routes().eq(granted.reservation.routes()))
+                })
         }
         _ => false,
     }
