@@ -1,8 +1,11 @@
 //! What a release stored, every later one opens whole.
 //!
 //! Each folder here is named for a format version, and never changes. It holds one site as a data directory, as a
-//! backup, and as the keys of etcd; and what that release printed for it. Together, the sites of a format use every
-//! kind of record and every field.
+//! backup, and as the keys of etcd; and what that release printed for it. Together, the sites use every kind of
+//! record and every field. Site 2 has each that format 2 adds, and leaves out some that those of format 1 have.
+//!
+//! Site 2 expects no sentence that a daemon words afresh, since wording may change. Nothing in it falls due before
+//! 2120.
 
 mod edits;
 mod records;
@@ -18,8 +21,8 @@ use serde_json::Value;
 use crate::failover::etcd::Etcd;
 use crate::harness::{Daemon, Ran, Site, eventually, repository};
 
-/// The sites of each format that has been released.
-const SITES: [&str; 2] = ["1", "1b"];
+/// The sites of each format that has been released, each with its format.
+const SITES: [(&str, u32); 3] = [("1", 1), ("1b", 1), ("2", 2)];
 
 /// Stands for `AGENT` in a config. It never answers, so the stored state of its links stays.
 static SNMP_AGENT: LazyLock<UdpSocket> = LazyLock::new(|| UdpSocket::bind("127.0.0.1:0").unwrap());
@@ -28,8 +31,8 @@ fn folder(name: &str) -> PathBuf {
     repository().join("tests/formats").join(name)
 }
 
-fn formats() -> impl Iterator<Item = PathBuf> {
-    SITES.into_iter().map(folder)
+fn formats() -> impl Iterator<Item = (PathBuf, u32)> {
+    SITES.into_iter().map(|(name, format)| (folder(name), format))
 }
 
 /// The format that SQLite's header gives for a site's data directory.
@@ -89,7 +92,7 @@ fn assert_whole(daemon: &Daemon, folder: &Path) {
 
 #[test]
 fn a_data_directory_of_each_format_opens_whole_and_can_be_written() {
-    for folder in formats() {
+    for (folder, _) in formats() {
         let mut daemon = Daemon::serve(site(&folder, &["crm-data/crm.db"]), "--config crm.toml");
         assert_whole(&daemon, &folder);
         daemon.json("request A C --bandwidth 1M --name new");
@@ -101,20 +104,21 @@ fn a_data_directory_of_each_format_opens_whole_and_can_be_written() {
 
 #[test]
 fn only_a_daemon_that_starts_upgrades_a_data_directory() {
-    for folder in formats() {
+    for (folder, format) in formats() {
         let site = site(&folder, &["crm-data/crm.db"]);
         site.run("check --config crm.toml").assert_says(0, &[]);
-        assert_eq!(format_of_backup(&site, ""), 1);
+        assert_eq!(format_of_backup(&site, ""), format);
         site.write(
             "no-classes.toml",
             "topology = \"net.toml\"\n[[classes]]\nname = \"CS7\"\ndscp = 56\nmpls_tc = 7",
         );
         site.run("serve --config no-classes.toml --listen 0 --http 0").assert_says(1, &["(one of CS7)"]);
-        assert_eq!(format_of_directory(&site), 1);
+        assert_eq!(format_of_directory(&site), format);
 
         let mut daemon = Daemon::serve(site, "--config crm.toml");
         daemon.kill();
-        assert!(daemon.site.read("log").contains("upgraded from format 1"));
+        let is_upgraded = daemon.site.read("log").contains(&format!("upgraded from format {format}"));
+        assert_eq!(is_upgraded, format < FORMAT_VERSION);
         assert_eq!(
             [format_of_directory(&daemon.site), format_of_backup(&daemon.site, "")],
             [FORMAT_VERSION; 2]
@@ -137,7 +141,7 @@ fn an_upgrade_that_is_cut_short_leaves_the_old_format_whole() {
 
 #[test]
 fn a_backup_of_each_format_is_sound_and_restores_whole() {
-    for folder in formats() {
+    for (folder, _) in formats() {
         let site = site(&folder, &["store.backup"]);
         site.run("check store.backup --config crm.toml").assert_says(0, &[]);
         site.run("restore store.backup").assert_says(0, &[]);
@@ -180,14 +184,24 @@ fn a_new_standby_follows_an_old_leader_and_upgrades_the_store_only_when_it_leads
 #[test]
 #[ignore = "needs etcd"]
 fn the_keys_of_each_format_open_whole_on_etcd() {
-    for folder in formats() {
+    for (folder, format) in formats() {
         let etcd = etcd_with(&folder);
         let (site, flags) = (site(&folder, &[]), format!("--config crm.toml --etcd {}", etcd.endpoints()));
         site.run(&format!("check {flags}")).assert_says(0, &[]);
-        assert_eq!(format_of_backup(&site, &flags), 1);
+        assert_eq!(format_of_backup(&site, &flags), format);
         let daemon = Daemon::serve(site, &flags);
         eventually("it leads", || daemon.metric("crm_leader") == Some(1.0));
         assert_whole(&daemon, &folder);
         assert_eq!(format_of_backup(&daemon.site, &flags), FORMAT_VERSION);
     }
+}
+
+#[test]
+#[ignore = "needs etcd"]
+fn the_topology_that_a_release_stored_on_etcd_wins_over_a_daemons_own_file() {
+    let (etcd, site) = (etcd_with(&folder("2")), site(&folder("2"), &[]));
+    site.write("net.toml", site.read("net.toml").replace("10G", "20G"));
+    let daemon = Daemon::serve(site, &format!("--config crm.toml --etcd {}", etcd.endpoints()));
+    eventually("it leads", || daemon.metric("crm_leader") == Some(1.0));
+    assert_whole(&daemon, &folder("2"));
 }
