@@ -69,6 +69,8 @@ fn an_atomic_file_is_booked_and_pruned_whole_or_not_at_all() {
     daemon.site.write("demands.csv", "name,from,to,bandwidth\nold,A,B,6G\nkept,A,B,1G\n");
     daemon.json("apply demands.csv --atomic");
     daemon.restart();
+    daemon.site.write("other.csv", "name,from,to,bandwidth\nby-hand,B,A,1G\n");
+    assert_eq!(daemon.json("apply other.csv --prune")["released"], 0);
     let before = daemon.json("list");
     daemon.site.write("demands.csv", "name,from,to,bandwidth\nkept,A,B,2G\nnew,A,B,8G\nback,B,A,10G\n");
     let refused = daemon.run("--json apply demands.csv --atomic --prune").json(3);
@@ -76,8 +78,6 @@ fn an_atomic_file_is_booked_and_pruned_whole_or_not_at_all() {
     assert_eq!((&refused["released"], daemon.json("list")), (&json!(0), before.clone()));
 
     daemon.site.write("demands.csv", "name,from,to,bandwidth\nkept,A,B,2G\nnew,A,B,8G\n");
-    daemon.site.write("other.csv", "name,from,to,bandwidth\nby-hand,B,A,1G\n");
-    assert_eq!(daemon.json("apply other.csv --prune")["released"], 0);
     let plan = daemon.json("apply demands.csv --atomic --prune --dry-run");
     assert_eq!((&plan["released_names"], daemon.json("list")), (&json!(["old"]), before));
     assert_eq!(daemon.json("apply ./demands.csv --atomic --prune")["demands"], plan["demands"]);

@@ -65,7 +65,7 @@ const STEPS: &[(&str, &str, i32)] = &[
     ("show", "strong", 0),
     ("maintenance remove", "works", 0),
     ("apply", "demands.csv", 1),
-    ("request", "A B --bandwidth 9999M --max-hops 1", 3),
+    ("request", "A B --bandwidth 9998M --max-hops 1", 3),
     ("apply", "split.csv --dry-run", 3),
     ("apply", "split.csv --split 2 --set x", 0),
     ("show", "big", 0),

@@ -67,11 +67,14 @@ pub(crate) struct Resize {
     #[command(flatten)]
     traffic: Traffic,
     /// What the way back of a two-way reservation books
-    #[arg(long, value_name = "RATE", required_unless_present = "amount")]
+    #[arg(long, value_name = "RATE")]
     reverse_bandwidth: Option<Bandwidth>,
 }
 
 pub(super) async fn resize(args: Resize, client: &Client, global: &Global) -> Outcome {
+    if !args.traffic.is_given() && args.reverse_bandwidth.is_none() {
+        bail!(UsageError("give --bandwidth, --calls or --reverse-bandwidth".to_owned()));
+    }
     let ((name, owner), old) = (args.target.name_and_owner(), lookup::get(&args.target, client).await?);
     let traffic = Some(args.traffic.message(old.traffic.unwrap_or_default()));
     if let Some(back) = args.reverse_bandwidth {

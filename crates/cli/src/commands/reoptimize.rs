@@ -60,6 +60,7 @@ fn json(response: &ReoptimizeResponse, is_dry_run: bool) -> Value {
         json!({
             "name": planned.name, "owner": planned.owner, "bandwidth_bps": planned.bandwidth_bps,
             "old_nodes": planned.old_nodes, "new_nodes": planned.new_nodes, "backup": planned.backup,
+            "old_links": planned.old_links, "new_links": planned.new_links,
         })
     };
     let mut value = json!({
@@ -82,7 +83,12 @@ fn text(response: &ReoptimizeResponse, is_dry_run: bool) -> String {
     let row = |planned: &PlannedMove| {
         let name =
             qualified_name(&planned.owner, &planned.name) + if planned.backup { " (backup)" } else { "" };
-        [name, rate(planned.bandwidth_bps), planned.old_nodes.join(" > "), planned.new_nodes.join(" > ")]
+        // A move between parallel links shows only in their names.
+        let [old, new] = match planned.old_nodes == planned.new_nodes {
+            true => [&planned.old_links, &planned.new_links].map(|links| links.join(", ")),
+            false => [&planned.old_nodes, &planned.new_nodes].map(|nodes| nodes.join(" > ")),
+        };
+        [name, rate(planned.bandwidth_bps), old, new]
     };
     let listed = if is_dry_run { moves.len() } else { moves.len().min(MAX_ROWS) };
     let mut lines = Vec::new();

@@ -92,16 +92,18 @@ fn listed(Move { before, after, .. }: &Move) -> v1::PlannedMove {
         route.iter().flat_map(|route| lsp.links(route)).map(Into::into).collect()
     };
     let backup = names(before, &before.working) == names(after, &after.working);
-    let nodes = |lsp: &Reservation| {
-        let route = if backup { &lsp.backup } else { &lsp.working };
+    let [old, new] = [before, after].map(|lsp| if backup { &lsp.backup } else { &lsp.working });
+    let nodes = |lsp: &Reservation, route: &Option<Route>| {
         route.iter().flat_map(|route| lsp.nodes(route)).map(Into::into).collect()
     };
     v1::PlannedMove {
         name: (&after.key().name).into(),
         owner: after.key().owner.as_ref().map(Into::into).unwrap_or_default(),
         bandwidth_bps: after.bandwidth().bps(),
-        old_nodes: nodes(before),
-        new_nodes: nodes(after),
+        old_nodes: nodes(before, old),
+        old_links: names(before, old),
+        new_nodes: nodes(after, new),
+        new_links: names(after, new),
         backup,
     }
 }

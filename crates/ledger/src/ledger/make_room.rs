@@ -21,8 +21,8 @@ const ROUTER_WAIT: Span = Span::from_secs(10);
 const PLAN_WAIT: Span = Span::from_secs(30);
 /// Once this many LSPs in a row have gone down although others might have moved, only one in so many tries that. A
 /// full network would otherwise make the repair of a large failure many times as slow.
-const FUTILE_TRIES: u32 = 64;
-const TRIED_ONE_IN: u32 = 16;
+const FUTILE_TRIES: u32 = 32;
+const TRIED_ONE_IN: u32 = 32;
 
 #[derive(Default)]
 pub(crate) struct RoomMaking {

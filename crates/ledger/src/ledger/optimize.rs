@@ -12,9 +12,9 @@ use crate::optimize::{Balancer, Bound, Flow, Loads, RouteRules};
 use crate::plan::{Goal, Placement};
 use crate::{Cause, Ledger, Move, Reservation};
 
-/// The steps of the search for the lower bound, and of all searches for a lower peak. A step is about 10 ns.
+/// The steps of the search for the lower bound, and of all searches for a lower peak. A step looks at one link.
 const BOUND_STEPS: u64 = 100_000_000;
-const SEARCH_STEPS: u64 = 400_000_000;
+const SEARCH_STEPS: u64 = 300_000_000;
 /// The router's steps for all searches for cheaper paths, and what each counts for beside them.
 const DETOUR_STEPS: u64 = 200_000_000;
 const STEPS_PER_DETOUR: u64 = 200;

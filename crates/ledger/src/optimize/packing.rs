@@ -12,6 +12,8 @@ use crate::Reservation;
 const PATIENCE: u32 = 20;
 /// The most times that demands are split for the sake of one.
 const MAX_SPLITS: u32 = 12;
+/// After this many failures in a row, the network is taken to be full.
+const MAX_FAILURES: u32 = 24;
 
 struct Pending {
     /// With no routes.
@@ -28,12 +30,13 @@ pub(crate) struct Packer<'a> {
     demand_of: Vec<usize>,
     /// Each change to a demand's parts in the present trial, with those before it.
     log: Vec<(usize, Vec<usize>)>,
+    failures: u32,
 }
 
 impl<'a> Packer<'a> {
     /// The balancer must have no flows.
     pub(crate) fn new(balancer: Balancer<'a>) -> Self {
-        Self { balancer, demands: Vec::new(), demand_of: Vec::new(), log: Vec::new() }
+        Self { balancer, demands: Vec::new(), demand_of: Vec::new(), log: Vec::new(), failures: 0 }
     }
 
     /// Takes a demand, and its route if it has one that fits. The demands are numbered from zero.
@@ -52,13 +55,18 @@ impl<'a> Packer<'a> {
         self.demands[demand].parts.iter().map(|&flow| self.balancer.loads.flows[flow].route.clone()).collect()
     }
 
+    /// Lets a search that has given up go on for so many steps.
     pub(crate) fn allow_steps(&mut self, more: u64) {
-        self.balancer.most_steps = self.balancer.steps() + more;
+        (self.balancer.most_steps, self.failures) = (self.balancer.steps() + more, MAX_FAILURES * 3 / 4);
+    }
+
+    fn has_given_up(&self) -> bool {
+        self.balancer.is_spent() || self.failures >= MAX_FAILURES
     }
 
     /// Places as many of the demands as it can, the first ones first.
     pub(crate) fn fit(&mut self, demands: &[usize]) {
-        if !self.balancer.is_spent() && !self.try_all(demands, 1) && demands.len() > 1 {
+        if !self.has_given_up() && !self.try_all(demands, 1) && demands.len() > 1 {
             let (first, rest) = demands.split_at(demands.len() / 2);
             self.fit(first);
             self.fit(rest);
@@ -69,7 +77,7 @@ impl<'a> Packer<'a> {
     /// so the answers for several demands hold together.
     pub(crate) fn parts_needed(&mut self, demand: usize, most: u32) -> Option<u32> {
         let allowed = std::mem::replace(&mut self.demands[demand].most_parts, most);
-        let fits = allowed < most && !self.balancer.is_spent() && self.try_all(&[demand], allowed + 1);
+        let fits = allowed < most && !self.has_given_up() && self.try_all(&[demand], allowed + 1);
         let parts = self.demands[demand].parts.len() as u32;
         self.demands[demand].most_parts = parts;
         Some(parts).filter(|&parts| fits && parts > 0)
@@ -92,6 +100,7 @@ impl<'a> Packer<'a> {
             fits = self.balancer.relieve(usize::MAX, PATIENCE);
         }
         let log = std::mem::take(&mut self.log);
+        self.failures = if fits { 0 } else { self.failures + 1 };
         if !fits {
             self.balancer.loads.undo_to(mark);
             log.into_iter().rev().for_each(|(demand, parts)| self.demands[demand].parts = parts);

@@ -12,8 +12,8 @@ use crate::optimize::{Balancer, Loads, Packer, RouteRules};
 use crate::{Demand, Reservation, Step};
 
 /// The steps for fitting demands in, and for finding out which others would fit if they were split.
-const PACKING_STEPS: u64 = 150_000_000;
-const ADVICE_STEPS: u64 = 50_000_000;
+const PACKING_STEPS: u64 = 80_000_000;
+const ADVICE_STEPS: u64 = 20_000_000;
 
 /// A demand, as a reservation with no routes; and its route if it has been admitted.
 type Candidate = (usize, Arc<Reservation>, Option<Route>);
