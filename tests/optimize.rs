@@ -29,6 +29,7 @@ fn the_plan_of_a_dry_run_is_what_then_happens() {
         column(&daemon.json("reoptimize small --dry-run")["moves"], "new_nodes"),
         json!([["A", "C", "B"]])
     );
+    assert_eq!(daemon.json("reoptimize --max-moves 0")["peak_after"], 0.8);
     assert_eq!(daemon.json("list"), before);
 
     let done = daemon.json("reoptimize --max-moves 5");

@@ -24,7 +24,7 @@ pub(crate) struct Args {
     #[arg(long)]
     dry_run: bool,
     /// The most moves [default: under 15% of the LSPs, unless more would lower the peak by over 2%]
-    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..))]
+    #[arg(long, value_name = "N")]
     max_moves: Option<u32>,
     /// A peak that is low enough, such as 70%. Every LSP whose cheapest path fits under it moves there
     #[arg(long, value_name = "SHARE", value_parser = target, conflicts_with = "name")]

@@ -61,8 +61,8 @@ impl Api {
 }
 
 fn limits(request: &v1::ReoptimizeRequest) -> Result<OptimizationLimits, Fault> {
-    if request.max_moves == Some(0) {
-        return Err(Fault::invalid("max_moves", "must be at least 1; a dry run moves nothing"));
+    if request.max_moves == Some(0) && !request.name.is_empty() {
+        return Err(Fault::invalid("max_moves", "must be at least 1 with a name; a dry run moves nothing"));
     } else if request.target_millionths.is_some_and(|target| target > MILLION) {
         return Err(Fault::invalid("target_millionths", "must be at most 100% of what a link may reserve"));
     }
