@@ -10,7 +10,7 @@ use crate::Global;
 use crate::client::Client;
 use crate::exit::Outcome;
 use crate::flags::Owner;
-use crate::output::listing;
+use crate::output::{self, listing};
 use crate::present::{impact, qualified_name, rate};
 
 /// The most moves in the table of a run that is not dry.
@@ -43,6 +43,9 @@ fn target(text: &str) -> Result<u32, String> {
 }
 
 pub(super) async fn run(args: Args, client: &Client, global: &Global) -> Outcome {
+    if args.name.is_none() && !args.owner.text().is_empty() {
+        output::warn(["--owner goes with a name; the LSPs of all owners may move"]);
+    }
     let (name, owner) = args.name.as_ref().map(|name| (name.into(), args.owner.text())).unwrap_or_default();
     let request = ReoptimizeRequest {
         name,

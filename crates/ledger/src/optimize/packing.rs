@@ -51,8 +51,16 @@ impl<'a> Packer<'a> {
         self.demands.push(Pending { draft, most_parts, parts });
     }
 
+    /// Parts that have come to lie on one path are one part.
     pub(crate) fn routes(&self, demand: usize) -> Vec<Route> {
-        self.demands[demand].parts.iter().map(|&flow| self.balancer.loads.flows[flow].route.clone()).collect()
+        let mut routes: Vec<Route> = Vec::new();
+        for part in self.demands[demand].parts.iter().map(|&flow| &self.balancer.loads.flows[flow].route) {
+            match routes.iter_mut().find(|route| route.links == part.links) {
+                Some(route) => route.bandwidth += part.bandwidth,
+                None => routes.push(part.clone()),
+            }
+        }
+        routes
     }
 
     /// Lets a search that has given up go on for so many steps.

@@ -88,6 +88,8 @@ fn parts_are_unequal_where_the_paths_are() {
     let mut rig = Rig::new("A,B,10G A,C,1G C,B,1G");
     assert_eq!(rig.apply(&set(2, ["big A B 10.5G".during(100, 200), "now B A 11G".lasting(50)])), []);
     assert_eq!(rig.rates(), ["big 10000", "big.part2 500", "now 10000", "now.part2 1000"]);
+    let mut rig = Rig::new("A,B,3G A,C,1G C,B,1G");
+    assert_eq!((rig.apply(&set(8, ["big A B 4G"])), rig.rates().len()), (vec![], 2));
 }
 
 #[test]
