@@ -43,7 +43,8 @@ class Daemon:
 def serving(binary: str, topology: str, folder: Path) -> Iterator[Daemon]:
     address = f"127.0.0.1:{free_port()}"
     flags = ["--topology", topology, "--capacity", "1G", "--data-dir", str(folder / "data"), "--listen", address]
-    process = subprocess.Popen([binary, "serve", *flags, "--http", "127.0.0.1:0"], stderr=subprocess.DEVNULL)
+    quiet = subprocess.DEVNULL
+    process = subprocess.Popen([binary, "serve", *flags, "--http", "127.0.0.1:0"], stdout=quiet, stderr=quiet)
     try:
         daemon = Daemon(binary, address)
         while daemon.ask("status") is None:
