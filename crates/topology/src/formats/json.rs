@@ -3,12 +3,13 @@
 use std::borrow::Cow;
 use std::collections::BTreeMap;
 
+use foldhash::HashSet;
 use serde::Deserialize;
 use serde_json::Value;
 use serde_json::value::RawValue;
 
 use super::MAX_DEPTH;
-use crate::text::{Fault, Lines};
+use crate::text::{Fault, Lines, Remarks, quoted};
 
 pub(super) fn recognises(text: &str) -> bool {
     text.trim_start().starts_with('{')
@@ -80,6 +81,31 @@ pub(super) fn first_value_length(text: &str) -> usize {
     depths(text)
         .find(|&(offset, depth)| depth == 0 && text.as_bytes()[offset] == b'}')
         .map_or(text.len(), |(offset, _)| offset + 1)
+}
+
+/// Warns of keys that an object has twice, which the parser does not report. Keys are compared as they are written.
+pub(super) fn repeated_keys(text: &str) -> Vec<String> {
+    let (lines, mut remarks) = (Lines::of(text), Remarks::default());
+    let mut open_objects: Vec<HashSet<&str>> = Vec::new();
+    let (mut last_string, mut previous) = ("", 0);
+    for (offset, byte) in outside_strings(text) {
+        match byte {
+            b'{' if open_objects.len() == MAX_DEPTH => break,
+            b'{' => open_objects.push(HashSet::default()),
+            b'}' => drop(open_objects.pop()),
+            // Only a closing quote is seen here. The opening one follows the previous byte that was.
+            b'"' => last_string = text.get(previous + 2..offset).unwrap_or_default(),
+            b':' if open_objects.last_mut().is_some_and(|keys| !keys.insert(last_string)) => {
+                let key = quoted(last_string);
+                let message =
+                    format!("the key {key} is repeated in its object, and only its last value was read");
+                remarks.note("repeated key", lines.at(offset), message);
+            }
+            _ => {}
+        }
+        previous = offset;
+    }
+    remarks.warnings()
 }
 
 fn cause(error: &serde_json::Error) -> String {

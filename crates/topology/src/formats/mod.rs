@@ -130,6 +130,9 @@ fn read_text(text: &str, options: &ReadOptions) -> Result<Import, Faults> {
             return options.allow_only(name, &[]).map(|()| native::read(text, name, options.capacity))?;
         }
     }?;
+    if json::recognises(text) {
+        draft.warnings.extend(json::repeated_keys(text));
+    }
     if draft.may_lack_bandwidths && options.capacity.is_none() {
         frr::drop_links_without_bandwidth(&mut draft);
     }

@@ -246,6 +246,19 @@ fn a_row_of_data_is_never_taken_for_the_header() {
 }
 
 #[test]
+fn a_key_that_a_json_object_repeats_is_warned_of() {
+    let file = |link: &str| {
+        let nodes = r#""nodes": [{"id": "A"}, {"id": "B"}]"#;
+        load(format!("{{{nodes},\n\"links\": [{{\"source\": \"A\", \"target\": \"B\", {link}}}]}}"))
+    };
+    let twice = file(r#""capacity": "1G", "notes": {"by": "me"}, "capacity" : "10G""#);
+    assert_says(&twice.warnings.join("\n"), &["line 2", "\"capacity\" is repeated", "last value"]);
+    assert_eq!(directions(&twice)[0], "A>B 10G");
+    let once = file(r#""capacity": "1G", "notes": {"capacity": "\"capacity\": {"}, "name": "capacity""#);
+    assert!(!once.warnings.join("\n").contains("repeated"), "{:?}", once.warnings);
+}
+
+#[test]
 fn an_error_blames_the_true_cause() {
     assert_says(
         &fault(r#"{"elements": [], "connections": []}"#),
