@@ -8,6 +8,7 @@ import argparse
 import sys
 from pathlib import Path
 
+from aliases import Aliases
 from exports import Crate, exports
 from facts import facts
 
@@ -19,9 +20,11 @@ def main() -> None:
     parser.add_argument("rustdoc_json", type=Path, nargs="+")
     arguments = parser.parse_args()
 
-    released = set(arguments.released.read_text(encoding="utf-8").splitlines())
-    crates = [Crate(file) for file in arguments.rustdoc_json]
-    found = facts(exports(crates), {line.split(" ")[0] for line in released})
+    record = set(arguments.released.read_text(encoding="utf-8").splitlines())
+    exported = exports([Crate(file) for file in arguments.rustdoc_json])
+    aliases = Aliases(exported)
+    released = set(map(aliases.resolve, record))
+    found = set(map(aliases.resolve, facts(exported, aliases.names)))
     if lost := sorted(released - found):
         subjects = {subject(line) for line in lost}
         lines = [f"- {line}" for line in lost]
@@ -29,7 +32,8 @@ def main() -> None:
         lines.sort(key=lambda line: (subject(line[2:]), line[0] == "+"))
         sys.exit("\n".join([*lines, f"{len(lost)} facts of the released Rust API no longer hold."]))
     if arguments.record:
-        arguments.released.write_text("".join(f"{line}\n" for line in sorted(found)), encoding="utf-8")
+        record |= found - released
+        arguments.released.write_text("".join(f"{line}\n" for line in sorted(record)), encoding="utf-8")
     print(f"All {len(released)} facts of the released Rust API hold, and {len(found - released)} are new.")
 
 

@@ -14,11 +14,7 @@ UNSTABLE_TRAITS = {"Freeze", "StructuralPartialEq", "TrivialClone", "UnsafeUnpin
 GENERATED = "crm_proto::v1::"
 
 
-def facts(exports: list[Export], released_paths: set[str]) -> set[str]:
-    """An item with several paths is called by the first that was released, so that it may be moved or renamed."""
-    names: dict[Definition | None, str] = {}
-    for export in sorted(exports, key=lambda export: (export.path not in released_paths, export.path)):
-        names.setdefault(export.definition, export.path)
+def facts(exports: list[Export], names: dict[Definition | None, str]) -> set[str]:
     lines = set()
     for export in exports:
         if export.item is None:
