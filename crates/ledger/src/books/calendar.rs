@@ -5,7 +5,6 @@
 use std::sync::Arc;
 
 use crm_topology::LinkId;
-use crm_topology::units::Bandwidth;
 
 use super::Hold;
 use super::timeline::Timeline;
@@ -67,10 +66,10 @@ impl Calendar {
         self.links[link.index()].future_holds > 0
     }
 
-    /// The most that counts against one of the link's limits at any instant of the window.
-    pub(super) fn peak(&self, link: LinkId, limit: Limit, window: Window) -> Bandwidth {
+    /// What counts against one of the link's limits.
+    pub(super) fn timeline(&self, link: LinkId, limit: Limit) -> &Timeline {
         let timelines = &self.links[link.index()].timelines;
         let found = timelines.iter().find(|(classes, _)| *classes == limit.classes);
-        found.expect("each limit has a timeline").1.peak(window)
+        &found.expect("each limit has a timeline").1
     }
 }

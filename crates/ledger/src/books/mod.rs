@@ -2,7 +2,8 @@
 //!
 //! - `holders`: by whom.
 //! - `calendar`, `timeline`: at what times.
-//! - `spare`, `spare_pool`, `spare_room`, `risk_set`: what shared backups hold together.
+//! - `room`: what is left.
+//! - `spare`, `spare_choice`, `spare_pool`, `spare_room`, `risk_set`: what shared backups hold together.
 //! - `diversity`: the reservations that must keep apart.
 //! - `withheld`: the room that is kept from new bookings.
 //! - `per_link`: amounts that snapshots share.
@@ -12,7 +13,9 @@ mod diversity;
 mod holders;
 mod per_link;
 mod risk_set;
+mod room;
 mod spare;
+mod spare_choice;
 mod spare_pool;
 mod spare_room;
 mod timeline;
@@ -25,7 +28,6 @@ use crm_topology::units::Bandwidth;
 use parking_lot::RwLock;
 
 use crate::classes::{Limit, MAX_CLASSES};
-use crate::window::Window;
 use crate::{LinkState, Network, Reservation};
 use calendar::{Calendar, LinkCalendar};
 pub use diversity::DiversityIndex;
@@ -35,7 +37,9 @@ use per_link::PerLink;
 pub(crate) use risk_set::RiskSet;
 pub(crate) use spare::LinkSpare;
 pub use spare::SharedSpare;
-pub(crate) use spare_pool::{SharedBackup, SpareFilter};
+pub(crate) use spare_choice::{Excess, Tiers};
+pub(crate) use spare_pool::SharedBackup;
+pub(crate) use timeline::Timeline;
 pub(crate) use withheld::{WithheldRoom, direction};
 
 const PRIORITIES: usize = 8;
@@ -309,65 +313,6 @@ impl Books {
         holds.sort_by_key(|&(serial, _)| serial);
         holds.dedup_by_key(|&mut (serial, _)| serial);
         holds.into_iter().filter_map(|(_, hold)| holders.reservation(&hold)).cloned().collect()
-    }
-
-    /// The most that counts against one of the link's limits at any instant of the window.
-    pub(crate) fn peak(&self, link: LinkId, limit: Limit, window: Window) -> Bandwidth {
-        if !window.is_future() && !self.has_future(link) {
-            return self.booked_under(link, limit);
-        }
-        match self.spare(link) {
-            Some(spare) => self.peak_beside((spare, SpareFilter::default()), link, limit, window),
-            None => self.calendar().peak(link, limit, window),
-        }
-    }
-
-    /// What counts against one of the link's limits now.
-    fn booked_under(&self, link: LinkId, limit: Limit) -> Bandwidth {
-        if limit.classes == u8::MAX {
-            return self.booked[link.index()];
-        }
-        under(limit, self.by_class.get(link))
-    }
-
-    /// What a class can book on the link for the whole window, whatever the link's state.
-    pub(crate) fn room(&self, link: LinkId, class: usize, window: Window) -> Bandwidth {
-        if !window.is_future() && !self.network.has_class_limits() && !self.has_future(link) {
-            return self.network.reservable(link).saturating_sub(self.booked[link.index()]);
-        }
-        let left = |limit: Limit| limit.most.saturating_sub(self.peak(link, limit, window));
-        self.network.limits(link, class).map(left).min().unwrap_or_default()
-    }
-
-    /// The same if the LSPs that routers only reported were not there. Those never end, so they count at every instant.
-    pub(crate) fn room_among_admitted(&self, link: LinkId, class: usize, window: Window) -> Bandwidth {
-        let left = |limit: Limit| {
-            let admitted = self.peak(link, limit, window) - under(limit, self.reported.get(link));
-            limit.most.saturating_sub(admitted)
-        };
-        self.network.limits(link, class).map(left).min().unwrap_or_default()
-    }
-
-    /// What the link would have now if all that yields to a setup priority above the lowest left. Class limits and
-    /// future bookings may leave less.
-    pub(crate) fn room_above(&self, link: LinkId, setup: u8) -> Bandwidth {
-        let staying =
-            self.by_priority.get(link).into_iter().flatten().take(usize::from(setup) + 1).copied().sum();
-        let limit = Limit { classes: u8::MAX, most: self.network.reservable(link) };
-        let filter = SpareFilter { preempting: Some(setup), sharing: None };
-        let spare = self.spare(link).map_or(Bandwidth::ZERO, |spare| spare.present(limit, filter));
-        limit.most.saturating_sub(staying).saturating_sub(spare)
-    }
-
-    /// Whether a reservation that is not booked could be booked on its routes, whatever the state of their links. A
-    /// shared backup is taken to need all its bandwidth.
-    pub(crate) fn has_room_for(&self, reservation: &Reservation) -> bool {
-        let mut has_room = true;
-        self.network.for_each_hold(reservation, |link, bandwidth| {
-            has_room &=
-                self.room_among_admitted(link, reservation.class.index, reservation.window()) >= bandwidth;
-        });
-        has_room
     }
 
     fn calendar(&self) -> &Calendar {

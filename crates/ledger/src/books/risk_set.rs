@@ -1,10 +1,13 @@
-//! Sets of risks, and an amount for each risk.
+//! Sets of risks, and the load that each would send over a link.
 
 use std::hash::BuildHasher;
 
 use crm_routing::{Disjoint, Risk};
-use crm_topology::units::Bandwidth;
+use crm_topology::units::{Bandwidth, Time};
 use crm_topology::{LinkId, Topology};
+
+use super::Timeline;
+use crate::window::Window;
 
 /// A hash of a risk's kind and name, so it outlasts a change of topology. Two risks with one hash count as one that
 /// takes down the LSPs of both, which can only hold more bandwidth than is needed.
@@ -42,37 +45,49 @@ impl RiskSet {
     }
 }
 
-/// A bandwidth for each risk. It is a sorted list with no zeros, so a copy is one allocation.
+/// A bandwidth for each risk, from now on. None ever rises with time. It is a sorted list with no zeros, so a copy is
+/// one allocation.
 #[derive(Clone, Default)]
-pub(super) struct RiskLoads(Vec<(RiskId, Bandwidth)>);
+pub(super) struct RiskLoads(Vec<(RiskId, Timeline)>);
 
 impl RiskLoads {
-    pub(super) fn add(&mut self, risks: &RiskSet, bandwidth: Bandwidth) {
+    /// Adds `bps` to each of the risks until `end`. A negative amount takes that away again.
+    pub(super) fn add(&mut self, risks: &RiskSet, bps: i64, end: Time) {
         for &risk in &risks.0 {
-            match self.find(risk) {
-                Ok(place) => self.0[place].1 += bandwidth,
-                Err(place) => self.0.insert(place, (risk, bandwidth)),
-            }
-        }
-    }
-
-    pub(super) fn subtract(&mut self, risks: &RiskSet, bandwidth: Bandwidth) {
-        for &risk in &risks.0 {
-            let Ok(place) = self.find(risk) else { continue };
-            self.0[place].1 -= bandwidth;
-            if self.0[place].1 == Bandwidth::ZERO {
+            let place = self.find(risk).unwrap_or_else(|place| {
+                self.0.insert(place, (risk, Timeline::default()));
+                place
+            });
+            self.0[place].1.add(Window { start: Time::ZERO, end }, bps);
+            if self.0[place].1.present() == Bandwidth::ZERO {
                 self.0.remove(place);
             }
         }
     }
 
-    pub(super) fn largest(&self) -> Bandwidth {
-        self.0.iter().map(|&(_, load)| load).max().unwrap_or_default()
+    /// The largest load at an instant, among some risks or all.
+    pub(super) fn largest(&self, among: Option<&RiskSet>, instant: Time) -> Bandwidth {
+        let larger = |most: Bandwidth, load: &Timeline| match load.present() {
+            present if present <= most || instant == Time::ZERO => present.max(most),
+            _ => load.at(instant).max(most),
+        };
+        match among {
+            Some(risks) => {
+                let loads = risks.0.iter().filter_map(|&risk| Some(&self.0[self.find(risk).ok()?].1));
+                loads.fold(Bandwidth::ZERO, larger)
+            }
+            None => self.0.iter().map(|(_, load)| load).fold(Bandwidth::ZERO, larger),
+        }
     }
 
-    pub(super) fn largest_of(&self, risks: &RiskSet) -> Bandwidth {
-        let loads = risks.0.iter().filter_map(|&risk| Some(self.0[self.find(risk).ok()?].1));
-        loads.max().unwrap_or_default()
+    /// Those of some risks, or of all, whose load at an instant is over a level.
+    pub(super) fn over(&self, level: Bandwidth, among: Option<&RiskSet>, instant: Time) -> RiskSet {
+        let is_over = |(risk, load): &&(RiskId, Timeline)| {
+            load.present() > level
+                && among.is_none_or(|risks| risks.0.binary_search(risk).is_ok())
+                && (instant == Time::ZERO || load.at(instant) > level)
+        };
+        RiskSet(self.0.iter().filter(is_over).map(|&(risk, _)| risk).collect())
     }
 
     fn find(&self, risk: RiskId) -> Result<usize, usize> {

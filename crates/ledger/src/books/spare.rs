@@ -1,8 +1,7 @@
-//! The spare bandwidth that shared backups hold on each link, and which of them must go to free some.
+//! The spare bandwidth that shared backups hold on each link.
 //!
 //! Each class has its own pool, so what a link holds for a class is a plain sum, and class limits apply as to any booking.
 
-use std::cmp::Reverse;
 use std::sync::Arc;
 
 use crm_topology::LinkId;
@@ -10,8 +9,10 @@ use crm_topology::units::{Bandwidth, Time};
 
 use super::per_link::PerLink;
 use super::risk_set::RiskSet;
-use super::spare_pool::{Member, Portion, SharedBackup, SpareFilter, SparePool};
+use super::spare_pool::{Member, SharedBackup, Sharing, SparePool};
+use super::timeline::Timeline;
 use crate::classes::Limit;
+use crate::window::Window;
 use crate::{Network, Reservation};
 
 /// What the shared backups of some reservations hold on each link.
@@ -90,7 +91,7 @@ pub(crate) struct LinkSpare(Vec<Arc<SparePool>>);
 
 impl LinkSpare {
     /// Gives how much more the link holds.
-    fn add(&mut self, member: Member) -> Bandwidth {
+    pub(super) fn add(&mut self, member: Member) -> Bandwidth {
         let place = self.place_of(&member).unwrap_or_else(|| {
             self.0.push(SparePool::new(member.backup.class).into());
             self.0.len() - 1
@@ -102,11 +103,11 @@ impl LinkSpare {
     }
 
     /// Gives how much less the link holds.
-    fn remove(&mut self, member: &Member) -> Bandwidth {
+    pub(super) fn remove(&mut self, member: &Member) -> Bandwidth {
         let place = self.place_of(member).expect("the backup was counted in");
         let pool = Arc::make_mut(&mut self.0[place]);
         let before = pool.held;
-        pool.remove(member.precedence());
+        pool.remove(member.backup.precedence());
         let freed = before - pool.held;
         if pool.members.is_empty() {
             self.0.remove(place);
@@ -118,30 +119,44 @@ impl LinkSpare {
         self.0.iter().position(|pool| pool.class == member.backup.class)
     }
 
-    fn under(&self, limit: Limit) -> impl Iterator<Item = &SparePool> {
+    pub(super) fn under(&self, limit: Limit) -> impl Iterator<Item = &SparePool> {
         self.0.iter().map(|pool| &**pool).filter(move |pool| limit.covers(pool.class))
     }
 
-    /// What counts against a limit now.
-    pub(super) fn present(&self, limit: Limit, filter: SpareFilter<'_>) -> Bandwidth {
-        self.under(limit).map(|pool| pool.present(filter)).sum()
+    /// What counts against a limit at an instant.
+    pub(super) fn at(&self, instant: Time, limit: Limit, sharing: Sharing<'_>) -> Bandwidth {
+        self.under(limit).map(|pool| pool.at(instant, sharing)).sum()
     }
 
-    /// The same over time, the soonest to end first.
-    pub(super) fn portions(&self, limit: Limit, filter: SpareFilter<'_>) -> Vec<Portion> {
-        let mut portions = Vec::new();
-        self.under(limit).for_each(|pool| portions.extend_from_slice(&pool.portions(filter)));
-        portions.sort_unstable();
-        portions
+    /// The most that it and the `dedicated` bookings add up to in a window, and an instant at which they do.
+    pub(crate) fn peak_with(
+        &self,
+        dedicated: &Timeline,
+        (limit, window): (Limit, Window),
+        sharing: Sharing<'_>,
+    ) -> (Bandwidth, Time) {
+        dedicated.peak_with(window, |instant| self.at(instant, limit, sharing))
     }
 
-    /// The same at each of some instants, which are in order.
-    pub(crate) fn at(&self, instants: &[Time], limit: Limit, filter: SpareFilter<'_>) -> Vec<Bandwidth> {
-        let mut level = self.present(limit, filter);
-        if instants == [Time::ZERO] {
-            return vec![level];
+    /// What it holds now without the backups that yield to a setup priority.
+    pub(super) fn staying_now(&self, setup: u8) -> Bandwidth {
+        self.0.iter().map(|pool| pool.staying_now(setup)).sum()
+    }
+
+    /// What counts at each of some instants, which are in order, without the backups that yield to a setup priority.
+    pub(crate) fn staying_at(
+        &self,
+        instants: &[Time],
+        (limit, setup): (Limit, u8),
+        sharing: Sharing<'_>,
+    ) -> Vec<Bandwidth> {
+        if instants == [Time::ZERO] && !self.under(limit).any(|pool| pool.has_weaker_than(setup)) {
+            return vec![self.at(Time::ZERO, limit, sharing)];
         }
-        let mut portions = self.portions(limit, filter).into_iter().peekable();
+        let mut portions = Vec::from_iter(self.under(limit).flat_map(|pool| pool.portions(setup, sharing)));
+        portions.sort_unstable();
+        let mut level: Bandwidth = portions.iter().map(|&(_, amount)| amount).sum();
+        let mut portions = portions.into_iter().peekable();
         let level_at = |&instant: &Time| {
             while let Some((_, amount)) = portions.next_if(|&(end, _)| end <= instant) {
                 level -= amount;
@@ -151,64 +166,22 @@ impl LinkSpare {
         instants.iter().map(level_at).collect()
     }
 
-    /// The link as it would be without some of its backups.
-    pub(crate) fn without(&self, is_gone: impl Fn(&SharedBackup) -> bool) -> Self {
+    /// The link as it would be without those of its backups that have one of these [precedences](SharedBackup::precedence).
+    pub(crate) fn without(&self, gone: impl IntoIterator<Item = (u8, u64)>) -> Self {
         let mut rest = self.clone();
-        for member in self.members().filter(|member| is_gone(&member.backup)) {
-            rest.remove(member);
+        for precedence in gone {
+            if let Some(member) = rest.member(precedence).cloned() {
+                rest.remove(&member);
+            }
         }
         rest
     }
 
-    /// Backups whose removal brings `lack` to zero, and of which none could stay; none if all together are too few.
-    ///
-    /// `tier` puts a backup in one of so many `tiers`, or in none if it must stay. The first tier goes first, and within
-    /// a tier the lowest priority, and then the newest.
-    pub(crate) fn choose_to_remove(
-        &self,
-        (tiers, tier): (u8, impl Fn(&SharedBackup) -> Option<u8>),
-        lack: impl Fn(&Self) -> Bandwidth,
-    ) -> Option<Vec<Arc<SharedBackup>>> {
-        let mut lacking = lack(self);
-        if lacking == Bandwidth::ZERO {
-            return Some(Vec::new());
-        }
-        let mut left = Vec::from_iter(self.members());
-        left.sort_by_key(|member| Reverse(member.precedence()));
-        let (mut rest, mut removed) = (self.clone(), Vec::new());
-        // Those whose risks set the amount now are enough, unless the room is lacking only later.
-        for (turn, takes_any) in (0..tiers).flat_map(|turn| [(turn, false), (turn, true)]) {
-            left.retain(|&member| {
-                let goes = lacking > Bandwidth::ZERO
-                    && (takes_any || rest.is_near_largest(member, lacking))
-                    && tier(&member.backup) == Some(turn);
-                if goes {
-                    rest.remove(member);
-                    removed.push(member);
-                    lacking = lack(&rest);
-                }
-                !goes
-            });
-            if lacking == Bandwidth::ZERO {
-                let is_needed = |member: &&Member| {
-                    rest.add((*member).clone());
-                    (lack(&rest) > Bandwidth::ZERO).then(|| rest.remove(member)).is_some()
-                };
-                return Some(
-                    removed.into_iter().rev().filter(is_needed).map(|gone| gone.backup.clone()).collect(),
-                );
-            }
-        }
-        None
+    pub(crate) fn backup_count(&self) -> usize {
+        self.0.iter().map(|pool| pool.members.len()).sum()
     }
 
-    /// Whether one of the member's risks is within `margin` of all that its pool holds.
-    fn is_near_largest(&self, member: &Member, margin: Bandwidth) -> bool {
-        let pool = self.place_of(member).map(|place| &self.0[place]);
-        pool.is_some_and(|pool| pool.sent_by(&member.backup.risks).saturating_add(margin) > pool.held)
-    }
-
-    fn members(&self) -> impl Iterator<Item = &Member> {
-        self.0.iter().flat_map(|pool| pool.members.values())
+    pub(super) fn member(&self, precedence: (u8, u64)) -> Option<&Member> {
+        self.0.iter().find_map(|pool| pool.members.get(&precedence))
     }
 }

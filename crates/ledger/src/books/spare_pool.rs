@@ -4,12 +4,12 @@
 //! these (Kodialam and Lakshman, 2000). Only reservations that have started are in it, so that amount never rises with
 //! time.
 
-use std::borrow::Cow;
 use std::cmp::Reverse;
 use std::sync::{Arc, OnceLock};
 
 use crm_topology::units::{Bandwidth, Time};
 
+use super::PRIORITIES;
 use super::risk_set::{RiskLoads, RiskSet};
 use crate::Key;
 
@@ -32,21 +32,16 @@ pub(super) struct Member {
     pub(super) bandwidth: Bandwidth,
 }
 
-impl Member {
+impl SharedBackup {
     /// Sorts the highest priority first, and then the oldest.
-    pub(super) fn precedence(&self) -> (u8, u64) {
-        (self.backup.hold_priority, self.backup.serial)
+    pub(crate) fn precedence(&self) -> (u8, u64) {
+        (self.hold_priority, self.serial)
     }
 }
 
-/// The part of a link's spare bandwidth that stands in the way of a booking. The default is all of it.
-#[derive(Clone, Copy, Default)]
-pub(crate) struct SpareFilter<'a> {
-    /// Set for a shared backup of this class with these risks. Of its own pool, only what they would send counts.
-    pub(crate) sharing: Option<(usize, &'a RiskSet)>,
-    /// Set for a request that preempts with this setup priority. The backups that yield to it do not count.
-    pub(crate) preempting: Option<u8>,
-}
+/// The class and the risks of a shared backup that needs room. Of its own pool, only what those risks would send stands
+/// in its way. Any other booking has none, and all spare bandwidth stands in its way.
+pub(crate) type Sharing<'a> = Option<(usize, &'a RiskSet)>;
 
 /// An amount that is held from now until an instant.
 pub(super) type Portion = (Time, Bandwidth);
@@ -57,12 +52,10 @@ pub(super) struct SparePool {
     /// The largest of `by_risk`.
     pub(super) held: Bandwidth,
     by_risk: RiskLoads,
-    /// By [`Member::precedence`]. A clone shares it.
+    /// By [`SharedBackup::precedence`]. A clone shares it.
     pub(super) members: imbl::OrdMap<(u8, u64), Member>,
-    /// How many of the members have an end.
-    ending: usize,
-    /// The [portions](Self::portions) of all that is held, once they have been asked for.
-    portions: OnceLock<Arc<[Portion]>>,
+    /// [`Self::staying_now`] for each setup priority, once that has been asked for.
+    staying: OnceLock<[Bandwidth; PRIORITIES]>,
 }
 
 impl SparePool {
@@ -71,60 +64,74 @@ impl SparePool {
     }
 
     pub(super) fn add(&mut self, member: Member) {
-        self.by_risk.add(&member.backup.risks, member.bandwidth);
-        self.held = self.held.max(self.by_risk.largest_of(&member.backup.risks));
-        self.ending += usize::from(member.backup.end < Time::NEVER);
-        self.portions.take();
-        self.members.insert(member.precedence(), member);
+        let Member { backup, bandwidth } = &member;
+        self.by_risk.add(&backup.risks, bandwidth.bps() as i64, backup.end);
+        self.held = self.held.max(self.by_risk.largest(Some(&backup.risks), Time::ZERO));
+        self.staying.take();
+        self.members.insert(backup.precedence(), member);
     }
 
     pub(super) fn remove(&mut self, precedence: (u8, u64)) {
         let Some(Member { backup, bandwidth }) = self.members.remove(&precedence) else { return };
-        let was_largest = self.by_risk.largest_of(&backup.risks) == self.held;
-        self.by_risk.subtract(&backup.risks, bandwidth);
+        let was_largest = self.by_risk.largest(Some(&backup.risks), Time::ZERO) == self.held;
+        self.by_risk.add(&backup.risks, -(bandwidth.bps() as i64), backup.end);
         if was_largest {
-            self.held = self.by_risk.largest();
+            self.held = self.by_risk.largest(None, Time::ZERO);
         }
-        self.ending -= usize::from(backup.end < Time::NEVER);
-        self.portions.take();
+        self.staying.take();
     }
 
-    /// The most that one of the risks would send over the link now.
-    pub(super) fn sent_by(&self, risks: &RiskSet) -> Bandwidth {
-        self.by_risk.largest_of(risks)
-    }
-
-    /// What counts now.
-    pub(super) fn present(&self, filter: SpareFilter<'_>) -> Bandwidth {
-        if self.has_yielding(filter) {
-            return self.work_out_portions(filter).iter().map(|&(_, amount)| amount).sum();
+    /// What counts at an instant.
+    pub(super) fn at(&self, instant: Time, sharing: Sharing<'_>) -> Bandwidth {
+        match self.risks_in(sharing) {
+            None if instant == Time::ZERO => self.held,
+            risks => self.by_risk.largest(risks, instant),
         }
-        self.risks_in(filter).map_or(self.held, |risks| self.sent_by(risks))
     }
 
-    /// What counts at any instant is the sum of those of these that end later.
-    pub(super) fn portions(&self, filter: SpareFilter<'_>) -> Cow<'_, [Portion]> {
-        if self.ending == 0 {
-            vec![(Time::NEVER, self.present(filter))].into()
-        } else if self.has_yielding(filter) || self.risks_in(filter).is_some() {
-            self.work_out_portions(filter).into()
+    /// The risks whose load must fall if what counts at an instant is to fall by `amount`.
+    pub(super) fn risks_to_lower(&self, amount: Bandwidth, instant: Time, sharing: Sharing<'_>) -> RiskSet {
+        self.by_risk.over(self.at(instant, sharing).saturating_sub(amount), self.risks_in(sharing), instant)
+    }
+
+    /// Whether any member yields to a request with this setup priority.
+    pub(super) fn has_weaker_than(&self, setup: u8) -> bool {
+        self.members.get_max().is_some_and(|((hold, _), _)| *hold > setup)
+    }
+
+    /// What it holds now without those members.
+    pub(super) fn staying_now(&self, setup: u8) -> Bandwidth {
+        let by_priority = || {
+            let (mut members, mut loads) = (self.members.values().peekable(), RiskLoads::default());
+            std::array::from_fn(|priority| {
+                while let Some(next) =
+                    members.next_if(|next| usize::from(next.backup.hold_priority) <= priority)
+                {
+                    loads.add(&next.backup.risks, next.bandwidth.bps() as i64, Time::NEVER);
+                }
+                loads.largest(None, Time::ZERO)
+            })
+        };
+        if self.has_weaker_than(setup) {
+            self.staying.get_or_init(by_priority)[usize::from(setup)]
         } else {
-            Cow::Borrowed(self.portions.get_or_init(|| self.work_out_portions(filter).into()))
+            self.held
         }
     }
 
-    /// Goes back in time from the last end, and notes each rise of the largest load.
-    fn work_out_portions(&self, filter: SpareFilter<'_>) -> Vec<Portion> {
-        let (risks, weakest) = (self.risks_in(filter), filter.preempting.unwrap_or(u8::MAX));
-        let staying = self.members.values().take_while(|member| member.backup.hold_priority <= weakest);
+    /// Without the members that yield to a setup priority, what counts at any instant is the sum of those of these
+    /// that end later. It reads all the others: it goes back in time from the last end, and notes each rise.
+    pub(super) fn portions(&self, setup: u8, sharing: Sharing<'_>) -> Vec<Portion> {
+        let risks = self.risks_in(sharing);
+        let staying = self.members.values().take_while(|member| member.backup.hold_priority <= setup);
         let mut counted: Vec<&Member> = staying
             .filter(|member| risks.is_none_or(|risks| risks.intersects(&member.backup.risks)))
             .collect();
         counted.sort_by_key(|member| Reverse(member.backup.end));
         let (mut loads, mut level, mut portions) = (RiskLoads::default(), Bandwidth::ZERO, Vec::new());
         for Member { backup, bandwidth } in counted {
-            loads.add(&backup.risks, *bandwidth);
-            let load = loads.largest_of(risks.unwrap_or(&backup.risks));
+            loads.add(&backup.risks, bandwidth.bps() as i64, Time::NEVER);
+            let load = loads.largest(risks.or(Some(&backup.risks)), Time::ZERO);
             if load > level {
                 portions.push((backup.end, load - level));
                 level = load;
@@ -133,13 +140,7 @@ impl SparePool {
         portions
     }
 
-    fn risks_in<'a>(&self, filter: SpareFilter<'a>) -> Option<&'a RiskSet> {
-        filter.sharing.filter(|&(class, _)| class == self.class).map(|(_, risks)| risks)
-    }
-
-    fn has_yielding(&self, filter: SpareFilter<'_>) -> bool {
-        filter
-            .preempting
-            .is_some_and(|setup| self.members.get_max().is_some_and(|((hold, _), _)| *hold > setup))
+    fn risks_in<'a>(&self, sharing: Sharing<'a>) -> Option<&'a RiskSet> {
+        sharing.filter(|&(class, _)| class == self.class).map(|(_, risks)| risks)
     }
 }

@@ -3,20 +3,20 @@
 use std::sync::Arc;
 
 use crm_topology::LinkId;
-use crm_topology::units::Bandwidth;
+use crm_topology::units::{Bandwidth, Time};
 
-use super::{Books, LinkSpare, RiskSet, SpareFilter, under};
+use super::spare_pool::Sharing;
+use super::{Books, Excess, LinkSpare, RiskSet, under};
 use crate::Reservation;
 use crate::classes::Limit;
 use crate::window::Window;
 
 /// What a link could give to one booking.
-#[derive(Clone, Copy)]
-pub(crate) struct LinkRoom {
+struct LinkRoom {
     /// As [`Books::room`].
-    pub(crate) free: Bandwidth,
+    free: Bandwidth,
     /// As [`Books::room_among_admitted`].
-    pub(crate) among_admitted: Bandwidth,
+    among_admitted: Bandwidth,
 }
 
 impl Books {
@@ -60,18 +60,32 @@ impl Books {
         }
     }
 
-    /// Both of those, if the link had `spare` in the place of its own.
-    pub(crate) fn room_beside(
+    /// What a booking of `needed` would lack if the link had `spare` in the place of its own, and the LSPs that routers
+    /// only reported were not there.
+    pub(crate) fn excess_among_admitted(
+        &self,
+        spare: &LinkSpare,
+        (link, needed): (LinkId, Bandwidth),
+        (class, window): (usize, Window),
+    ) -> Option<Excess> {
+        let peak = |limit| {
+            let (peak, instant) = self.peak_beside((spare, None), link, limit, window);
+            (limit, (peak - under(limit, self.reported.get(link)), instant))
+        };
+        Excess::largest(needed, self.network.limits(link, class).map(peak))
+    }
+
+    fn room_beside(
         &self,
         spare: &LinkSpare,
         link: LinkId,
         (class, window): (usize, Window),
         risks: Option<&RiskSet>,
     ) -> LinkRoom {
-        let filter = SpareFilter { sharing: risks.map(|risks| (class, risks)), preempting: None };
+        let sharing = risks.map(|risks| (class, risks));
         let mut room = LinkRoom { free: Bandwidth::MAX, among_admitted: Bandwidth::MAX };
         for limit in self.network.limits(link, class) {
-            let peak = self.peak_beside((spare, filter), link, limit, window);
+            let (peak, _) = self.peak_beside((spare, sharing), link, limit, window);
             let admitted = peak - under(limit, self.reported.get(link));
             room.free = room.free.min(limit.most.saturating_sub(peak));
             room.among_admitted = room.among_admitted.min(limit.most.saturating_sub(admitted));
@@ -79,31 +93,19 @@ impl Books {
         room
     }
 
-    /// [`Self::peak`] if the link had this part of `spare` in the place of its own. The calendar holds no shared backup.
+    /// [`Self::peak`] and its instant, if the link had `spare` in the place of its own.
     pub(super) fn peak_beside(
         &self,
-        (spare, filter): (&LinkSpare, SpareFilter<'_>),
+        (spare, sharing): (&LinkSpare, Sharing<'_>),
         link: LinkId,
         limit: Limit,
         window: Window,
-    ) -> Bandwidth {
-        let own = self.spare(link).map_or(Bandwidth::ZERO, |own| own.present(limit, SpareFilter::default()));
-        let (dedicated, mut level) = (self.booked_under(link, limit) - own, spare.present(limit, filter));
-        let dedicated_during = |window| self.calendar().peak(link, limit, window);
-        if !window.is_future() && (!self.has_future(link) || dedicated_during(window) == dedicated) {
-            return dedicated + level;
+    ) -> (Bandwidth, Time) {
+        if window.is_future() || self.has_future(link) {
+            return spare.peak_with(self.calendar().timeline(link, limit), (limit, window), sharing);
         }
-        let (mut peak, mut start) = (Bandwidth::ZERO, window.start);
-        for (end, amount) in
-            spare.portions(limit, filter).into_iter().take_while(|&(end, _)| end < window.end)
-        {
-            if end > start {
-                peak = peak.max(dedicated_during(Window { start, end }) + level);
-                start = end;
-            }
-            level -= amount;
-        }
-        peak.max(dedicated_during(Window { start, ..window }) + level)
+        let own = self.spare(link).map_or(Bandwidth::ZERO, |own| own.at(Time::ZERO, limit, None));
+        (self.booked_under(link, limit) - own + spare.at(Time::ZERO, limit, sharing), Time::ZERO)
     }
 
     /// Runs `work` on the amounts as they would be without the shared backups of some reservations.

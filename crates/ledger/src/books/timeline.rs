@@ -4,6 +4,7 @@
 //! their running sum gets, so booking and finding the peak of a window both take logarithmic time. Clones share their
 //! nodes until one of them changes.
 
+use std::collections::BinaryHeap;
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -49,7 +50,7 @@ struct Subtree {
 }
 
 #[derive(Clone, Default)]
-pub(super) struct Timeline {
+pub(crate) struct Timeline {
     /// The usage now, in bit/s.
     present: i64,
     changes: Option<Subtree>,
@@ -57,7 +58,7 @@ pub(super) struct Timeline {
 
 impl Timeline {
     /// Faster than adding the bookings one at a time.
-    pub(super) fn of(bookings: impl Iterator<Item = (Window, Bandwidth)>) -> Self {
+    pub(crate) fn of(bookings: impl Iterator<Item = (Window, Bandwidth)>) -> Self {
         let (mut present, mut changes) = (0, Vec::new());
         for (window, bandwidth) in bookings {
             let bps = bandwidth.bps() as i64;
@@ -98,6 +99,42 @@ impl Timeline {
         let within = |times| self.changes.as_ref().map(|root| root.summary_of(&times)).unwrap_or_default();
         let before = if window.is_future() { within(Time::ZERO..after_start).sum } else { 0 };
         Bandwidth::from_bps((self.present + before + within(after_start..window.end).peak) as u64)
+    }
+
+    pub(super) fn present(&self) -> Bandwidth {
+        Bandwidth::from_bps(self.present as u64)
+    }
+
+    pub(super) fn at(&self, instant: Time) -> Bandwidth {
+        let until = Time::ZERO..instant + Span::from_nanos(1);
+        let change = self.changes.as_ref().map_or(0, |root| root.summary_of(&until).sum);
+        Bandwidth::from_bps((self.present + change) as u64)
+    }
+
+    /// The highest sum of the usage and of `falling`, which never rises with time; and an instant that has that sum.
+    ///
+    /// No instant of a period has more than its peak plus what `falling` is at its start. The period with the highest
+    /// such bound is split where its usage has risen halfway, until that period is one whose usage never rises.
+    pub(super) fn peak_with(&self, window: Window, falling: impl Fn(Time) -> Bandwidth) -> (Bandwidth, Time) {
+        let period = |start, end, other| (self.peak(Window { start, end }) + other, start, end, other);
+        let mut highest = period(window.start, window.end, falling(window.start));
+        let mut others = BinaryHeap::new();
+        loop {
+            let (bound, start, end, other) = highest;
+            let (first, peak) = (self.at(start).bps(), (bound - other).bps());
+            if first == peak {
+                return (bound, start);
+            }
+            let halfway = first + (peak - first).div_ceil(2);
+            let middle = self.first_reaching(halfway as i64, start).expect("the period has that peak");
+            others.extend([period(start, middle, other), period(middle, end, falling(middle))]);
+            highest = others.pop().expect("two were just added");
+        }
+    }
+
+    /// The first instant later than `after` at which the usage rises to at least `level`.
+    fn first_reaching(&self, level: i64, after: Time) -> Option<Time> {
+        self.changes.as_ref()?.first_reaching(level, after, &mut { self.present })
     }
 
     fn change_at(&mut self, at: Time, change: i64) {
@@ -191,6 +228,21 @@ impl Subtree {
         later.and_then(Self::of).map_or(Growth::InPlace, Growth::Split)
     }
 
+    /// `usage` is that before the subtree, and if no instant is found, becomes that after it.
+    fn first_reaching(&self, level: i64, after: Time, usage: &mut i64) -> Option<Time> {
+        if self.last <= after || *usage + self.summary.peak < level {
+            *usage += self.summary.sum;
+            return None;
+        }
+        match &*self.node {
+            Node::Leaf(changes) => changes.iter().find_map(|&(at, change)| {
+                *usage += change;
+                (at > after && *usage >= level).then_some(at)
+            }),
+            Node::Branch(subtrees) => subtrees.iter().find_map(|one| one.first_reaching(level, after, usage)),
+        }
+    }
+
     fn summary_of(&self, times: &Range<Time>) -> Summary {
         if self.last < times.start || self.first >= times.end {
             return Summary::default();
@@ -255,5 +307,30 @@ mod tests {
             }
         }
         assert!(timeline.changes.is_none() && timeline.present == 0);
+    }
+
+    #[test]
+    fn the_peak_with_a_falling_amount_is_the_highest_sum_at_any_second() {
+        let mut random = rand_pcg::Pcg64::seed_from_u64(2);
+        for _ in 0..100 {
+            let bookings = Vec::from_iter((0..random.random_range(0..300)).map(|_| {
+                let start = random.random_range(0..200);
+                let window =
+                    Window { start: second(start), end: second(random.random_range(start + 1..400)) };
+                (window, Bandwidth::from_bps(random.random_range(1..9)))
+            }));
+            let slope = random.random_range(0..8);
+            let falling =
+                |at: Time| Bandwidth::from_bps(slope * (400 - (at - second(0)).nanos() / 1_000_000_000));
+            let sum = |at| {
+                let booked = bookings.iter().filter(|(booked, _)| booked.contains(at));
+                booked.map(|one| one.1).sum::<Bandwidth>() + falling(at)
+            };
+            let (start, end) = (random.random_range(0..3) * 20, random.random_range(41..400));
+            let window = Window { start: second(start), end: second(end) };
+            let (peak, instant) = Timeline::of(bookings.iter().copied()).peak_with(window, falling);
+            assert_eq!(Some(peak), (start..end).map(second).map(sum).max());
+            assert!(window.contains(instant) && sum(instant) == peak);
+        }
     }
 }

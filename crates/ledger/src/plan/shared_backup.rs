@@ -18,6 +18,8 @@ use crate::{LinkState, Reservation};
 
 /// The most searches for other working routes while none has a backup.
 const MAX_TRIES: usize = 32;
+/// The steps that are counted for following one risk's load on a link through its future bookings.
+const STEPS_PER_FUTURE_LOAD: u64 = 32;
 /// What it weighs to add a backup's whole bandwidth to an empty link. A hop that adds nothing weighs 1.
 const FULL_HOP_WEIGHT: f64 = 50.0;
 
@@ -107,8 +109,8 @@ impl Planner<'_> {
         let (run, steps, allowance) = (kind.risks(topology, &working.links), Cell::new(0), self.allowance);
         let risks = RiskSet::new(topology, run.iter().cloned());
         let shared = remembered(|link| {
-            let holds_read = if books.has_future(link) { books.hold_count(link) } else { 0 };
-            steps.update(|taken| taken + (holds_read + risks.len()) as u64);
+            let per_risk = if books.has_future(link) { STEPS_PER_FUTURE_LOAD } else { 1 };
+            steps.update(|taken| taken + per_risk * risks.len() as u64);
             // Past the allowance nothing is read, since planning is about to be interrupted.
             let may_read = allowance.is_none_or(|most| steps.get() <= most);
             if may_read { wanted.room_for_backup(books, link, Some(&risks)) } else { Bandwidth::ZERO }

@@ -10,12 +10,14 @@ use crm_topology::units::{Bandwidth, Time};
 use foldhash::HashSet;
 
 use super::ResolvedRequest;
-use crate::books::{Books, Hold, HoldKind, LinkSpare, RiskSet, SpareFilter};
+use crate::books::{Books, Excess, Hold, HoldKind, LinkSpare, RiskSet, Tiers, Timeline};
 use crate::classes::Limit;
 use crate::window::Window;
 
 /// The steps that are counted for each hold that is read, sorted and summed.
 const STEPS_PER_HOLD: u64 = 4;
+/// The same for each shared backup of a link that some must leave. It may be taken out and put back.
+const STEPS_PER_BACKUP: u64 = 64;
 
 /// What one limit of one link lacks.
 pub(super) struct Shortage {
@@ -127,23 +129,22 @@ impl<'a> HoldReader<'a> {
         let (mut holds, leaving) =
             (self.holds(link)?, HashSet::from_iter(victims.iter().map(|hold| hold.serial)));
         holds.retain(|hold| !leaving.contains(&hold.serial));
-        let rises = self.rises(&holds);
-        let dedicated = |limit| (limit, held_at(&rises, holds.iter().filter(|hold| hold.adds_to(limit))));
-        let by_limit = Vec::from_iter(books.network().limits(link, wanted.class).map(dedicated));
-        let filter = SpareFilter { sharing: risks.map(|risks| (wanted.class, risks)), preempting: None };
-        let lack = |spare: &LinkSpare| {
-            let lacks = by_limit.iter().flat_map(|(limit, dedicated)| {
-                let held = spare.at(&rises, *limit, filter).into_iter().zip(dedicated);
-                held.map(|(spare, &dedicated)| {
-                    (spare + dedicated).saturating_add(needed).saturating_sub(limit.most)
-                })
-            });
-            lacks.max().unwrap_or_default()
+        self.spend(STEPS_PER_BACKUP * spare.backup_count() as u64)?;
+        let dedicated = |limit| {
+            let counted = holds.iter().filter(|hold| hold.adds_to(limit));
+            (limit, Timeline::of(counted.map(|hold| (hold.window, hold.bandwidth))))
         };
-        let (rest, setup) =
-            (spare.without(|backup| leaving.contains(&backup.serial)), wanted.request.priority.setup());
-        let chosen =
-            rest.choose_to_remove((1, |backup| (backup.hold_priority > setup).then_some(0)), lack)?;
+        let by_limit = Vec::from_iter(books.network().limits(link, wanted.class).map(dedicated));
+        let (sharing, setup) = (risks.map(|risks| (wanted.class, risks)), wanted.request.priority.setup());
+        let excess = |spare: &LinkSpare| {
+            let peak = |&(limit, ref dedicated)| {
+                (limit, spare.peak_with(dedicated, (limit, wanted.window), sharing))
+            };
+            Excess::largest(needed, by_limit.iter().map(peak))
+        };
+        let rest = spare.without(victims.iter().map(|victim| (victim.priority, victim.serial)));
+        let weaker = Tiers { count: 1, has: &|_, backup| backup.hold_priority > setup };
+        let chosen = rest.choose_to_remove(&weaker, sharing, excess)?;
         let chosen = HashSet::from_iter(chosen.iter().map(|backup| backup.serial));
         holds.retain(|hold| hold.kind == HoldKind::SharedBackup && chosen.contains(&hold.serial));
         Some(holds)
@@ -160,16 +161,20 @@ impl<'a> HoldReader<'a> {
         let mut held = held_at(instants, holds.iter().filter(|hold| hold.adds_to(limit)));
         if let Some(spare) = self.books.spare(link) {
             let sharing = risks.map(|risks| (self.wanted.class, risks));
-            let filter = SpareFilter { sharing, preempting: Some(self.wanted.request.priority.setup()) };
-            held.iter_mut().zip(spare.at(instants, limit, filter)).for_each(|(held, spare)| *held += spare);
+            let staying = spare.staying_at(instants, (limit, self.wanted.request.priority.setup()), sharing);
+            held.iter_mut().zip(staying).for_each(|(held, spare)| *held += spare);
         }
         held
     }
 
-    fn holds(&self, link: LinkId) -> Option<Vec<Hold>> {
-        let steps = STEPS_PER_HOLD * self.books.hold_count(link) as u64;
+    /// None if that is more than is left.
+    fn spend(&self, steps: u64) -> Option<()> {
         self.steps.update(|taken| taken + steps);
-        self.steps_left.set(self.steps_left.get().checked_sub(steps)?);
+        self.steps_left.get().checked_sub(steps).map(|left| self.steps_left.set(left))
+    }
+
+    fn holds(&self, link: LinkId) -> Option<Vec<Hold>> {
+        self.spend(STEPS_PER_HOLD * self.books.hold_count(link) as u64)?;
         let mut holds = self.books.holds(link);
         holds.retain(|hold| Some(hold.serial) != self.wanted.replaces);
         Some(holds)

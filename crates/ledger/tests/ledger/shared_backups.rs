@@ -286,3 +286,30 @@ fn after_any_single_failure_each_lsp_that_is_protected_against_it_has_its_whole_
     }
     assert!(most_at_once > 64, "{most_at_once}");
 }
+
+/// `y` and `z` run the same risk, so M-N holds 8G until second 100, and 3G from then until 200. `x` shares that.
+fn ladder_that_empties() -> Rig {
+    let mut rig = Rig::new(LADDER);
+    rig.admit(shared("x A B 2G").lasting(300));
+    rig.admit(shared("y C D 3G").lasting(200).priority(5));
+    rig.admit(shared("z C D 5G").lasting(100));
+    rig.admit(on_its_rung("later M N 7G").during(150, 160).priority(0));
+    rig.events();
+    rig
+}
+
+#[test]
+fn a_switch_that_lacks_room_only_later_removes_only_the_backup_that_is_there_then() {
+    let mut rig = ladder_that_empties();
+    rig.set_link("A-B", LinkState::Down);
+    assert_eq!(["x", "y", "z"].map(|name| rig.path(name)), ["AMNB", "CD", "CD/CMND"]);
+}
+
+#[test]
+fn a_request_that_lacks_room_now_and_later_preempts_no_more_backups_than_it_must() {
+    for (size, kept) in [("1G", [true, false, true]), ("3G", [false, false, true])] {
+        let mut rig = ladder_that_empties();
+        rig.admit(on_its_rung(&*format!("new M N {size}")).priority(1));
+        assert_eq!(["x", "y", "z"].map(|name| rig.path(name).contains('/')), kept, "{size}");
+    }
+}

@@ -9,7 +9,7 @@ use crm_routing::{Disjoint, Route, Router};
 use crm_topology::{LinkId, Name};
 use foldhash::HashSet;
 
-use crate::books::{Books, LinkSpare, RiskSet, SharedBackup};
+use crate::books::{Books, LinkSpare, RiskSet, SharedBackup, Tiers};
 use crate::ledger::routers::route_as_reported;
 use crate::plan::{ResolvedRequest, refit, refit_backup, sized_in_place};
 use crate::rules::Prior;
@@ -115,21 +115,23 @@ impl Ledger {
         }
         let mut chosen: Vec<Arc<SharedBackup>> = Vec::new();
         for (link, bandwidth) in wanted.holds_of(topology, &route) {
-            let lack = |spare: &LinkSpare| {
-                bandwidth.saturating_sub(books.room_beside(spare, link, booking, None).among_admitted)
-            };
-            let Some(spare) = books.spare(link).filter(|spare| lack(spare).bps() > 0) else { continue };
+            let excess = |spare: &LinkSpare| books.excess_among_admitted(spare, (link, bandwidth), booking);
+            let Some(spare) = books.spare(link).filter(|spare| excess(spare).is_some()) else { continue };
             let suspects = self.suspected_risks(reservation);
-            let tier = |backup: &SharedBackup| {
-                let other = self.get(&backup.key).filter(|_| may_yield(backup.serial))?;
-                Some(match self.has_lost_working_route(other) {
-                    true => 2 + LAST_TURN - self.turn_to_switch(other),
-                    false => backup.risks.intersects(&suspects).into(),
+            let is_in_tier = |tier: u8, backup: &SharedBackup| {
+                // The cheap test comes first, since each switch may pass all the backups that are yet to switch.
+                let is_suspect = backup.risks.intersects(&suspects);
+                if tier < 2 && tier != u8::from(is_suspect) || !may_yield(backup.serial) {
+                    return false;
+                }
+                self.get(&backup.key).is_some_and(|other| match self.has_lost_working_route(other) {
+                    true => tier == 2 + LAST_TURN - self.turn_to_switch(other),
+                    false => tier < 2,
                 })
             };
-            let gone = HashSet::from_iter(chosen.iter().map(|backup| backup.serial));
-            let rest = spare.without(|backup| gone.contains(&backup.serial));
-            chosen.extend(rest.choose_to_remove((3 + LAST_TURN, tier), lack)?);
+            let rest = spare.without(chosen.iter().map(|backup| backup.precedence()));
+            let tiers = Tiers { count: 3 + LAST_TURN, has: &is_in_tier };
+            chosen.extend(rest.choose_to_remove(&tiers, None, excess)?);
         }
         Some(chosen.iter().filter_map(|backup| self.get(&backup.key).cloned()).collect())
     }
