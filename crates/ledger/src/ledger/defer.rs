@@ -4,18 +4,18 @@
 //! [`Search`] over a snapshot of the books, which any thread can run. The command is then repeated with the [`Plan`],
 //! and books it if it still fits.
 
-use std::mem::{Discriminant, discriminant};
+use std::mem::discriminant;
 use std::sync::{Arc, Weak};
 
-use crm_routing::{Effort, Miss, Mode, Route, Router, Sla};
+use crm_routing::{Miss, Mode, Route};
 use crm_topology::units::{Bandwidth, Time};
 
 use crate::books::Books;
 use crate::ledger::problem::Problem;
-use crate::plan::{Companion, Goal, Outcome, Placement, Planner, ResolvedRequest, Retry, Unplaced};
-use crate::rules::Entitlement;
+use crate::ledger::search::{Basis, Headroom};
+use crate::plan::{Companion, Goal, Outcome, Placement, Planner, Retry, Unplaced};
 use crate::window::Window;
-use crate::{Denial, Fault, Ledger, Network, Policy, Request, Reservation};
+use crate::{Denial, Fault, Ledger, Plan, Reservation, Search};
 
 /// What is counted for each plan beside its searches, for taking a reservation out and putting it in.
 const STEPS_PER_PLAN: u64 = 200;
@@ -51,102 +51,6 @@ pub enum Wait {
     Headroom,
     /// LSPs have moved to make its room, and their routers have yet to confirm that.
     Removal,
-}
-
-/// The room that other placements must leave on every link, for as long as a search or its plan lives.
-#[derive(Debug)]
-pub(crate) struct Headroom {
-    class: usize,
-    window: Window,
-    bandwidth: Bandwidth,
-}
-
-/// What a plan was made for, and from.
-struct Basis {
-    goal: Discriminant<Goal>,
-    replaced: Option<Arc<Reservation>>,
-    network: Arc<Network>,
-    /// How many plans for the same command were outdated before this one.
-    earlier_plans: u32,
-    headroom: Option<Arc<Headroom>>,
-}
-
-/// Planning that takes too long for the ledger's own thread.
-pub struct Search {
-    basis: Basis,
-    goal: Goal,
-    request: Request,
-    sla: Sla,
-    class: usize,
-    window: Window,
-    entitlement: Option<Entitlement>,
-    may_move_others: bool,
-    books: Books,
-    router: Router,
-    policy: Arc<Policy>,
-}
-
-/// What a [`Search`] found. It belongs to the command that gave the search.
-pub struct Plan {
-    basis: Basis,
-    outcome: Outcome,
-    effort: Effort,
-}
-
-impl Search {
-    /// Plans the command, within the policy's `search_limit`.
-    pub fn run(self) -> Plan {
-        let Self {
-            basis,
-            goal,
-            request,
-            sla,
-            class,
-            window,
-            entitlement,
-            may_move_others,
-            books,
-            mut router,
-            policy,
-        } = self;
-        let wanted =
-            ResolvedRequest::new(&request, sla, (class, window), (books.network(), &policy), &mut router);
-        let mut wanted = wanted.expect("its ends were found before, in the same network");
-        (wanted.entitlement, wanted.may_move_others) = (entitlement, may_move_others);
-        wanted.replaces = basis.replaced.as_ref().map(|replaced| replaced.terms.serial);
-        let outcome = Planner::new(&books, &mut router, &policy, goal.mode(), None).solve(&wanted, &goal);
-        // A plan that breaks a rule even in its own snapshot would be made again for ever.
-        let problem = Problem { wanted: &wanted, goal, replaced: None };
-        let outcome = outcome.and_then(|placement| match problem.judge_in_snapshot(&books, &placement) {
-            Ok(()) => Ok(placement),
-            Err(breach) => Err(problem.refusal_for(breach, (&books, &mut router, &policy))),
-        });
-        Plan { basis, outcome, effort: router.effort() }
-    }
-}
-
-impl std::fmt::Debug for Search {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.debug_struct("Search").field("key", &self.request.key).finish_non_exhaustive()
-    }
-}
-
-impl Plan {
-    /// A placement that was found by other means than a search. It is checked as a search's is.
-    pub(super) fn given(
-        goal: &Goal,
-        replaced: Option<Arc<Reservation>>,
-        network: Arc<Network>,
-        placement: Placement,
-    ) -> Self {
-        let basis = Basis { goal: discriminant(goal), replaced, network, earlier_plans: 0, headroom: None };
-        Self { basis, outcome: Ok(placement), effort: Effort::default() }
-    }
-
-    /// The work of the search, which [`Ledger::effort`] leaves out.
-    pub fn effort(&self) -> Effort {
-        self.effort
-    }
 }
 
 /// Why a command was not applied.
@@ -436,25 +340,5 @@ impl Ledger {
             };
             placement.routes().any(intrudes).then_some(Wait::Headroom)
         })
-    }
-}
-
-impl Basis {
-    fn is_for(&self, problem: &Problem<'_>) -> bool {
-        let serial = |reservation: &Arc<Reservation>| reservation.terms.serial;
-        self.goal == discriminant(&problem.goal)
-            && self.replaced.as_ref().map(serial) == problem.replaced.map(serial)
-    }
-
-    /// Whether the reservation that is to be replaced has the terms and the routes that the plan reckoned with.
-    fn has_booking_of(&self, problem: &Problem<'_>) -> bool {
-        self.replaced.as_ref().zip(problem.replaced).is_none_or(|(then, now)| {
-            let [then, now] = [then, now].map(|reservation| self.network.renumber(reservation));
-            then.terms.present() == now.terms.present() && then.routes().eq(now.routes())
-        })
-    }
-
-    fn owns_headroom(&self, headroom: &Weak<Headroom>) -> bool {
-        self.headroom.as_ref().is_some_and(|own| Arc::as_ptr(own) == headroom.as_ptr())
     }
 }

@@ -1,7 +1,7 @@
 //! The ledger's state, and the two steps of which every change is made: take a reservation out, and put one in.
 //!
 //! - `admit`, `amend`, `timers`: a reservation's life.
-//! - `problem`, `defer`: planning within a budget, and on other threads.
+//! - `problem`, `defer`, `search`: planning within a budget, and on other threads.
 //! - `together`, `peers`: several requests at once, and the reservations that keep apart from each other.
 //! - `outage`, `maintenance`, `topology_change`, `repair`: changes to the network, and the moves that follow from them.
 //! - `apply`, `undo`: a set of demands, and commands that take effect together or not at all.
@@ -27,6 +27,7 @@ mod problem;
 pub(crate) mod recover;
 pub(crate) mod repair;
 pub(crate) mod routers;
+pub(crate) mod search;
 mod timers;
 pub(crate) mod together;
 pub(crate) mod topology_change;
@@ -41,10 +42,10 @@ use crm_topology::Topology;
 use crm_topology::units::{Bandwidth, Span, Time};
 
 use self::apply::StepTerms;
-use self::defer::Headroom;
 use self::make_room::RoomMaking;
 use self::repair::{Healing, Repacking};
 use self::routers::{ColorsInUse, RouterLimits};
+use self::search::Headroom;
 use self::timers::Timers;
 use self::topology_change::{Rebooking, Renumbering};
 use self::undo::UndoLog;

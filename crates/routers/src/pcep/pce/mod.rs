@@ -5,6 +5,7 @@
 //! *dirty*, and a dirty entry is reconciled: compared afresh with the ledger. Restarts, lost messages and failures
 //! during a move are all handled in that one way.
 //!
+//! - `settings`: its configuration.
 //! - `head_end`, `lsp_entry`: the LSP database; `head_end_context`: changes and reconciles its entries.
 //! - `ledger_events`: follows the ledger, and writes signalling states to it.
 //! - `reports`: handles PCRpt, PCErr and state synchronisation.
@@ -41,6 +42,7 @@ mod reported_paths;
 mod reports;
 mod route_constraints;
 mod router_owned;
+mod settings;
 mod target_paths;
 mod te_attributes;
 mod withheld_bandwidth;
@@ -61,6 +63,7 @@ use head_end_context::{FollowUp, HeadEndContext};
 use lsp_entry::RemovalApproval;
 pub use removals::Removal;
 use removals::UnrequestedRemovals;
+pub use settings::Settings;
 
 /// How many entries of one head-end are reconciled before the next head-end is served.
 const ENTRIES_PER_BATCH: usize = 64;
@@ -69,42 +72,6 @@ const ENTRIES_PER_BATCH: usize = 64;
 const SESSION_GRACE: Span = Span::from_secs(10);
 /// One call of [`Pce::work`] stops once its searches may have passed over this many links.
 const SEARCHED_LINKS_PER_CALL: usize = 500_000;
-
-/// The PCE's configuration.
-#[derive(Debug, Clone, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Settings {
-    /// The path setup type for routers that offer both RSVP-TE and segment routing.
-    pub setup: Setup,
-    /// Exceptions to `setup`, by router.
-    pub setups: BTreeMap<Name, Setup>,
-    /// Whether RSVP-TE LSPs are sent with their class type, which a router without DiffServ-aware TE refuses.
-    pub sends_class_types: bool,
-    /// Whether every router's segments name the nodes that they lead to, and not only those of routers that are known
-    /// to need it.
-    pub sends_node_nais: bool,
-    /// How long a router gets to carry out a PCInitiate or PCUpd, to leave an old path, or to report an LSP after a
-    /// PCRep.
-    pub patience: Span,
-    /// The most removals in an hour that nobody asked for. More wait for the operator.
-    pub max_removals: usize,
-    /// The most LSPs that one router may report.
-    pub max_lsps: usize,
-}
-
-impl Default for Settings {
-    fn default() -> Self {
-        Self {
-            setup: Setup::SegmentRouting,
-            setups: BTreeMap::new(),
-            sends_class_types: false,
-            sends_node_nais: false,
-            patience: Span::from_secs(30),
-            max_removals: 10,
-            max_lsps: 200_000,
-        }
-    }
-}
 
 /// The time on two clocks.
 #[derive(Debug, Clone, Copy)]
