@@ -186,3 +186,23 @@ fn a_quota_for_a_class_and_the_highest_priority_hold_for_amendments_too() {
     let refused = daemon.site.run("serve --topology net.csv --access access.toml --data-dir other");
     refused.assert_says(1, &["access.toml", "unknown class \"FE\""]);
 }
+
+#[test]
+fn a_tenant_moves_others_to_make_room_unless_the_access_file_forbids_it() {
+    let mut daemon = guarded("cost = 'metric'");
+    daemon.site.write("access.toml", CLIENTS.replace("quota = \"5G\"", "make_room = false"));
+    daemon.restart();
+    daemon.json_as("root", "request A B --bandwidth 4G --name other");
+    daemon.json_as("acme", "request A B --bandwidth 1G --max-hops 1 --name own");
+    daemon.site.write("demands.csv", "from,to,bandwidth,max_hops\nA,B,7G,1\n");
+    let new = "request A B --bandwidth 7G --max-hops 1";
+    for command in [new, "resize own --bandwidth 7G", "amend own --bandwidth 7G", "apply demands.csv"] {
+        daemon
+            .run_as("acme", &format!("{command} --make-room"))
+            .assert_says(1, &["does not let this tenant move"]);
+    }
+    let nodes = || daemon.json_as("root", "show other")["nodes"].to_string();
+    assert_eq!(nodes(), r#"["A","B"]"#);
+    daemon.json_as("zenith", &format!("{new} --make-room"));
+    assert_eq!(nodes(), r#"["A","C","B"]"#);
+}

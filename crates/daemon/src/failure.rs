@@ -75,6 +75,7 @@ impl Failure {
                 | Denied::Prefix(_)
                 | Denied::Unconfined(_)
                 | Denied::Amendment(_)
+                | Denied::MakingRoom
                 | Denied::Removed
                 | Denied::OverLimit(OverLimit::Priority(_)),
             ) => Code::PermissionDenied,

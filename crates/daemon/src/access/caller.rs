@@ -17,6 +17,8 @@ pub(super) struct Rights {
     pub(super) name: Option<Name>,
     pub(super) role: Role,
     pub(super) limits: TenantLimits,
+    /// Whether its commands may move other LSPs to make their room.
+    pub(super) may_make_room: bool,
     /// What a tenant's classifiers may name.
     pub(super) prefixes: Vec<Prefix>,
     /// The one node of an agent.
@@ -42,6 +44,7 @@ impl Grant {
             name: None,
             role: Role::Operator,
             limits: TenantLimits::default(),
+            may_make_room: true,
             prefixes: Vec::new(),
             node: None,
         };
@@ -118,6 +121,10 @@ impl Caller {
             .map_or(Ok(()), |own| Err(Denied::Node(own.clone())))
     }
 
+    pub(crate) fn may_make_room(&self) -> Result<(), Denied> {
+        if self.grant.rights.may_make_room { Ok(()) } else { Err(Denied::MakingRoom) }
+    }
+
     /// Confines a tenant's classifiers to its prefixes. Each must name its source, or it would take others' packets;
     /// and on a two-way LSP its destination too, which is the source of the way back.
     pub(crate) fn may_classify(&self, request: &Request) -> Result<(), Denied> {
@@ -143,7 +150,7 @@ impl Caller {
             Command::Reserve(request, _) | Command::Alternatives(request, ..) => {
                 self.confine_request(request)
             }
-            Command::MakingRoom(command) => self.confine(command),
+            Command::MakingRoom(command) => self.may_make_room().and_then(|()| self.confine(command)),
             // Its demands were confined when they were read.
             Command::Apply(_) => Ok(()),
             Command::ReserveTogether(requests, _) => {

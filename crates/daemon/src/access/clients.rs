@@ -178,15 +178,16 @@ fn rights(fields: &mut Fields<'_>, classes: &Classes) -> Option<Rights> {
             format_args!("cannot begin with {}, which marks the LSPs of routers", quoted(Key::ROUTER_PREFIX)),
         );
     }
-    for key in ["quota", "class_quotas", "max_reservations", "highest_priority", "prefixes"] {
+    for key in ["quota", "class_quotas", "max_reservations", "highest_priority", "make_room", "prefixes"] {
         if fields.has(key) && role.is_some_and(|role| role != Role::Tenant) {
             fields.fault(key, "is only for a tenant");
         }
     }
+    let may_make_room = fields.get("make_room").unwrap_or(true);
     let (prefixes, node) = (fields.list("prefixes"), fields.get::<Name>("node"));
     if fields.has("node") && role.is_some_and(|role| role != Role::Agent) {
         fields.fault("node", "is only for an agent");
     }
     let node = node.or(name.clone()).filter(|_| role == Some(Role::Agent));
-    Some(Rights { name: Some(name?), role: role?, limits, prefixes, node })
+    Some(Rights { name: Some(name?), role: role?, limits, may_make_room, prefixes, node })
 }

@@ -71,6 +71,8 @@ pub(crate) enum Denied {
     /// One of the two above, in words. Only the ledger knows the terms that an amendment leaves.
     #[error("{0}")]
     Amendment(String),
+    #[error("the access file does not let this tenant move other LSPs; ask without making room")]
+    MakingRoom,
     #[error("this tenant is no longer in the access file")]
     Removed,
     #[error(transparent)]

@@ -92,6 +92,9 @@ impl ParsedDemands {
         (set.owner, set.prunes, set.makes_room) =
             (read::optional_name("owner", &options.owner)?, options.prune, options.make_room);
         caller.own(&mut set.owner)?;
+        if set.makes_room {
+            caller.may_make_room()?;
+        }
         Ok(Self {
             set,
             places: Vec::new(),
