@@ -11,6 +11,8 @@ mod caller;
 mod clients;
 mod denied;
 mod hosts;
+#[cfg(test)]
+mod odd_files;
 mod rate_limit;
 mod tls;
 
