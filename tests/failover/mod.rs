@@ -6,6 +6,7 @@ mod backup;
 mod contract;
 pub mod etcd;
 mod faults;
+mod repack;
 mod settings;
 mod standbys;
 mod topology;

@@ -3,6 +3,7 @@
 mod amend;
 mod frr;
 mod loopback;
+mod moves;
 #[path = "../../crates/routers/tests/pcep/router.rs"]
 mod router;
 mod standby;
