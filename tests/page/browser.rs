@@ -110,6 +110,23 @@ fn a_refusal_is_explained_and_tried_again_as_a_dry_run() {
     assert_eq!(daemon.json("list"), json!([]));
 }
 
+#[test]
+#[ignore = "needs Chromium and chromedriver"]
+fn an_lsp_says_whether_it_keeps_apart_from_its_peer_and_leads_to_that() {
+    let daemon = Daemon::start(TRIANGLE, "");
+    daemon.json("request A B --bandwidth 1G --name red");
+    daemon.json("request A B --bandwidth 1G --name blue --diverse-from red --diversity-mode best-effort");
+    let browser = page_of(&daemon);
+    browser.click("LSPs");
+    browser.click("blue");
+    browser.wait_for(".peers", "It keeps apart from red");
+    daemon.json("link down A-C");
+    browser.wait_for(".peers .warn", "It shares link A-B with red");
+    browser.click("red");
+    browser.wait_for(".peers .warn", "It shares link A-B with blue");
+    assert_no_errors(&browser);
+}
+
 /// How far along its track, in whole percent, the first bar that a selector finds begins and ends.
 const FIND_BAR: &str = "
     const bar = document.querySelector(arguments[0]);

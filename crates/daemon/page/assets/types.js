@@ -122,6 +122,14 @@
  * @property {string} origin
  * @property {AtRouter | null} at_router
  * @property {Enforcement | null} [enforcement]
+ * @property {Peer[]} [peers]
+ */
+
+/**
+ * @typedef {object} Peer A reservation that this one is to keep apart from.
+ * @property {string} name
+ * @property {string | null} owner
+ * @property {{ kind: string, name: string } | null} shared What the two have in common all the same.
  */
 
 /**

@@ -1,6 +1,6 @@
 //! Searches the reservations, and describes them.
 
-use crm_ledger::{Fault, Request, Reservation, Setup, SignalState, Signaling};
+use crm_ledger::{Fault, Request, Reservation, Separation, Setup, SignalState, Signaling};
 use crm_proto::read;
 use crm_proto::v1;
 use crm_routing::{Route, Sla, Traffic};
@@ -122,7 +122,14 @@ pub(super) fn one(handles: &Handles, caller: &Caller, named: Named) -> Result<Va
     // Agents report to the leader, so a standby cannot tell.
     whole["enforcement"] =
         enforcement.filter(|_| handles.status.leadership.is_leader()).map(enforcement::describe).into();
+    whole["peers"] = handles.view.separations(&reservation).iter().map(peer).collect();
     Ok(whole)
+}
+
+fn peer(separation: &Separation) -> Value {
+    let shared =
+        separation.shared.as_ref().map(|(kind, name)| json!({ "kind": kind.name(), "name": &**name }));
+    json!({ "name": &*separation.peer.name, "owner": separation.peer.owner.as_deref(), "shared": shared })
 }
 
 pub(super) fn history(handles: &Handles, caller: &Caller, named: Named) -> Result<Value, Problem> {

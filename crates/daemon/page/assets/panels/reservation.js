@@ -119,6 +119,21 @@ export function routing({ request, path, backup }) {
  * @param {Reservation} lsp
  * @returns {Child}
  */
+function diversity({ path, peers = [] }) {
+  if (!path || peers.length === 0) return null;
+  const lines = peers.map(({ name, owner, shared }) => {
+    const peer = h("a", { href: address("lsp", { name, owner }) }, h("bdi", {}, fullName({ name, owner })));
+    return shared
+      ? h("p.note.warn", {}, `It shares ${shared.kind} `, h("bdi", {}, shared.name), " with ", peer)
+      : h("p", {}, "It keeps apart from ", peer);
+  });
+  return [h("h3", {}, "Diversity"), h("div.peers", {}, lines)];
+}
+
+/**
+ * @param {Reservation} lsp
+ * @returns {Child}
+ */
 function atRouter({ signaling, origin, at_router }) {
   if (!signaling || !at_router) return null;
   const { setup, lsp_name, color, binding_sid, labels, backup_state } = at_router;
@@ -171,6 +186,7 @@ export async function reservationView({ live: { now }, query: { name, owner }, s
     lsp.trouble && h("p.note.bad", {}, `It is down: ${lsp.trouble}.`),
     lsp.at_router?.problem && h("p.note.bad", {}, `It is not installed: ${lsp.at_router.problem}.`),
     routing(lsp),
+    diversity(lsp),
     atRouter(lsp),
     onTheWire(lsp),
     h("h3", {}, "Terms"),
