@@ -7,6 +7,7 @@ use std::sync::Arc;
 use crm_topology::LinkId;
 
 use super::Hold;
+use super::known_peaks::KnownPeaks;
 use super::timeline::Timeline;
 use crate::Network;
 use crate::classes::Limit;
@@ -20,6 +21,8 @@ pub(super) struct LinkCalendar {
     /// For each set of classes that a limit of the link counts.
     timelines: Vec<(u8, Timeline)>,
     future_holds: usize,
+    /// These count the shared backups too.
+    peaks: KnownPeaks,
 }
 
 impl LinkCalendar {
@@ -32,7 +35,8 @@ impl LinkCalendar {
                     .push((limit.classes, Timeline::of(counted.map(|hold| (hold.window, hold.bandwidth)))));
             }
         }
-        Self { timelines, future_holds: holds.iter().filter(|hold| hold.window.is_future()).count() }.into()
+        let future_holds = holds.iter().filter(|hold| hold.window.is_future()).count();
+        Self { timelines, future_holds, peaks: KnownPeaks::default() }.into()
     }
 }
 
@@ -52,6 +56,7 @@ impl Calendar {
     /// Adds a booking of `bps`, or takes one away if that is negative.
     pub(super) fn add(&mut self, link: LinkId, class: usize, window: Window, bps: i64) {
         let Some(calendar) = self.links.get_mut(link.index()).map(Arc::make_mut) else { return };
+        calendar.peaks.forget();
         if window.is_future() {
             calendar.future_holds = calendar.future_holds.strict_add_signed(bps.signum() as isize);
         }
@@ -60,6 +65,17 @@ impl Calendar {
                 timeline.add(window, bps);
             }
         }
+    }
+
+    /// To be called when the link's shared backups have changed. From then on, no snapshot shares its peaks.
+    pub(super) fn forget_peaks(&mut self, link: LinkId) {
+        if let Some(calendar) = self.links.get_mut(link.index()) {
+            Arc::make_mut(calendar).peaks.forget();
+        }
+    }
+
+    pub(super) fn peaks(&self, link: LinkId) -> &KnownPeaks {
+        &self.links[link.index()].peaks
     }
 
     pub(super) fn has_future(&self, link: LinkId) -> bool {

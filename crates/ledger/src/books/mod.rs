@@ -1,7 +1,7 @@
 //! What each link has booked.
 //!
 //! - `holders`: by whom.
-//! - `calendar`, `timeline`: at what times.
+//! - `calendar`, `timeline`, `known_peaks`: at what times.
 //! - `room`: what is left.
 //! - `spare`, `spare_choice`, `spare_pool`, `spare_room`, `risk_set`: what shared backups hold together.
 //! - `diversity`: the reservations that must keep apart.
@@ -11,6 +11,7 @@
 mod calendar;
 mod diversity;
 mod holders;
+mod known_peaks;
 mod per_link;
 mod risk_set;
 mod room;

@@ -15,7 +15,10 @@ impl Books {
             return self.booked_under(link, limit);
         }
         match self.spare(link) {
-            Some(spare) => self.peak_beside((spare, None), link, limit, window).0,
+            Some(spare) => self
+                .calendar()
+                .peaks(link)
+                .get_or(limit, window, || self.peak_beside((spare, None), link, limit, window)),
             None => self.calendar().timeline(link, limit).peak(window),
         }
     }

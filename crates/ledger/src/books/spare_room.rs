@@ -134,6 +134,7 @@ impl Books {
             let admitted = self.booked[link.index()] - self.reported(link);
             assert!(admitted <= self.network.reservable(link), "a link is overbooked");
             self.refresh(link);
+            self.calendar.iter_mut().for_each(|calendar| calendar.forget_peaks(link));
         }
     }
 }

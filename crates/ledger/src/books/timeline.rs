@@ -95,10 +95,9 @@ impl Timeline {
 
     /// The highest usage at any instant of the window.
     pub(super) fn peak(&self, window: Window) -> Bandwidth {
-        let after_start = window.start + Span::from_nanos(1);
-        let within = |times| self.changes.as_ref().map(|root| root.summary_of(&times)).unwrap_or_default();
-        let before = if window.is_future() { within(Time::ZERO..after_start).sum } else { 0 };
-        Bandwidth::from_bps((self.present + before + within(after_start..window.end).peak) as u64)
+        let after_start = window.start + Span::from_nanos(1)..window.end;
+        let rise = self.changes.as_ref().map_or(0, |root| root.summary_of(&after_start).peak);
+        self.at(window.start) + Bandwidth::from_bps(rise as u64)
     }
 
     pub(super) fn present(&self) -> Bandwidth {
@@ -106,8 +105,7 @@ impl Timeline {
     }
 
     pub(super) fn at(&self, instant: Time) -> Bandwidth {
-        let until = Time::ZERO..instant + Span::from_nanos(1);
-        let change = self.changes.as_ref().map_or(0, |root| root.summary_of(&until).sum);
+        let change = self.changes.as_ref().map_or(0, |root| root.sum_until(instant));
         Bandwidth::from_bps((self.present + change) as u64)
     }
 
@@ -240,6 +238,24 @@ impl Subtree {
                 (at > after && *usage >= level).then_some(at)
             }),
             Node::Branch(subtrees) => subtrees.iter().find_map(|one| one.first_reaching(level, after, usage)),
+        }
+    }
+
+    /// The sum of the changes up to an instant, and at it.
+    fn sum_until(&self, instant: Time) -> i64 {
+        if instant < self.first {
+            return 0;
+        } else if instant >= self.last {
+            return self.summary.sum;
+        }
+        match &*self.node {
+            Node::Leaf(changes) => {
+                changes.iter().take_while(|(at, _)| *at <= instant).map(|(_, change)| change).sum()
+            }
+            Node::Branch(subtrees) => {
+                let (whole, rest) = subtrees.split_at(subtrees.partition_point(|one| one.last <= instant));
+                whole.iter().map(|one| one.summary.sum).sum::<i64>() + rest[0].sum_until(instant)
+            }
         }
     }
 
