@@ -299,3 +299,46 @@ fn a_scheduled_reservation_that_is_down_preempts_as_soon_as_it_starts() {
     rig.wait_until(10);
     assert_eq!([rig.path("high"), rig.path("low")], ["ACB", "down"]);
 }
+
+/// `guarded` is older than the others and has a higher priority. Its only other backup takes A-C, as their only detour does.
+fn one_detour_for_a_backup_and_for_traffic() -> Rig {
+    let mut rig = Rig::new("A,B,10M,1ms,, A,C,1M,1ms,, C,B,1M,1ms,, A,D,1M,1ms,, C,D,1M,1ms,,");
+    let protected = |rules: &mut crm_ledger::Constraints| rules.protection = Some(Disjoint::Link);
+    rig.admit("guarded A D 1M".ruled(protected).priority(3));
+    rig.set_link("A-C", LinkState::Down);
+    assert_eq!(rig.path("guarded"), "AD/ABCD");
+    rig.fill(100, "A B 10k", |request| request);
+    rig
+}
+
+fn count_down(rig: &Rig) -> usize {
+    rig.ledger.reservations().filter(|held| held.working.is_none()).count()
+}
+
+#[test]
+fn no_sweep_gives_a_backup_the_room_that_traffic_is_yet_to_be_rerouted_into() {
+    let mut rig = one_detour_for_a_backup_and_for_traffic();
+    rig.set_link("A-C", LinkState::Up);
+    let mut repair = rig.ledger.begin_state(Element::Link(name("A-B")), LinkState::Down, rig.now).unwrap();
+    rig.ledger.repair(&mut repair, None, rig.now).unwrap();
+    assert_eq!(rig.path("guarded"), "AD");
+    assert!(rig.ledger.begin_healing().is_none());
+    let mut other = rig.ledger.begin_state(Element::Link(name("C-D")), LinkState::Up, rig.now).unwrap();
+    while !other.is_done() {
+        rig.ledger.repair(&mut other, None, rig.now).unwrap();
+    }
+    rig.work_off(repair);
+    assert_eq!((count_down(&rig), rig.path("guarded")), (0, "AD".into()));
+
+    (0..100).for_each(|number| rig.release(&format!("AB10k{number}")));
+    assert_eq!(rig.path("guarded"), "AD/ACD");
+}
+
+#[test]
+fn room_that_returns_goes_to_lsps_that_are_down_before_it_goes_to_backups() {
+    let mut rig = one_detour_for_a_backup_and_for_traffic();
+    rig.set_link("A-B", LinkState::Down);
+    assert_eq!((count_down(&rig), rig.path("guarded")), (100, "AD".into()));
+    rig.set_link("A-C", LinkState::Up);
+    assert_eq!((count_down(&rig), rig.path("guarded")), (0, "AD".into()));
+}

@@ -1,7 +1,7 @@
 //! The reservations that are down, lack a backup or have a conflict, and when each is tried again.
 //!
-//! Whenever room has come free, a sweep goes over them, the highest priority first. It searches only for those that
-//! the room could help.
+//! Whenever room has come free, a sweep goes over them: those that are down first, and then by priority. It searches
+//! only for those that the room could help.
 
 use std::collections::BTreeMap;
 use std::sync::{Arc, Weak};
@@ -14,7 +14,13 @@ use crate::{Ledger, Reservation};
 /// How many links one step of a sweep looks at.
 const LINKS_PER_STEP: usize = 4_096;
 
-type Precedence = (u8, u64);
+/// A place in the sweep: whether it has a path, its setup priority and its serial.
+type Precedence = (bool, u8, u64);
+
+fn precedence(reservation: &Reservation) -> Precedence {
+    let (setup, serial) = reservation.precedence();
+    (reservation.working.is_some(), setup, serial)
+}
 
 struct Waiting {
     reservation: Arc<Reservation>,
@@ -36,6 +42,8 @@ pub(crate) struct Healing {
     pub(super) changes: u64,
     /// Alive while a repair for such a change is to run the sweep, so that it can tell what the change restored.
     claim: Weak<()>,
+    /// Alive while any repair has traffic to reroute.
+    rerouting: Weak<()>,
 }
 
 /// A repair's part in the sweep.
@@ -57,14 +65,14 @@ impl Healing {
                 retry: Retry::OnAnyRoom,
                 openings: self.openings,
             };
-            self.waiting.insert(reservation.precedence(), waiting);
+            self.waiting.insert(precedence(reservation), waiting);
         }
     }
 
     #[inline]
     pub(crate) fn remove(&mut self, reservation: &Reservation) {
         if !self.waiting.is_empty() {
-            self.waiting.remove(&reservation.precedence());
+            self.waiting.remove(&precedence(reservation));
         }
     }
 
@@ -79,6 +87,18 @@ impl Healing {
         self.note_room();
     }
 
+    /// Until the result is dropped, no sweep begins and no repair looks for a backup, which would take the room that
+    /// the traffic needs.
+    pub(super) fn begin_rerouting(&mut self) -> Arc<()> {
+        let rerouting = self.rerouting.upgrade().unwrap_or_default();
+        self.rerouting = Arc::downgrade(&rerouting);
+        rerouting
+    }
+
+    pub(super) fn is_rerouting(&self) -> bool {
+        self.rerouting.strong_count() > 0
+    }
+
     /// Has the next sweep try a reservation, whatever it was waiting for.
     pub(crate) fn wake(&mut self, reservation: &Reservation) {
         self.set_retry(reservation, Retry::OnAnyRoom);
@@ -87,7 +107,7 @@ impl Healing {
 
     /// Records what a reservation, whose search has just failed, waits for.
     pub(super) fn set_retry(&mut self, reservation: &Reservation, retry: Retry) {
-        if let Some(waiting) = self.waiting.get_mut(&reservation.precedence()) {
+        if let Some(waiting) = self.waiting.get_mut(&precedence(reservation)) {
             (waiting.retry, waiting.openings) = (retry, self.openings);
         }
     }
@@ -103,11 +123,11 @@ impl Healing {
     /// Goes on with the sweep for a step, and gives the reservation that is worth a search if it has found one.
     fn step(&mut self, books: &Books) -> Option<Arc<Reservation>> {
         let mut links = 0;
-        for (&(setup, serial), waiting) in self.waiting.range(self.next.take()?..) {
+        for (&(has_path, setup, serial), waiting) in self.waiting.range(self.next.take()?..) {
             let is_due = waiting.openings != self.openings || waiting.retry.is_due(books);
             links += waiting.retry.steps();
             if is_due || links >= LINKS_PER_STEP {
-                self.next = Some((setup, serial + 1));
+                self.next = Some((has_path, setup, serial + 1));
                 return is_due.then(|| waiting.reservation.clone());
             }
         }
@@ -152,9 +172,11 @@ impl Ledger {
         true
     }
 
-    /// One sweep over the reservations that are down or lack a backup, if room has come free since the last.
+    /// One sweep over the reservations that are down or lack a backup, if room has come free since the last. None
+    /// begins while a repair is rerouting traffic.
     pub fn begin_healing(&mut self) -> Option<Repair> {
-        let is_needed = self.healing.claim.strong_count() == 0 && self.healing.resume();
+        let healing = &mut self.healing;
+        let is_needed = healing.claim.strong_count() == 0 && !healing.is_rerouting() && healing.resume();
         is_needed.then(|| Repair { sweep: Some(Sweep { claim: None }), ..Repair::default() })
     }
 

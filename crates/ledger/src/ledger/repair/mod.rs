@@ -41,6 +41,8 @@ pub struct Repair {
     round: Option<repack::Round>,
     /// Held until every reservation that can stay on an edited link is booked on it again.
     pub(crate) rebooking: Option<Arc<()>>,
+    /// Held while its next task is to find traffic a path.
+    rerouting: Option<Arc<()>>,
     /// Whether a change of topology is the cause of all that goes down in it, even by preemption.
     pub(crate) is_for_topology: bool,
     stuck: Vec<Arc<Reservation>>,
@@ -149,6 +151,14 @@ impl Repair {
         }
     }
 
+    fn has_traffic_to_reroute(&self) -> bool {
+        self.queue.first_key_value().is_some_and(|(_, (_, task))| match task {
+            Task::Keep(_) | Task::Switch(..) | Task::Reroute(_) | Task::RerouteOrDown(_) => true,
+            Task::Restore => self.sweep.is_none(),
+            Task::Settle | Task::Drain | Task::Reoptimize | Task::Protect => false,
+        })
+    }
+
     fn push(&mut self, reservation: Arc<Reservation>, task: Task) {
         self.queue.insert(Position::of(&reservation, task), (reservation, task));
     }
@@ -159,10 +169,13 @@ impl Ledger {
     ///
     /// After [`Deferred::Search`], `plan` is what that search made.
     pub fn repair(&mut self, repair: &mut Repair, plan: Option<&Plan>, now: Time) -> Result<(), Deferred> {
-        self.within_budget(|ledger| {
+        repair.rerouting = None;
+        let done = self.within_budget(|ledger| {
             ledger.catch_up(None, now);
             ledger.repair_step(repair, plan)
-        })
+        });
+        repair.rerouting = repair.has_traffic_to_reroute().then(|| self.healing.begin_rerouting());
+        done
     }
 
     /// What is left to do for the victims of the `try_` commands, and for conflicts that have come, since the last call.
@@ -227,6 +240,10 @@ impl Ledger {
             Task::Settle => self.settle(&old, plan, repair),
             Task::Drain => self.drain(&old, plan).map(|stuck| repair.stuck.extend(stuck)),
             Task::Reoptimize => self.move_if_cheaper(&old, plan).map(drop),
+            Task::Protect if self.allowance.is_some() && self.healing.is_rerouting() => {
+                self.healing.wake(&old);
+                Ok(())
+            }
             Task::Protect => self.protect(&old, plan),
         };
         if repair.is_for_topology {
