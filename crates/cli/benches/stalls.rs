@@ -32,6 +32,8 @@ const ACCESS: &str = r#"clients = [
 ]"#;
 /// From A to D in three hops, or in four.
 const TWO_WAYS: &str = "from,to\nA,B\nB,C\nC,D\nA,E\nE,F\nF,G\nG,D\n";
+/// From A to D in two hops, by four ways.
+const FOUR_WAYS: &str = "from,to\nA,B\nB,D\nA,C\nC,D\nA,E\nE,D\nA,F\nF,D\n";
 const LATTICE: &str = "lattice:20x20";
 /// A dry run is asked for again and again until this has passed, so that a short one too meets many calls.
 const REPEAT_FOR: Duration = Duration::from_secs(2);
@@ -44,13 +46,14 @@ type Measured = (f64, Latencies);
 type Situation = fn(u64) -> Result<Measured>;
 
 /// Each is given the number of LSPs.
-const ROWS: [(&str, Situation); 8] = [
+const ROWS: [(&str, Situation); 9] = [
     ("idle", idle),
     ("protected-dry-run", protected_dry_run),
     ("future-dry-run", future_dry_run),
     ("calendar-dry-run", calendar_dry_run),
     ("calendar-link-down", calendar_link_down),
     ("heal", heal),
+    ("shared-link-down", shared_link_down),
     ("mass-expiry", mass_expiry),
     ("mass-link-down", mass_link_down),
 ];
@@ -65,6 +68,7 @@ impl Site {
         let directory = rig::directory()?;
         fs::write(directory.path().join("access.toml"), ACCESS)?;
         fs::write(directory.path().join("two-ways.csv"), TWO_WAYS)?;
+        fs::write(directory.path().join("four-ways.csv"), FOUR_WAYS)?;
         let flags = format!("--capacity {capacity} --access access.toml --audit-log audit.log");
         Ok(Self { daemon: Daemon::start(directory.path(), topology, &flags)?, _directory: directory })
     }
@@ -195,6 +199,33 @@ fn calendar_link_down(lsps: u64) -> Result<Measured> {
     let site = full_calendar(lsps)?;
     let measured = site.probe(["E", "F"], AFTERMATH, || site.fail("B-C"))?;
     ensure!(site.count("scheduled")? == lsps / 10, "some found no other path");
+    Ok(measured)
+}
+
+/// A fifth as many LSPs as in other rows have shared backups, and end over 90 days. They fill the links to nine tenths,
+/// and 400 future bookings take some of what they leave.
+fn shared_link_down(lsps: u64) -> Result<Measured> {
+    let (count, now, hour) = (lsps / 5, crm_daemon::now(), 3_600);
+    let capacity_bps = count * 1_000_000 * 10 / 27;
+    let site = Site::start("four-ways.csv", &format!("{capacity_bps}bps"))?;
+    site.book((10..410).map(move |slot| v1::ReserveRequest {
+        start_time: Some(timestamp(now + Span::from_secs(5 * hour * slot))),
+        duration: Some(duration(Span::from_secs(20 * hour))),
+        ..request(format!("slot-{slot}"), ["A", "D"], capacity_bps * slot / 15_000)
+    }))?;
+    let shared = v1::Constraints {
+        protection: v1::RiskKind::Link.into(),
+        shared_backup: true,
+        ..v1::Constraints::default()
+    };
+    site.book((0..count).map(move |number| v1::ReserveRequest {
+        duration: Some(duration(Span::from_secs(hour * (24 + number * 7_919 % (89 * 24)) + number % hour))),
+        constraints: Some(shared.clone()),
+        ..request(format!("lsp-{number}"), ["A", "D"], 1_000_000)
+    }))?;
+    let measured =
+        site.probe(["D", "F"], AFTERMATH, || site.ask(OPERATOR, "link down A-B", &[]).map(drop))?;
+    ensure!(site.count("active")? == count, "some found no other path");
     Ok(measured)
 }
 
