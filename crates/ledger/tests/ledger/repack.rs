@@ -289,3 +289,20 @@ fn a_search_over_the_budget_goes_to_a_planner_and_an_outdated_plan_is_given_up()
         assert_eq!(rig.path("x"), path);
     }
 }
+
+#[test]
+fn no_round_begins_until_a_large_failure_is_rerouted() {
+    let mut rig = Rig::repacking("A,B,10M A,C,10M C,B,10M X,Y,10M X,Z,1M Z,Y,1M");
+    assert_eq!(rig.admit_around("x A B 1M"), "ACB");
+    rig.release("filler");
+    rig.set_link("X-Z", LinkState::Down);
+    (0..100).for_each(|number| drop(rig.admit(&*format!("r{number} X Y 1k"))));
+    rig.set_link("X-Z", LinkState::Up);
+    let failed = crm_ledger::Element::Link(name("X-Y"));
+    let mut repair = rig.ledger.begin_state(failed, LinkState::Down, rig.now).unwrap();
+    while !repair.is_done() {
+        assert!(rig.ledger.next_repack() == Time::NEVER && rig.ledger.begin_repacking(rig.now).is_none());
+        rig.ledger.repair(&mut repair, None, rig.now).unwrap();
+    }
+    assert_eq!((rig.repack().len(), rig.path("x")), (1, "AB".into()));
+}

@@ -320,6 +320,7 @@ fn no_sweep_gives_a_backup_the_room_that_traffic_is_yet_to_be_rerouted_into() {
     let mut rig = one_detour_for_a_backup_and_for_traffic();
     rig.set_link("A-C", LinkState::Up);
     let mut repair = rig.ledger.begin_state(Element::Link(name("A-B")), LinkState::Down, rig.now).unwrap();
+    assert!(rig.ledger.begin_healing().is_none());
     rig.ledger.repair(&mut repair, None, rig.now).unwrap();
     assert_eq!(rig.path("guarded"), "AD");
     assert!(rig.ledger.begin_healing().is_none());
@@ -341,4 +342,20 @@ fn room_that_returns_goes_to_lsps_that_are_down_before_it_goes_to_backups() {
     assert_eq!((count_down(&rig), rig.path("guarded")), (100, "AD".into()));
     rig.set_link("A-C", LinkState::Up);
     assert_eq!((count_down(&rig), rig.path("guarded")), (0, "AD".into()));
+}
+
+#[test]
+fn no_sweep_begins_while_victims_wait_for_their_repair() {
+    let mut rig = Rig::with_no_budget("A,B,10M,1ms,, A,C,9M,1ms,, C,B,9M,1ms,,");
+    rig.set_link("A-C", LinkState::Down);
+    rig.fill(3, "A B 3M", |request| request);
+    rig.set_link("A-C", LinkState::Up);
+    let strong = "strong A B 10M".priority(0);
+    let plan = planned(rig.attempt(&strong, None));
+    rig.attempt(&strong, Some(&plan)).unwrap().unwrap();
+    assert!(count_down(&rig) > 0 && rig.ledger.begin_healing().is_none());
+    let repair = rig.ledger.take_repair().unwrap();
+    assert!(rig.ledger.begin_healing().is_none());
+    rig.work_off(repair);
+    assert_eq!(count_down(&rig), 0);
 }

@@ -57,18 +57,20 @@ impl Ledger {
     /// Begins to find routes for booked reservations, some of whose links have failed or changed.
     pub(crate) fn begin_rerouting(&mut self, booked: Vec<Arc<Reservation>>, cause: Cause) -> Repair {
         self.room_making.try_afresh();
-        if !Self::reroutes_together(&booked) {
+        let mut repair = Repair::default();
+        if Self::reroutes_together(&booked) {
+            self.remove_all(&booked);
+            self.rebook_or_reroute(Removed::by(cause, booked), &mut repair);
+        } else {
             // A switch to a backup needs no search, so it comes before every reroute.
             let task = |old: &Reservation| match old.shared_backup() {
                 Some(_) if self.has_lost_working_route(old) => Task::Switch(cause, self.turn_to_switch(old)),
                 _ if cause == Cause::Topology || old.backup.is_some() => Task::Keep(cause),
                 _ => Task::Reroute(cause),
             };
-            return Repair::of(booked, task);
+            repair = Repair::of(booked, task);
         }
-        let mut repair = Repair::default();
-        self.remove_all(&booked);
-        self.rebook_or_reroute(Removed::by(cause, booked), &mut repair);
+        self.note_rerouting(&mut repair);
         repair
     }
 

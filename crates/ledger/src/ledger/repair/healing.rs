@@ -1,12 +1,12 @@
 //! The reservations that are down, lack a backup or have a conflict, and when each is tried again.
 //!
-//! Whenever room has come free, a sweep goes over them: those that are down first, and then by priority. It searches
-//! only for those that the room could help.
+//! Whenever room has come free, a sweep goes over them: by priority, and last those that only lack a backup. It
+//! searches only for those that the room could help.
 
 use std::collections::BTreeMap;
 use std::sync::{Arc, Weak};
 
-use super::{Repair, Task};
+use super::{Position, Repair, Task};
 use crate::books::Books;
 use crate::plan::Retry;
 use crate::{Ledger, Reservation};
@@ -14,12 +14,14 @@ use crate::{Ledger, Reservation};
 /// How many links one step of a sweep looks at.
 const LINKS_PER_STEP: usize = 4_096;
 
-/// A place in the sweep: whether it has a path, its setup priority and its serial.
+/// A place in the sweep: whether its traffic is safe where it is, its setup priority and its serial.
 type Precedence = (bool, u8, u64);
 
-fn precedence(reservation: &Reservation) -> Precedence {
+/// The reservation's place, and the one that it has if it was listed before its path or its conflict changed.
+fn places(reservation: &Reservation) -> [Precedence; 2] {
     let (setup, serial) = reservation.precedence();
-    (reservation.working.is_some(), setup, serial)
+    let is_safe = reservation.working.is_some() && reservation.conflict.is_none();
+    [(is_safe, setup, serial), (!is_safe, setup, serial)]
 }
 
 struct Waiting {
@@ -65,14 +67,14 @@ impl Healing {
                 retry: Retry::OnAnyRoom,
                 openings: self.openings,
             };
-            self.waiting.insert(precedence(reservation), waiting);
+            self.waiting.insert(places(reservation)[0], waiting);
         }
     }
 
     #[inline]
     pub(crate) fn remove(&mut self, reservation: &Reservation) {
         if !self.waiting.is_empty() {
-            self.waiting.remove(&precedence(reservation));
+            places(reservation).iter().find_map(|place| self.waiting.remove(place));
         }
     }
 
@@ -87,16 +89,11 @@ impl Healing {
         self.note_room();
     }
 
-    /// Until the result is dropped, no sweep begins and no repair looks for a backup, which would take the room that
-    /// the traffic needs.
+    /// The ledger [is rerouting](Ledger::is_rerouting) until the result is dropped.
     pub(super) fn begin_rerouting(&mut self) -> Arc<()> {
         let rerouting = self.rerouting.upgrade().unwrap_or_default();
         self.rerouting = Arc::downgrade(&rerouting);
         rerouting
-    }
-
-    pub(super) fn is_rerouting(&self) -> bool {
-        self.rerouting.strong_count() > 0
     }
 
     /// Has the next sweep try a reservation, whatever it was waiting for.
@@ -107,7 +104,8 @@ impl Healing {
 
     /// Records what a reservation, whose search has just failed, waits for.
     pub(super) fn set_retry(&mut self, reservation: &Reservation, retry: Retry) {
-        if let Some(waiting) = self.waiting.get_mut(&precedence(reservation)) {
+        let place = places(reservation).into_iter().find(|place| self.waiting.contains_key(place));
+        if let Some(waiting) = place.and_then(|place| self.waiting.get_mut(&place)) {
             (waiting.retry, waiting.openings) = (retry, self.openings);
         }
     }
@@ -123,11 +121,11 @@ impl Healing {
     /// Goes on with the sweep for a step, and gives the reservation that is worth a search if it has found one.
     fn step(&mut self, books: &Books) -> Option<Arc<Reservation>> {
         let mut links = 0;
-        for (&(has_path, setup, serial), waiting) in self.waiting.range(self.next.take()?..) {
+        for (&(is_safe, setup, serial), waiting) in self.waiting.range(self.next.take()?..) {
             let is_due = waiting.openings != self.openings || waiting.retry.is_due(books);
             links += waiting.retry.steps();
             if is_due || links >= LINKS_PER_STEP {
-                self.next = Some((has_path, setup, serial + 1));
+                self.next = Some((is_safe, setup, serial + 1));
                 return is_due.then(|| waiting.reservation.clone());
             }
         }
@@ -150,11 +148,16 @@ impl Repair {
             (_, Some(_)) => Task::Settle,
             (_, None) => Task::Protect,
         };
-        self.push(reservation, task);
+        self.queue.insert(Position::of(&reservation, task), (reservation, task));
     }
 }
 
 impl Ledger {
+    /// Whether any repair has traffic to reroute. Sweeps, repacking and new backups would take the room that it needs.
+    pub(super) fn is_rerouting(&self) -> bool {
+        self.healing.rerouting.strong_count() > 0 || self.for_victims.has_traffic_to_reroute()
+    }
+
     /// Tries up to `most` reservations that are down or lack a backup. Gives whether more are waiting.
     pub fn heal(&mut self, most: usize) -> bool {
         let mut tried = 0;
@@ -175,8 +178,8 @@ impl Ledger {
     /// One sweep over the reservations that are down or lack a backup, if room has come free since the last. None
     /// begins while a repair is rerouting traffic.
     pub fn begin_healing(&mut self) -> Option<Repair> {
-        let healing = &mut self.healing;
-        let is_needed = healing.claim.strong_count() == 0 && !healing.is_rerouting() && healing.resume();
+        let is_needed =
+            self.healing.claim.strong_count() == 0 && !self.is_rerouting() && self.healing.resume();
         is_needed.then(|| Repair { sweep: Some(Sweep { claim: None }), ..Repair::default() })
     }
 

@@ -41,7 +41,9 @@ pub struct Repair {
     round: Option<repack::Round>,
     /// Held until every reservation that can stay on an edited link is booked on it again.
     pub(crate) rebooking: Option<Arc<()>>,
-    /// Held while its next task is to find traffic a path.
+    /// The last of its tasks that finds traffic a path. Those of a sweep do not count.
+    last_reroute: Option<Position>,
+    /// Held until it is past that task.
     rerouting: Option<Arc<()>>,
     /// Whether a change of topology is the cause of all that goes down in it, even by preemption.
     pub(crate) is_for_topology: bool,
@@ -67,6 +69,12 @@ pub(crate) enum Task {
     Reoptimize,
     /// Find it a backup if it lacks one.
     Protect,
+}
+
+impl Task {
+    fn reroutes_traffic(self) -> bool {
+        !matches!(self, Self::Settle | Self::Drain | Self::Reoptimize | Self::Protect)
+    }
 }
 
 /// The order of the tasks.
@@ -137,11 +145,15 @@ impl Repair {
             let task = task(&reservation);
             (Position::of(&reservation, task), (reservation, task))
         });
-        Self { queue: queue.collect(), ..Self::default() }
+        let queue = BTreeMap::from_iter(queue);
+        let last_reroute =
+            queue.iter().rev().find(|(_, (_, task))| task.reroutes_traffic()).map(|(&position, _)| position);
+        Self { queue, last_reroute, ..Self::default() }
     }
 
     /// Takes over the tasks of another.
     pub(crate) fn append(&mut self, other: Self) {
+        self.last_reroute = self.last_reroute.max(other.last_reroute);
         for (position, (reservation, task)) in other.queue {
             // A reroute must not be dropped for a move that is optional.
             let is_optional = matches!(task, Task::Settle | Task::Drain | Task::Reoptimize);
@@ -152,15 +164,13 @@ impl Repair {
     }
 
     fn has_traffic_to_reroute(&self) -> bool {
-        self.queue.first_key_value().is_some_and(|(_, (_, task))| match task {
-            Task::Keep(_) | Task::Switch(..) | Task::Reroute(_) | Task::RerouteOrDown(_) => true,
-            Task::Restore => self.sweep.is_none(),
-            Task::Settle | Task::Drain | Task::Reoptimize | Task::Protect => false,
-        })
+        self.queue.keys().next().is_some_and(|&first| Some(first) <= self.last_reroute)
     }
 
     fn push(&mut self, reservation: Arc<Reservation>, task: Task) {
-        self.queue.insert(Position::of(&reservation, task), (reservation, task));
+        let position = Position::of(&reservation, task);
+        self.last_reroute = self.last_reroute.max(task.reroutes_traffic().then_some(position));
+        self.queue.insert(position, (reservation, task));
     }
 }
 
@@ -174,13 +184,22 @@ impl Ledger {
             ledger.catch_up(None, now);
             ledger.repair_step(repair, plan)
         });
-        repair.rerouting = repair.has_traffic_to_reroute().then(|| self.healing.begin_rerouting());
+        self.note_rerouting(repair);
         done
+    }
+
+    /// Has the ledger count as rerouting for as long as the repair has traffic to reroute.
+    fn note_rerouting(&mut self, repair: &mut Repair) {
+        let has_traffic = repair.has_traffic_to_reroute();
+        repair.last_reroute = repair.last_reroute.filter(|_| has_traffic);
+        repair.rerouting = has_traffic.then(|| self.healing.begin_rerouting());
     }
 
     /// What is left to do for the victims of the `try_` commands, and for conflicts that have come, since the last call.
     pub fn take_repair(&mut self) -> Option<Repair> {
-        (!self.for_victims.is_done()).then(|| std::mem::take(&mut self.for_victims))
+        let mut repair = (!self.for_victims.is_done()).then(|| std::mem::take(&mut self.for_victims))?;
+        self.note_rerouting(&mut repair);
+        Some(repair)
     }
 
     /// Works a repair off, or within a budget leaves it to [`Self::take_repair`].
@@ -240,7 +259,7 @@ impl Ledger {
             Task::Settle => self.settle(&old, plan, repair),
             Task::Drain => self.drain(&old, plan).map(|stuck| repair.stuck.extend(stuck)),
             Task::Reoptimize => self.move_if_cheaper(&old, plan).map(drop),
-            Task::Protect if self.allowance.is_some() && self.healing.is_rerouting() => {
+            Task::Protect if self.allowance.is_some() && self.is_rerouting() => {
                 self.healing.wake(&old);
                 Ok(())
             }

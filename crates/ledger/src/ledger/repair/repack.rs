@@ -142,9 +142,12 @@ impl Round {
 
 impl Ledger {
     /// When [`Self::repack`] next has something to do, unless a command or a timer comes first. It is [`Time::NEVER`]
-    /// if repacking is off, or has looked at all that it could move.
+    /// if repacking is off, has looked at all that it could move, or waits for a repair to reroute traffic.
     pub fn next_repack(&self) -> Time {
-        let busy = self.repacking.as_ref().filter(|repacking| repacking.has_work(&self.healing));
+        let busy = self
+            .repacking
+            .as_ref()
+            .filter(|repacking| repacking.has_work(&self.healing) && !self.is_rerouting());
         busy.map_or(Time::NEVER, |busy| busy.moves.due(self.timers.now).max(busy.rounds.due(self.timers.now)))
     }
 
@@ -160,6 +163,9 @@ impl Ledger {
 
     /// Gives what [`Self::repack`] would do. It must be worked off before the next is begun.
     pub fn begin_repacking(&mut self, now: Time) -> Option<Repair> {
+        if self.repacking.is_some() && self.is_rerouting() {
+            return None;
+        }
         let (repacking, books) = (self.repacking.as_mut()?, &self.books);
         let is_due = repacking.moves.is_due(now) & repacking.rounds.is_due(now);
         if !is_due || !repacking.has_work(&self.healing) {
